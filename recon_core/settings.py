@@ -1,0 +1,180 @@
+"""Every option of a reconstruction, with its default and its check.
+
+The command line, TOML files, chain XML and scanner JSON are all built from, and read through, this one table.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import difflib
+import math
+import numbers
+import re
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any
+
+from recon_core.errors import SettingsError
+
+_TRUE = frozenset({"true", "yes", "on", "1"})
+_FALSE = frozenset({"false", "no", "off", "0"})
+
+
+def _spelling(name: str) -> str:
+    """What is left of a name once letter case and separators are ignored."""
+    return re.sub(r"[-_\s]", "", name).lower()
+
+
+def _nearest(word: str, candidates: list[str]) -> str:
+    by_spelling = {_spelling(candidate): candidate for candidate in candidates}
+    return by_spelling[difflib.get_close_matches(_spelling(word), by_spelling, n=1, cutoff=0)[0]]
+
+
+@dataclass(frozen=True)
+class Option:
+    """One option: `name` is how users write it, and a default of None is chosen from the scan ("auto")."""
+
+    name: str
+    kind: type
+    default: Any
+    help: str
+    choices: tuple[str, ...] = ()
+    minimum: float = 0
+    maximum: float = math.inf
+
+    @property
+    def attribute(self) -> str:
+        """The field of `Settings` that holds it."""
+        return self.name.replace("-", "_")
+
+    def parse(self, value: object) -> Any:
+        """The checked value, from its own type or from text."""
+        text = str(value).strip().lower()
+        if self.default is None and (value is None or text == "auto"):
+            return None
+        if self.kind is bool:
+            if text not in _TRUE | _FALSE:
+                raise SettingsError(f"option '{self.name}' must be true or false, not {value!r}")
+            return text in _TRUE
+        if self.kind is not str:
+            return self._parse_number(value)
+        if not self.choices:
+            return text
+        for choice in self.choices:
+            if _spelling(choice) == _spelling(text):
+                return choice
+        raise SettingsError(f"option '{self.name}' must be one of {', '.join(self.choices)}, not {value!r}")
+
+    def _parse_number(self, value: object) -> float:
+        number = math.nan
+        if isinstance(value, str | numbers.Real) and not isinstance(value, bool):
+            with contextlib.suppress(ValueError, OverflowError):
+                number = float(value)
+        if not math.isfinite(number) or (self.kind is int and not number.is_integer()):
+            wanted = "a whole number" if self.kind is int else "a number"
+            raise SettingsError(f"option '{self.name}' must be {wanted}, not {value!r}")
+        if not self.minimum <= number <= self.maximum:
+            allowed = f"between {self.minimum:.10g} and {self.maximum:.10g}"
+            raise SettingsError(f"option '{self.name}' must be {allowed}, not {value}")
+        return self.kind(number)
+
+
+def _option(kind: type, default: Any, help: str, **rules: Any) -> Any:
+    return field(default=default, metadata={"kind": kind, "help": help, **rules})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The options of one reconstruction. σ is the noise standard deviation of each real part of a sample."""
+
+    prior: str | None = _option(
+        str, None, "image prior; auto is adaptive for langevin and tv for split-gibbs",
+        choices=("adaptive", "tv", "wavelet"),
+    )  # fmt: skip
+    sampler: str = _option(str, "langevin", "Markov chain", choices=("langevin", "split-gibbs"))
+    seed: int = _option(int, 0, "seed of the random streams", maximum=2**32 - 1)
+    prior_weight: float | None = _option(
+        float, None, "weight of the prior, for an image in units of σ; auto estimates it", minimum=1e-6, maximum=1e3
+    )
+    wavelet: str = _option(str, "haar", "orthogonal PyWavelets family of the wavelet prior, such as haar, db4 or sym8")
+    wavelet_levels: int = _option(int, 2, "levels of the wavelet prior", minimum=1, maximum=6)
+    image_model: str = _option(
+        str, "complex", "complex image, or the paper's real non-negative one", choices=("complex", "nonnegative")
+    )
+    noise_std: float | None = _option(
+        float, None, "σ in the units of the data; auto measures it, misfit included", minimum=1e-30, maximum=1e30
+    )
+    virtual_coils: int | None = _option(
+        int, None, "coils kept by compression; auto drops those near the noise floor", minimum=1, maximum=1024
+    )
+    precision: float = _option(
+        float, 0.06, "stop at this relative Monte Carlo error of the uncertainty map; 0 runs to max-steps", maximum=1
+    )
+    max_steps: int | None = _option(
+        int, None, "most steps of each chain, burn-in included", minimum=20, maximum=1_000_000
+    )
+    burn_in: int | None = _option(
+        int, None, "steps of each chain to discard; auto waits until the chains settle", maximum=1_000_000
+    )
+    max_seconds: float | None = _option(
+        float, None, "most seconds of sampling for a slice; auto sets no limit", minimum=0.01, maximum=1e6
+    )
+    coupling: float | None = _option(float, None, "split Gibbs: ρ, in units of σ", minimum=1e-3, maximum=1e3)
+    augmentation: float | None = _option(float, None, "split Gibbs: α, in units of σ", minimum=1e-3, maximum=1e3)
+    credible_interval: float = _option(
+        float, 0.0, "add the bounds of the credible interval of this probability, such as 0.9", maximum=0.999
+    )
+    phase: bool = _option(bool, False, "add the phase of the posterior mean")
+    posterior_samples: int = _option(int, 0, "add this many posterior samples of each slice", maximum=64)
+    threads: int | None = _option(
+        int, None, "threads within a slice; the pixels do not depend on it", minimum=1, maximum=256
+    )
+
+    def __post_init__(self) -> None:
+        for option in OPTIONS:
+            object.__setattr__(self, option.attribute, option.parse(getattr(self, option.attribute)))
+        if self.sampler == "split-gibbs" and self.prior == "adaptive":
+            raise SettingsError("sampler 'split-gibbs' takes prior 'tv' or 'wavelet'; 'adaptive' needs 'langevin'")
+        if self.burn_in is not None and self.max_steps is not None and self.burn_in > self.max_steps - 10:
+            raise SettingsError(f"burn-in ({self.burn_in}) must end 10 steps or more before max-steps ({self.max_steps})")
+        if self.wavelet != "haar":
+            _check_wavelet(self.wavelet)
+
+    @property
+    def chosen_prior(self) -> str:
+        """The prior in force: the one asked for, or the sampler's own default."""
+        return self.prior or ("adaptive" if self.sampler == "langevin" else "tv")
+
+    def updated(self, options: Mapping[str, object]) -> Settings:
+        """A copy with these options, as users write them: any letter case, with - or _ or neither, values as text."""
+        changes: dict[str, Any] = {find_option(name).attribute: value for name, value in options.items()}
+        return replace(self, **changes)
+
+    def as_options(self) -> dict[str, Any]:
+        """Every option by name, as `updated` reads them back."""
+        return {name.replace("_", "-"): "auto" if value is None else value for name, value in asdict(self).items()}
+
+
+OPTIONS: tuple[Option, ...] = tuple(
+    Option(name=item.name.replace("_", "-"), default=item.default, **item.metadata) for item in fields(Settings)
+)
+
+
+def find_option(name: str) -> Option:
+    """The option of this name, whatever its letter case and separators."""
+    for option in OPTIONS:
+        if _spelling(option.name) == _spelling(name):
+            return option
+    nearest = _nearest(name, [option.name for option in OPTIONS])
+    raise SettingsError(f"unknown option {name!r}; the nearest valid one is '{nearest}'")
+
+
+def _check_wavelet(name: str) -> None:
+    import pywt
+
+    orthogonal = [member for family in ("haar", "db", "sym", "coif") for member in pywt.wavelist(family)]
+    if name not in orthogonal:
+        raise SettingsError(
+            f"option 'wavelet' must name an orthogonal wavelet (haar, dbN, symN, coifN), not {name!r}; "
+            f"the nearest valid one is '{_nearest(name, orthogonal)}'"
+        )
