@@ -54,7 +54,7 @@ def _draw(ellipses: Iterable[_Ellipse], shape: tuple[int, int]) -> np.ndarray:
         turned = ((x - ellipse.x) + 1j * (y - ellipse.y)) * np.exp(-1j * np.radians(ellipse.degrees))
         inside = np.hypot(turned.real / ellipse.half_width, turned.imag / ellipse.half_height) <= 1
         image += ellipse.added_intensity * inside
-    return (PEAK * np.clip(image.round(6), 0, 1)).astype(np.float32)
+    return (PEAK * np.abs(np.clip(image.round(6), 0, 1))).astype(np.float32)
 
 
 def shepp_logan(shape: tuple[int, int] = (256, 256)) -> np.ndarray:

@@ -1,0 +1,37 @@
+"""Write PNG, DICOM, NIfTI or the HTML report from results that exist."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import fields
+from pathlib import Path
+
+from gadgets.export import OutputOptions, export_result
+from recon_core.errors import ReconError
+
+
+def add_output_flags(parser: ArgumentParser) -> None:
+    """The flags of every command that writes a result."""
+    group = parser.add_argument_group("files written beside the result OUT.h5")
+    group.add_argument("--png", action="store_true", help="OUT.png: a picture of both series")
+    group.add_argument("--dicom", action="store_true", help="OUT_dicom/: a DICOM series for each series")
+    group.add_argument("--nifti", action="store_true", help="OUT_nifti/: a NIfTI volume for each series")
+    group.add_argument("--report", action="store_true", help="OUT.html: images and diagnostics of every slice")
+    group.add_argument("--overwrite", action="store_true", help="replace files that exist")
+
+
+def output_options_from(arguments: Namespace) -> OutputOptions:
+    return OutputOptions(**{item.name: getattr(arguments, item.name) for item in fields(OutputOptions)})
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("results", nargs="+", type=Path, metavar="OUT.h5", help="files that `bayesrecon recon` wrote")
+    add_output_flags(parser)
+
+
+def run(arguments: Namespace) -> int:
+    options = output_options_from(arguments)
+    if not (options.png or options.dicom or options.nifti or options.report):
+        raise ReconError("name what to write: --png, --dicom, --nifti or --report")
+    for result in arguments.results:
+        for path in export_result(result, options):
+            print(path)
+    return 0

@@ -1,0 +1,120 @@
+"""The one way to write a result: which files it has, where they go, and that they appear whole."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib
+import importlib.util
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from gadgets.export.provenance import Provenance
+from gadgets.export.staging import OutputError, check_targets, reporting_failure, staged
+from recon_core.settings import Settings
+
+if TYPE_CHECKING:
+    from gadgets.export.collector import Collector
+
+
+class _Format(NamedTuple):
+    ending: str  # takes the place of the result's suffix; a folder if it has no dot
+    package: str  # that must be installed
+
+
+#: Each is written by `write(result, path)` in the module of its name.
+_FORMATS = {
+    "png": _Format(".png", "PIL"),
+    "dicom": _Format("_dicom", "pydicom"),
+    "nifti": _Format("_nifti", "nibabel"),
+    "report": _Format(".html", "PIL"),
+}
+
+
+@dataclass(frozen=True)
+class OutputOptions:
+    """Which companions an ISMRMRD result gets, and whether existing files may be replaced."""
+
+    png: bool = False
+    dicom: bool = False
+    nifti: bool = False
+    report: bool = False
+    overwrite: bool = False
+
+    def companions(self, result: Path) -> dict[str, Path]:
+        """The path of each format asked for, beside `result`."""
+        asked = [name for name in _FORMATS if getattr(self, name)]
+        return {name: result.with_name(result.stem + _FORMATS[name].ending) for name in asked}
+
+    def check_packages(self) -> None:
+        """Refuse now what would otherwise fail after the sampling."""
+        for name, (_, package) in _FORMATS.items():
+            if getattr(self, name) and importlib.util.find_spec(package) is None:
+                raise OutputError(f"--{name} needs the package {package}: install bayesrecon with its 'export' extra")
+
+
+@contextlib.contextmanager
+def open_outputs(
+    path: Path,
+    header_xml: bytes | str,
+    settings: Settings,
+    options: OutputOptions | None = None,
+    *,
+    protect: Sequence[Path] = (),
+) -> Iterator[Collector]:
+    """Collect slices in any order with `add`, and write the result and its companions on a clean exit.
+
+    Until then they wait in a nameless file on the same disk, so a run that fails or is killed leaves nothing.
+    `protect` lists inputs that must survive even `overwrite`.
+    """
+    from gadgets.export.collector import Collector
+    from gadgets.export.hdf5 import write_result
+
+    path, options = Path(path), options or OutputOptions()
+    if path.is_dir():
+        raise OutputError(f"{path} is a folder; name the file to write, such as {path / 'result.h5'}")
+    companions = options.companions(path)
+    if path in companions.values():
+        raise OutputError(f"{path} would be both the ISMRMRD result and its companion; give it a name ending in .h5")
+    targets = [path, *companions.values()]
+    options.check_packages()
+    with contextlib.ExitStack() as stack:
+        with reporting_failure(path):
+            check_targets(targets, options.overwrite, protect)
+            if path.exists() and not path.is_file():
+                raise OutputError(f"{path} is not a regular file")
+            path.parent.mkdir(parents=True, exist_ok=True)
+            spool = stack.enter_context(tempfile.TemporaryFile(dir=path.parent, buffering=0))
+        collector = Collector(spool, path)
+        yield collector
+        if not collector.series:
+            raise OutputError(f"there are no images to write to {path}")
+        with staged(targets, options.overwrite) as folder:
+            write_result(folder / path.name, header_xml, Provenance.of(settings), collector)
+            spool.close()
+            _write_companions(folder / path.name, companions, folder)
+        collector.written = targets
+
+
+def export_result(path: Path, options: OutputOptions) -> list[Path]:
+    """Write companions beside a result that exists, and return their paths."""
+    companions = options.companions(path)
+    targets = list(companions.values())
+    if targets:
+        options.check_packages()
+        check_targets(targets, options.overwrite, [path])
+        if not path.is_file():
+            raise OutputError(f"cannot read {path}: no such file")
+        with staged(targets, options.overwrite) as folder:
+            _write_companions(path, companions, folder)
+    return targets
+
+
+def _write_companions(source: Path, companions: dict[str, Path], folder: Path) -> None:
+    from gadgets.export.result import open_result
+
+    with open_result(source) as result:
+        for name, target in companions.items():
+            importlib.import_module(f"gadgets.export.{name}").write(result, folder / target.name)

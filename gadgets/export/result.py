@@ -1,0 +1,118 @@
+"""Reads a result file of any format version so far, one image at a time."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import ismrmrd
+import numpy as np
+
+from gadgets.export.provenance import FORMAT_VERSION, Provenance
+from recon_core.errors import ReconError
+
+IMAGES_GROUP = "dataset"
+EXTRAS_GROUP = "bayesrecon"
+MEAN_SERIES, STD_SERIES = 1, 2
+COUNTERS = ("slice", "contrast", "phase", "repetition", "set", "average")
+
+#: By series index: the name in file names, and the one shown to people.
+_SERIES_NAMES = {
+    MEAN_SERIES: ("mean", "MMSE image"),
+    STD_SERIES: ("std", "Posterior standard deviation"),
+    3: ("lower", "Credible interval, lower bound"),
+    4: ("upper", "Credible interval, upper bound"),
+    5: ("phase", "Phase of the posterior mean"),
+    6: ("samples", "Posterior samples"),
+}
+
+
+class Series:
+    """The images of one series, in the file's order."""
+
+    def __init__(self, index: int, group: h5py.Group) -> None:
+        self.index = index
+        self.name, self.title = _SERIES_NAMES.get(index, (f"series{index}", f"Series {index}"))
+        self.headers: np.ndarray = group["header"][:]  #: ISMRMRD image headers, as a structured array
+        self._pixels, self._attributes = group["data"], group["attributes"]
+
+    def __len__(self) -> int:
+        return len(self.headers)
+
+    def __iter__(self) -> Iterator[np.ndarray]:
+        return (self.pixels(row) for row in range(len(self)))
+
+    def pixels(self, row: int) -> np.ndarray:
+        """Axes (y, x): rows follow the phase-encoding direction."""
+        return self._pixels[row, 0, 0]
+
+    def meta(self, row: int) -> dict[str, Any]:
+        return ismrmrd.Meta.deserialize(self._attributes[row])
+
+    def counters(self, row: int) -> dict[str, int]:
+        return {name: int(self.headers[name][row]) for name in COUNTERS}
+
+    def label(self, row: int) -> str:
+        """The counters that tell this image from the others, such as "slice 3, contrast 1"."""
+        varying = [name for name in COUNTERS if np.ptp(self.headers[name])] or ["slice"]
+        return ", ".join(f"{name} {self.headers[name][row]}" for name in varying)
+
+
+@dataclass(frozen=True)
+class SliceDetails:
+    """What is known of the chains behind one image of the mean series; empty where nothing was recorded."""
+
+    figures: dict[str, Any]  #: the single values of `recon_core.result.Diagnostics`
+    warnings: list[str]
+    trace_steps: np.ndarray
+    traces: dict[str, np.ndarray]  #: axes (chain, point)
+    mask: np.ndarray | None  #: how often each sample was measured
+
+
+class Result:
+    """An open result file."""
+
+    def __init__(self, file: h5py.File) -> None:
+        self._extras, images = file[EXTRAS_GROUP], file[IMAGES_GROUP]
+        made = self._extras.attrs
+        self.provenance = Provenance(
+            int(made["format_version"]), made["version"], int(made["seed"]), json.loads(made["options"])
+        )
+        self.header_xml: bytes = images["xml"][0]
+        self.notices: list[dict[str, str]] = json.loads(self._extras["notices"][()])  #: each a level and a text
+        indices = sorted(int(name[6:]) for name in images if re.fullmatch(r"image_\d+", name))
+        self.series = {index: Series(index, images[f"image_{index}"]) for index in indices}
+        self.mean, self.std = self.series[MEAN_SERIES], self.series[STD_SERIES]
+
+    def details(self, row: int) -> SliceDetails:
+        record = json.loads(self._extras["slices"][row])
+        return SliceDetails(
+            figures=record.get("figures", {}),
+            warnings=record.get("warnings", []),
+            trace_steps=np.array(record.get("trace_steps", [])),
+            traces={name: np.array(trace) for name, trace in record.get("traces", {}).items()},
+            mask=self._extras["masks"][record["mask"]][:] if "mask" in record else None,
+        )
+
+
+@contextlib.contextmanager
+def open_result(path: Path) -> Iterator[Result]:
+    """Open a file that `bayesrecon recon` wrote."""
+    with contextlib.ExitStack() as stack:
+        try:
+            file = stack.enter_context(h5py.File(path, "r", locking=False))
+            version = file[EXTRAS_GROUP].attrs["format_version"]
+            result = Result(file) if version <= FORMAT_VERSION else None
+        except (OSError, KeyError, ValueError) as error:
+            raise ReconError(f"{path} is not a whole result of bayesrecon recon") from error
+        if result is None:
+            raise ReconError(
+                f"{path} has result format {version} and this release reads up to {FORMAT_VERSION}; upgrade bayesrecon"
+            )
+        yield result

@@ -1,0 +1,94 @@
+"""Files that appear whole or not at all: built in a hidden folder beside their place, then renamed."""
+
+import contextlib
+import glob
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from recon_core.errors import ReconError
+
+_SUFFIX = ".partial"
+
+
+class OutputError(ReconError):
+    """A result cannot be written."""
+
+
+@contextlib.contextmanager
+def reporting_failure(target: Path) -> Iterator[None]:
+    """Turn the system's refusal, such as a full disk, into one line."""
+    try:
+        yield
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        raise OutputError(f"cannot write {target}: {cause}") from error
+
+
+def check_targets(targets: Sequence[Path], overwrite: bool, protect: Sequence[Path] = ()) -> None:
+    """Refuse what could not be published, or would destroy one of the inputs in `protect`."""
+    for target in targets:
+        if not os.path.lexists(target):
+            continue
+        for source in protect:
+            if Path(source).resolve().is_relative_to(target.resolve()):
+                raise OutputError(f"writing {target} would destroy the input {source}; choose another output")
+        if not overwrite:
+            raise _exists(target)
+
+
+def _exists(target: Path) -> OutputError:
+    return OutputError(f"{target} already exists; use --overwrite to replace it")
+
+
+@contextlib.contextmanager
+def staged(targets: Sequence[Path], overwrite: bool) -> Iterator[Path]:
+    """Yield a folder in which to build each target under its own name; publish them in order on a clean exit.
+
+    The targets, files or folders, share one parent.
+    """
+    first = targets[0]
+    prefix = f".{first.name[:100]}."
+    with reporting_failure(first):
+        first.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(_SUFFIX, prefix, first.parent, ignore_cleanup_errors=True) as name:
+            folder = Path(name)
+            yield folder
+            _flush(folder)
+            check_targets(targets, overwrite)
+            if overwrite:
+                _set_aside([target for target in targets if target != first or target.is_dir()], folder)
+            for target in targets:
+                _publish(folder / target.name, target, overwrite)
+    for left_by_a_killed_run in first.parent.glob(f"{glob.escape(prefix)}{'?' * 8}{_SUFFIX}"):
+        shutil.rmtree(left_by_a_killed_run, ignore_errors=True)
+
+
+def _flush(folder: Path) -> None:
+    """A network disk may report that it is full only now, and a rename must not outrun the data."""
+    for path in folder.rglob("*"):
+        if path.is_file():
+            with path.open("rb+") as file:
+                os.fsync(file.fileno())
+
+
+def _set_aside(targets: Sequence[Path], folder: Path) -> None:
+    """Remove old companions before the new result appears, so that old and new are never seen together."""
+    old = Path(tempfile.mkdtemp(dir=folder))
+    for target in targets:
+        if os.path.lexists(target):
+            target.rename(old / target.name)
+
+
+def _publish(built: Path, target: Path, overwrite: bool) -> None:
+    if not overwrite and built.is_file():
+        try:
+            target.hardlink_to(built)  # unlike a rename, this fails if another run got there first
+            return
+        except FileExistsError:
+            raise _exists(target) from None
+        except OSError:  # a file system without hard links
+            pass
+    built.replace(target)
