@@ -1,0 +1,1 @@
+"""ISMRMRD raw data: headers, lines, slices and image series."""
