@@ -1,0 +1,41 @@
+"""Write an undersampled ISMRMRD scan of a phantom, with its truth."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import fields
+from pathlib import Path
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    def add(flag: str, kind: type, text: str) -> None:
+        parser.add_argument(flag, type=kind, metavar="N" if kind is int else "X", help=text)
+
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="SCAN.h5", help="the file to write")
+    parser.add_argument("--overwrite", action="store_true", help="replace it if it exists")
+    parser.add_argument("--object", choices=("shepp-logan", "asymmetric"), help="values 0 to 255 (shepp-logan)")
+    parser.add_argument("--matrix", type=int, nargs=2, metavar=("LINES", "COLUMNS"), help="image size (128 128)")
+    add("--coils", int, "receive coils (8)")
+    add("--slices", int, "slices of 5 mm (1)")
+    parser.add_argument("--volume", action="store_true", help="encode the slices as one 3-D slab")
+    add("--contrasts", int, "contrasts (1)")
+    add("--repetitions", int, "repetitions, each with its own noise and mask (1)")
+    parser.add_argument(
+        "--mask",
+        choices=("uniform", "cartesian", "random", "radial"),
+        help="evenly spaced or random lines; with --volume also random points or spokes in the ky-kz plane (uniform)",
+    )
+    add("--acceleration", float, "uniform: one line in X, and the calibration lines; others: 1/X of k-space in all (4)")
+    add("--calibration", int, "width of the fully sampled centre (24)")
+    add("--oversampling", int, "of the readout (2)")
+    add("--noise-std", float, "σ of each real part of a sample, RMS over the coils (3)")
+    parser.add_argument("--no-noise-scan", dest="noise_scan", action="store_false", help="leave the noise scan out")
+    add("--seed", int, "of the noise, phase and mask (0)")
+
+
+def run(arguments: Namespace) -> int:
+    from gadgets.simulate import Protocol, write_simulation
+
+    given = {item.name: getattr(arguments, item.name) for item in fields(Protocol)}
+    given["matrix"] = given["matrix"] and tuple(given["matrix"])
+    protocol = Protocol(**{name: value for name, value in given.items() if value is not None})
+    write_simulation(arguments.output, protocol, arguments.overwrite)
+    return 0
