@@ -57,10 +57,7 @@ def create_hdf5(path: Path) -> Iterator[h5py.File]:
 def create_dataset_group(file: h5py.File, header_xml: bytes | str) -> h5py.Group:
     """ISMRMRD's group, holding the header."""
     group = file.create_group(IMAGES_GROUP)
-    text = header_xml.encode() if isinstance(header_xml, str) else header_xml
-    if b"\0" in text.rstrip(b"\0"):  # UTF-16, which an HDF5 string cannot hold
-        text = text.decode("utf-16", "replace").partition("?>")[2].encode()
-    group.create_dataset("xml", (1,), h5py.string_dtype("ascii"))[0] = text.rstrip(b"\0")
+    group.create_dataset("xml", (1,), h5py.string_dtype("ascii"))[0] = header_xml
     return group
 
 

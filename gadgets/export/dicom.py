@@ -1,0 +1,95 @@
+"""A folder of DICOM MR images, with one series for each series of the result."""
+
+from __future__ import annotations
+
+import copy
+import datetime
+import io
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from pydicom.dataset import Dataset, FileMetaDataset
+from pydicom.uid import ExplicitVRLittleEndian, MRImageStorage
+
+from gadgets.export.dicom_fields import decimal, fitted, new_uid, scan_attributes
+from gadgets.export.placement import Placement
+from gadgets.export.provenance import DISCLAIMER
+from gadgets.export.result import MEAN_SERIES, Result, Series
+from gadgets.export.scaling import Scale
+from gadgets.mrd.header import ScanHeader, parse_header
+
+_BITS = 16
+
+
+def write(result: Result, folder: Path) -> None:
+    """Files are named for series and instance, such as mean_0001.dcm; no header text goes into a name."""
+    header = parse_header(result.header_xml)
+    shared = _shared_attributes(result, header)
+    folder.mkdir()
+    for series in result.series.values():
+        for dataset in _instances(series, shared, header):
+            encoded = io.BytesIO()
+            dataset.save_as(encoded, enforce_file_format=True)
+            (folder / f"{series.name}_{dataset.InstanceNumber:04d}.dcm").write_bytes(encoded.getvalue())
+
+
+def _shared_attributes(result: Result, header: ScanHeader) -> Dataset:
+    dataset = scan_attributes(header)
+    dataset.file_meta = FileMetaDataset()
+    dataset.file_meta.TransferSyntaxUID = ExplicitVRLittleEndian
+    dataset.SOPClassUID = MRImageStorage
+    dataset.Modality = "MR"
+    now = datetime.datetime.now()
+    dataset.ContentDate, dataset.ContentTime = f"{now:%Y%m%d}", f"{now:%H%M%S}"
+    dataset.SoftwareVersions = fitted("SoftwareVersions", result.provenance.summary())
+    dataset.DerivationDescription = fitted("DerivationDescription", result.provenance.to_json())
+    dataset.ScanningSequence, dataset.SequenceVariant = "RM", "NONE"  # research mode: the header does not tell
+    dataset.MRAcquisitionType = "3D" if header.encoding().encoded.matrix[2] > 1 else "2D"
+    for unknown in ("ScanOptions", "EchoTrainLength", "PositionReferenceIndicator", "ImageLaterality"):
+        setattr(dataset, unknown, None)
+    dataset.InPlanePhaseEncodingDirection = "COL"
+    return dataset
+
+
+def _instances(series: Series, shared: Dataset, header: ScanHeader) -> Iterator[Dataset]:
+    """One scale and window serve the whole series, so its slices can be compared."""
+    scale, series_uid = Scale.fit(series, _BITS), new_uid()
+    first_number = header.measurement.get("initialSeriesNumber", "")
+    number = 100 * int(first_number) if first_number.isdecimal() and len(first_number) < 8 else 0
+    for row, head in enumerate(series.headers):
+        dataset = copy.deepcopy(shared)
+        dataset.SeriesInstanceUID, dataset.SeriesNumber = series_uid, number + series.index
+        dataset.SeriesDescription = series.title
+        dataset.ImageType = ["ORIGINAL" if series.index == MEAN_SERIES else "DERIVED", "PRIMARY", "OTHER"]
+        dataset.InstanceNumber = row + 1
+        dataset.AcquisitionNumber, contrast = int(head["repetition"]) + 1, int(head["contrast"])
+        dataset.EchoNumbers = contrast + 1
+        dataset.EchoTime = decimal(header.echo_times[contrast]) if contrast < len(header.echo_times) else None
+        placement = Placement.of(head)
+        _place(dataset, placement)
+        comment = series.meta(row).get("ImageComments") or ""
+        remarks = [" ".join(filter(None, comment)) if isinstance(comment, list) else comment]
+        remarks += [] if placement.known else ["The scan gave no orientation; the one shown is arbitrary."]
+        remarks += [] if DISCLAIMER in remarks[0] else [DISCLAIMER]
+        dataset.ImageComments = fitted("ImageComments", " ".join(remarks))
+        _set_pixels(dataset, series.pixels(row), scale)
+        yield dataset
+
+
+def _place(dataset: Dataset, placement: Placement) -> None:
+    dataset.ImagePositionPatient = list(map(decimal, placement.origin))
+    dataset.ImageOrientationPatient = list(map(decimal, placement.axes[:2].ravel()))
+    between_columns, between_rows, thickness = map(decimal, placement.spacing)
+    dataset.PixelSpacing = [between_rows, between_columns]
+    dataset.SliceThickness = thickness
+    dataset.SliceLocation = decimal(placement.height)
+
+
+def _set_pixels(dataset: Dataset, image: np.ndarray, scale: Scale) -> None:
+    dataset.set_pixel_data(scale.to_pixels(image), "MONOCHROME2", _BITS, generate_instance_uid=False)
+    dataset.SOPInstanceUID = new_uid()
+    dataset.RescaleSlope, dataset.RescaleIntercept = decimal(scale.slope), decimal(scale.intercept)
+    dataset.RescaleType = "US"  # unspecified units
+    dataset.WindowCenter, dataset.WindowWidth = decimal(scale.window_centre), decimal(scale.window_width)
+    dataset.VOILUTFunction = "LINEAR_EXACT"  # the plain LINEAR takes no width below 1, and raw units can be 1e-6

@@ -1,0 +1,89 @@
+"""A folder of NIfTI volumes, axes (x, y, slice[, frame]), each with a JSON file that says what made it."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+
+import nibabel
+import numpy as np
+
+from gadgets.export.placement import Placement
+from gadgets.export.result import Result, Series
+
+_TOLERANCE_MM = 0.01
+_LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
+
+#: Rows of a series, axes (slice, frame).
+Stack = list[list[int]]
+
+
+def write(result: Result, folder: Path) -> None:
+    """A series that no one affine can describe, such as a localiser, is split: mean_1, mean_2 and so on."""
+    folder.mkdir()
+    for series in result.series.values():
+        placements = [Placement.of(header) for header in series.headers]
+        stacks = [stack for group in _parallel_groups(placements) for stack in _even_stacks(group, placements)]
+        for number, stack in enumerate(stacks, 1):
+            name = series.name if len(stacks) == 1 else f"{series.name}_{number}"
+            volume = _volume(series, stack, [placements[frames[0]] for frames in stack])
+            volume.header["descrip"] = result.provenance.summary()
+            nibabel.save(volume, folder / f"{name}.nii.gz")
+            frames = [series.counters(row) for row in stack[0]]
+            description = asdict(result.provenance) | {"series": series.title, "frames": frames}
+            (folder / f"{name}.json").write_text(json.dumps(description, indent=2) + "\n", encoding="utf-8")
+
+
+def _parallel_groups(placements: list[Placement]) -> list[Stack]:
+    """Images by orientation, then by place along the normal. Those in one place are its frames."""
+    groups: list[Stack] = []
+    for row, placement in enumerate(placements):
+        group = next((group for group in groups if placement.is_parallel_to(placements[group[0][0]])), [])
+        if not group:
+            groups.append(group)
+        frames = next((frames for frames in group if _near(placements[frames[0]].origin, placement.origin)), [])
+        if not frames:
+            group.append(frames)
+        frames.append(row)
+    return [sorted(group, key=lambda frames: placements[frames[0]].height) for group in groups]
+
+
+def _even_stacks(group: Stack, placements: list[Placement]) -> Iterator[Stack]:
+    """Cut parallel slices into runs that have one spacing and one number of frames."""
+    stack = group[:1]
+    for frames in group[1:]:
+        first, last, new = (placements[rows[0]] for rows in (stack[0], stack[-1], frames))
+        in_step = _near(first.origin + (new.origin - first.origin) * (len(stack) - 1) / len(stack), last.origin)
+        if in_step and new.height - last.height > _TOLERANCE_MM and len(frames) == len(stack[0]):
+            stack.append(frames)
+        else:
+            yield stack
+            stack = [frames]
+    yield stack
+
+
+def _near(first: np.ndarray, second: np.ndarray) -> bool:
+    return bool(np.linalg.norm(first - second) <= _TOLERANCE_MM)
+
+
+def _volume(series: Series, stack: Stack, placements: list[Placement]) -> nibabel.Nifti1Image:
+    first = placements[0]
+    affine = np.eye(4)
+    affine[:3, :3], affine[:3, 3] = first.axes.T * first.spacing, first.origin
+    if len(stack) > 1:  # the distance between slices, which is not their thickness
+        affine[:3, 2] = (placements[-1].origin - first.origin) / (len(stack) - 1)
+    sheared = not _near((affine[:3, 2] @ first.axes[:2].T) * len(stack), np.zeros(2))
+    affine = _LPS_TO_RAS @ affine
+
+    voxels = np.empty((*series.pixels(0).T.shape, len(stack), len(stack[0])), np.float32, order="F")
+    for (place, frame), row in np.ndenumerate(stack):
+        voxels[:, :, place, frame] = series.pixels(row).T
+    volume = nibabel.Nifti1Image(voxels if len(stack[0]) > 1 else voxels[..., 0], affine)
+    space = "scanner" if first.known else "aligned"
+    volume.set_sform(affine, space)
+    volume.set_qform(affine, "unknown" if sheared else space)  # a quaternion cannot hold a shear
+    volume.header.set_xyzt_units("mm")
+    volume.header.set_dim_info(freq=0, phase=1, slice=2)
+    return volume
