@@ -68,7 +68,8 @@ def write_result(path: Path, header_xml: bytes | str, provenance: Provenance, co
         for index, entries in sorted(collector.series.items()):
             _write_series(images.create_group(f"image_{index}"), sorted(entries), collector)
         extras = file.create_group(EXTRAS_GROUP)
-        extras.attrs.update(vars(provenance) | {"options": json.dumps(provenance.options)})
+        for name, value in vars(provenance).items():
+            extras.attrs[name] = value if isinstance(value, int | str) else json.dumps(value)
         extras["notices"] = json.dumps([{"level": level, "text": text} for level, text in collector.notices])
         _write_details(extras, sorted(collector.series.get(MEAN_SERIES, [])), collector)
 

@@ -67,7 +67,7 @@ def open_outputs(
     """Collect slices in any order with `add`, and write the result and its companions on a clean exit.
 
     Until then they wait in a nameless file on the same disk, so a run that fails or is killed leaves nothing.
-    `protect` lists inputs that must survive even `overwrite`.
+    `protect` lists the input files: they survive even `overwrite`, and the result records their fingerprints.
     """
     from gadgets.export.collector import Collector
     from gadgets.export.hdf5 import write_result
@@ -87,12 +87,13 @@ def open_outputs(
                 raise OutputError(f"{path} is not a regular file")
             path.parent.mkdir(parents=True, exist_ok=True)
             spool = stack.enter_context(tempfile.TemporaryFile(dir=path.parent, buffering=0))
+            provenance = Provenance.of(settings, protect)
         collector = Collector(spool, path)
         yield collector
         if not collector.series:
             raise OutputError(f"there are no images to write to {path}")
         with staged(targets, options.overwrite) as folder:
-            write_result(folder / path.name, header_xml, Provenance.of(settings), collector)
+            write_result(folder / path.name, header_xml, provenance, collector)
             spool.close()
             _write_companions(folder / path.name, companions, folder)
         collector.written = targets

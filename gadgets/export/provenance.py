@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
 from recon_core.settings import Settings
@@ -23,10 +26,12 @@ class Provenance:
     version: str
     seed: int
     options: dict[str, Any]
+    inputs: list[str]  #: a `fingerprint` of each file that was read
 
     @classmethod
-    def of(cls, settings: Settings) -> Provenance:
-        return cls(FORMAT_VERSION, VERSION, settings.seed, settings.as_options())
+    def of(cls, settings: Settings, inputs: Sequence[Path] = ()) -> Provenance:
+        files = [fingerprint(path) for path in map(Path, inputs) if path.is_file()]
+        return cls(FORMAT_VERSION, VERSION, settings.seed, settings.as_options(), files)
 
     def summary(self) -> str:
         """Everything but the options, short enough for any header field."""
@@ -34,3 +39,17 @@ class Provenance:
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))
+
+
+def fingerprint(path: Path) -> str:
+    """Tells scans apart without their names, which may name people, and without reading gigabytes.
+
+    It is a digest of the size and of 16 evenly spread blocks. Stored results hold it, so it must never change.
+    """
+    size = path.stat().st_size
+    digest = hashlib.sha256(str(size).encode())
+    with path.open("rb") as file:
+        for block in range(16):
+            file.seek(size * block // 16)
+            digest.update(file.read(2**16))
+    return digest.hexdigest()[:32]

@@ -82,7 +82,11 @@ class Result:
         self._extras, images = file[EXTRAS_GROUP], file[IMAGES_GROUP]
         made = self._extras.attrs
         self.provenance = Provenance(
-            int(made["format_version"]), made["version"], int(made["seed"]), json.loads(made["options"])
+            int(made["format_version"]),
+            made["version"],
+            int(made["seed"]),
+            json.loads(made["options"]),
+            json.loads(made["inputs"]),
         )
         self.header_xml: bytes = images["xml"][0]
         self.notices: list[dict[str, str]] = json.loads(self._extras["notices"][()])  #: each a level and a text

@@ -10,8 +10,7 @@ from recon_core.fourier import centred
 Shape = tuple[int, int]
 
 #: Random masks sample with a probability of (1 - distance from the origin) ** power, shifted to give the ratio.
-_POINT_DENSITY_POWER = 6.0
-_LINE_DENSITY_POWER = 4.0
+_DENSITY_POWER = 8.0
 
 
 def sampling_mask(kind: str, shape: Shape, ratio: float, *, centre: int = 0, seed: int = 0) -> np.ndarray:
@@ -69,24 +68,19 @@ def _first(priority: np.ndarray, count: int) -> np.ndarray:
     return mask.reshape(priority.shape)
 
 
-def _draw(shape: Shape, ratio: float, centre: int, power: float, generator: np.random.Generator) -> np.ndarray:
+def _random_points(shape: Shape, ratio: float, centre: int, generator: np.random.Generator) -> np.ndarray:
     """Polynomial variable density after Lustig, Donoho and Pauly (2007), with an exact count."""
     block, count = _block_and_count(shape, ratio, centre)
     distance = np.hypot(*_offsets(shape))
     closeness = 1 - distance / (distance.max() + 1e-9)
-    while count > 1 and np.sum(closeness**power) > 0.9 * count:  # leave a tenth or more for a uniform floor
+    power = _DENSITY_POWER
+    while power < 1e3 and np.sum(closeness**power) > 0.9 * count:  # leave a tenth or more for a uniform floor
         power *= 1.05
-        if power > 1e3:
-            break
     return _first(np.where(block, -np.inf, generator.random(shape) - closeness**power), count)
 
 
-def _random_points(shape: Shape, ratio: float, centre: int, generator: np.random.Generator) -> np.ndarray:
-    return _draw(shape, ratio, centre, _POINT_DENSITY_POWER, generator)
-
-
 def _random_lines(shape: Shape, ratio: float, centre: int, generator: np.random.Generator) -> np.ndarray:
-    return _draw((shape[0], 1), ratio, centre, _LINE_DENSITY_POWER, generator)
+    return _random_points((shape[0], 1), ratio, centre, generator)
 
 
 def _uniform_lines(shape: Shape, ratio: float, centre: int, generator: np.random.Generator) -> np.ndarray:
