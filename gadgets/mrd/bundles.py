@@ -5,6 +5,7 @@ from __future__ import annotations
 import ctypes
 import io
 import struct
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -13,24 +14,39 @@ import ismrmrd
 import numpy as np
 from gadgetron.types import acquisition_bucket, recon_data
 
-from gadgets.mrd.stream import StreamError
+from gadgets.mrd.stream import Message, MessageId, StreamError
 
 
 def lines_of_bucket(body: bytes) -> list[ismrmrd.Acquisition]:
-    """The image and reference lines of a bucket message. Its waveforms, which come last, are not read."""
+    """The image and reference lines of a bucket message."""
     source = io.BytesIO(body)
     with _malformed("bucket"):
-        sizes = acquisition_bucket.bucket_meta.from_buffer_copy(
-            source.read(ctypes.sizeof(acquisition_bucket.bucket_meta))
-        )
+        sizes = acquisition_bucket.bucket_meta.from_buffer_copy(body)
+        source.seek(ctypes.sizeof(sizes))
         imaging = acquisition_bucket.read_acquisitions(source, sizes.data)
         source.seek(sizes.data_stats.nbytes, io.SEEK_CUR)
         return _merged(imaging, acquisition_bucket.read_acquisitions(source, sizes.reference))
 
 
+def waveforms_of_bucket(body: bytes) -> list[Message]:
+    """The waveforms that end a bucket, all headers and then all samples, each as a message of its own."""
+    sizes = acquisition_bucket.bucket_meta.from_buffer_copy(body).waveforms
+    samples = io.BytesIO(body[len(body) - sizes.data_bytes :])
+    start, step = len(body) - sizes.data_bytes - sizes.header_bytes, ctypes.sizeof(ismrmrd.WaveformHeader)
+    with _malformed("bucket"):
+        heads = [ismrmrd.WaveformHeader.from_buffer_copy(body, start + step * index) for index in range(sizes.count)]
+        if 4 * sum(head.channels * head.number_of_samples for head in heads) != sizes.data_bytes:
+            raise ValueError
+    return [
+        Message(MessageId.WAVEFORM, bytes(head) + samples.read(4 * head.channels * head.number_of_samples))
+        for head in heads
+    ]
+
+
 def lines_of_recon_data(body: bytes) -> list[ismrmrd.Acquisition]:
     """The lines of a ReconData message that were really acquired, over all of its encoding spaces."""
-    with _malformed("ReconData"):
+    with _malformed("ReconData"), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "A builtin ctypes object")  # NumPy's remark on the package's header arrays
         bits = recon_data.read_recon_data(io.BytesIO(body)).bits
     return [line for bit in bits for line in _merged(_lines_of_buffer(bit.data), _lines_of_buffer(bit.ref))]
 

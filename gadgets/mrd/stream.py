@@ -17,9 +17,10 @@ from xml.etree.ElementTree import ParseError
 import ismrmrd
 import numpy as np
 
+from gadgets.mrd.limits import Limits
 from recon_core.errors import ReconError
 
-MAX_MESSAGE_BYTES = 2**31
+MAX_MESSAGE_BYTES = 2**32
 MAX_TEXT_BYTES = 2**24
 
 _CONFIG_NAME_BYTES = 1024
@@ -144,11 +145,14 @@ def data_message(item: ismrmrd.Acquisition | ismrmrd.Image | ismrmrd.Waveform) -
     return Message(kinds[type(item)], item.to_bytes())
 
 
-def read_messages(read: Callable[[int], bytes], max_bytes: int = MAX_MESSAGE_BYTES) -> Iterator[Message]:
+def read_messages(
+    read: Callable[[int], bytes], max_bytes: int = MAX_MESSAGE_BYTES, limits: Limits | None = None
+) -> Iterator[Message]:
     """The messages of a stream, up to and including its close message.
 
     `read(n)` gives at most n bytes, and none at the end. A stream that ends between two messages just stops, so a
     caller that needs the close message must look for it; one that ends inside a message raises `StreamEnded`.
+    With `limits`, a line of too many coils is refused from its header.
     """
     while start := read(2):
         if len(start) < 2:
@@ -159,7 +163,7 @@ def read_messages(read: Callable[[int], bytes], max_bytes: int = MAX_MESSAGE_BYT
         if number not in _LAYOUTS:
             raise StreamError(f"unknown message id {number} in the MRD stream")
         kind = MessageId(number)
-        body = _Body(read, kind, min(max_bytes, MAX_TEXT_BYTES) if kind in _TEXT_OFFSETS else max_bytes)
+        body = _Body(read, kind, min(max_bytes, MAX_TEXT_BYTES) if kind in _TEXT_OFFSETS else max_bytes, limits)
         _LAYOUTS[kind](body)
         yield Message(kind, body.finish())
         if kind is MessageId.CLOSE:
@@ -169,8 +173,8 @@ def read_messages(read: Callable[[int], bytes], max_bytes: int = MAX_MESSAGE_BYT
 class _Body:
     """Gathers one message's body. Each method takes one of the format's building blocks from the stream."""
 
-    def __init__(self, read: Callable[[int], bytes], kind: MessageId, max_bytes: int) -> None:
-        self._read, self._max_bytes = read, max_bytes
+    def __init__(self, read: Callable[[int], bytes], kind: MessageId, max_bytes: int, limits: Limits | None) -> None:
+        self._read, self._max_bytes, self._limits = read, max_bytes, limits
         self._name = kind.name.lower().replace("_", " ")
         self._bytes = bytearray()
 
@@ -209,6 +213,8 @@ class _Body:
         head = ismrmrd.AcquisitionHeader.from_buffer(self._field(ctypes.sizeof(ismrmrd.AcquisitionHeader)))
         if head.is_flag_set(ismrmrd.ACQ_COMPRESSION1) or head.is_flag_set(ismrmrd.ACQ_COMPRESSION2):
             raise StreamError("the acquisitions are compressed; send them without compression")
+        if self._limits:
+            self._limits.check_coils(head.active_channels)
         self.take(head.number_of_samples * (4 * head.trajectory_dimensions + 8 * head.active_channels))
 
     def waveform(self) -> None:

@@ -1,0 +1,30 @@
+"""The Gadgetron entrance: `<execute name="gadgets.bayesian_recon" target="run" type="python"/>`."""
+
+from __future__ import annotations
+
+import logging
+from typing import TYPE_CHECKING
+
+from gadgets.mrd.stream import MessageId, text_message
+from gadgets.online.link import Link
+from gadgets.online.session import Service, Session
+
+if TYPE_CHECKING:
+    from gadgetron.external import Connection
+
+
+def run(connection: Connection) -> None:
+    """Reconstruct the scan on `connection`. After a failure, which Gadgetron is told of, the process exits with 1.
+
+    The `gadgetron` package has read the config and the header. Its reading stops there, since its loop spins for ever
+    on a dropped link and ends at any message that it does not know.
+    """
+    logging.getLogger("numba").setLevel(logging.WARNING)  # the package logs at DEBUG, where the compiler is very wordy
+    link = Link(connection.socket.socket)
+    connection.socket = link  # the package closes this on exit, and must not send a second close message
+    already_read = [
+        text_message(MessageId.CONFIG_TEXT, connection.raw_bytes.config),
+        text_message(MessageId.HEADER, connection.raw_bytes.header),
+    ]
+    if not Session(link, Service(in_chain=True), "gadget").run(already_read):
+        raise SystemExit(1)

@@ -1,0 +1,17 @@
+"""Keep the gadget running, with warm workers, for Gadgetron chains that use <connect>."""
+
+from __future__ import annotations
+
+import argparse
+
+from gadgets.commands import serve
+
+DEFAULT_PORT = 9020
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    serve.add_arguments(parser, DEFAULT_PORT)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    return serve.run(arguments, in_chain=True)

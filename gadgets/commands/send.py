@@ -1,0 +1,105 @@
+"""Stream a file to any MRD server, and save the images that come back."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import io
+import logging
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gadgets.commands.options import add_option_flags, options_from, positive
+from gadgets.commands.serve import DEFAULT_PORT, add_address_flags
+from recon_core.errors import ReconError
+from recon_core.settings import find_option
+
+if TYPE_CHECKING:
+    import ismrmrd
+
+    from gadgets.mrd.stream import Message
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.conflict_handler = "resolve"  # --config means more here than elsewhere
+    parser.add_argument("input", help="raw data: ISMRMRD HDF5 or an MRD stream; - reads standard input")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT.h5", help="for the returned images")
+    parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
+    parser.add_argument("--group", metavar="NAME", help="the scan to read from an HDF5 file that holds several")
+    add_address_flags(parser, DEFAULT_PORT, "address of the server")
+    parser.add_argument("--timeout", type=positive, metavar="N", help="give up after this many seconds of silence")
+    parser.add_argument("--pixels", choices=("float", "integer"), help="type of pixels to ask a bayesrecon server for")
+    add_option_flags(parser)
+    parser.add_argument(
+        "--config", metavar="NAME|FILE", help="a config that the server has, a chain's XML file, or a TOML file"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from gadgets.export.staging import check_targets
+    from gadgets.mrd.sources import naming, open_source
+    from gadgets.mrd.stream import MessageId
+    from gadgets.online.client import exchange, is_error, scan_messages
+
+    config, parameters = _request(arguments)
+    check_targets([arguments.output], arguments.overwrite, protect=[Path(arguments.input)])
+    images, has_failed, dicom_files = [], False, 0
+    with contextlib.ExitStack() as stack:
+        with naming(arguments.input):
+            source = stack.enter_context(open_source(arguments.input, arguments.group))
+        messages = scan_messages(config, source.header.xml, parameters, source.acquisitions())
+        for reply in exchange((arguments.host, arguments.port), messages, arguments.timeout):
+            if reply.id is MessageId.IMAGE:
+                images.append(reply.image())
+            elif reply.id in (MessageId.TEXT, MessageId.ERROR):
+                has_failed |= is_error(reply)
+                print("".join(filter(str.isprintable, " ".join(reply.text.splitlines()))), file=sys.stderr)
+            dicom_files += reply.id is MessageId.DICOM
+    if images:
+        _save(arguments.output, source.header.xml, images, arguments.overwrite)
+        log.info("wrote %d images to %s", len(images), arguments.output)
+    elif dicom_files:
+        raise ReconError("the chain returns DICOM files, not MRD images; gadgetron_ismrmrd_client saves those")
+    elif not has_failed:
+        log.warning("the server returned no images, so %s was not written", arguments.output)
+    return int(has_failed)
+
+
+def _request(arguments: argparse.Namespace) -> tuple[Message, dict[str, object]]:
+    """The config message, and the options that travel as JSON parameters."""
+    from gadgets.mrd.stream import MessageId, text_message
+
+    config = text_message(MessageId.CONFIG_NAME, "default")
+    if arguments.config is not None:
+        path = Path(arguments.config)
+        if not path.is_file() and path.suffix != ".toml":
+            config, arguments.config = text_message(MessageId.CONFIG_NAME, arguments.config), None
+        elif path.suffix.lower() == ".xml":
+            config, arguments.config = text_message(MessageId.CONFIG_TEXT, path.read_bytes()), None
+    checked = {name: find_option(name).parse(value) for name, value in options_from(arguments).items()}
+    parameters: dict[str, object] = {name: "auto" if value is None else value for name, value in checked.items()}
+    return config, parameters | ({"pixels": arguments.pixels} if arguments.pixels else {})
+
+
+def _save(path: Path, header: bytes, images: list[ismrmrd.Image], overwrite: bool) -> None:
+    """One group for each series, in the order of the images' indices."""
+    import ismrmrd
+
+    from gadgets.export.staging import staged
+
+    content = io.BytesIO()
+    shapes: dict[int, list[object]] = {}
+    with ismrmrd.Dataset(content, mode="w") as dataset:
+        dataset.write_xml_header(header)
+        for image in sorted(images, key=lambda image: image.image_index):
+            series, form = image.image_series_index, (image.data.shape, image.data.dtype)
+            forms = shapes.setdefault(series, [])
+            if form not in forms:
+                forms.append(form)
+            variant = f"_{forms.index(form)}" if form != forms[0] else ""  # a group holds one shape and type
+            dataset.append_image(f"image_{series}{variant}", image)
+    with staged([path], overwrite) as folder:
+        (folder / path.name).write_bytes(content.getvalue())

@@ -1,0 +1,249 @@
+"""One connection, from its config to its close message: the same for the gadget, the listener and the server."""
+
+from __future__ import annotations
+
+import contextlib
+import itertools
+import logging
+import math
+import struct
+import time
+import traceback
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import ismrmrd
+
+from gadgets.mrd.header import ScanHeader, parse_header
+from gadgets.mrd.limits import Limits
+from gadgets.mrd.lines import is_noise
+from gadgets.mrd.noise import NoiseScan
+from gadgets.mrd.refusals import check_sizes
+from gadgets.mrd.stream import (
+    MAX_MESSAGE_BYTES,
+    RAW_DATA,
+    Message,
+    MessageId,
+    StreamEnded,
+    StreamError,
+    data_message,
+    read_messages,
+    text_message,
+)
+from gadgets.online.console import Console
+from gadgets.online.link import Link
+from gadgets.online.noise_memory import NoiseMemory
+from gadgets.online.recording import recorded
+from gadgets.online.request import Request
+from gadgets.pipeline import Notice, SliceImages, reconstruct_scan
+from gadgets.workers import Workers
+from recon_core.errors import ReconError
+from recon_core.settings import Settings
+from recon_core.version import VERSION
+
+log = logging.getLogger(__name__)
+
+_CLIENT_MESSAGE_BYTES = 2**28
+_LONGEST_TEXT = 1000
+_HEARTBEAT_SECONDS = 5.0
+_FOR_OTHER_GADGETS = frozenset({MessageId.WAVEFORM, MessageId.IMAGE, MessageId.IMAGE_ARRAY})
+_SET_UP = frozenset({MessageId.CONFIG_NAME, MessageId.CONFIG_TEXT, MessageId.HEADER})
+
+
+@dataclass(frozen=True)
+class Service:
+    """What all connections of one entrance share.
+
+    `in_chain`: the peer is Gadgetron, not a client. It takes no log messages, takes an error only as the last
+    message, gets back what is meant for later gadgets, and gets floats unless it asks for integers.
+    """
+
+    in_chain: bool
+    settings: Settings = field(default_factory=Settings)
+    limits: Limits = field(default_factory=Limits)
+    workers: Workers | None = None
+    noise_memory: NoiseMemory = field(default_factory=NoiseMemory)
+    save_directory: Path | None = None
+
+
+class Session:
+    """`name` marks its lines in the log, which never quotes the header."""
+
+    def __init__(self, link: Link, service: Service, name: str) -> None:
+        self._link, self._service, self._name = link, service, name
+        self._request = Request(pixels="float" if service.in_chain else "integer")
+        self._header: ScanHeader | None = None
+        self._noise = NoiseScan()
+        self._started = False
+        self._was_sent_images = False
+        self._errors: list[str] = []
+        self._next_heartbeat = math.inf
+
+    def run(self, already_read: Iterable[Message] = ()) -> bool:
+        """Serve the connection and close it, whatever happens. Returns whether everything was reconstructed."""
+        service = self._service
+        size = MAX_MESSAGE_BYTES if service.in_chain else _CLIENT_MESSAGE_BYTES
+        messages: Iterable[Message] = itertools.chain(
+            already_read, read_messages(self._link.read, size, service.limits)
+        )
+        if service.save_directory is not None:
+            messages = recorded(messages, service.save_directory)
+        try:
+            self._reconstruct(self._lines(messages))
+        except ReconError as error:
+            self.end(str(error))
+        except MemoryError:
+            self.end("out of memory")
+        except Exception as error:  # its text could quote the header, so only its type and place are told
+            log.error("%s: internal error at\n%s", self._name, "".join(traceback.format_tb(error.__traceback__)))
+            self.end(f"internal error ({type(error).__name__}); the log has the place")
+        else:
+            self.end()
+        return not self._errors
+
+    def end(self, failure: str | None = None, *, wait: bool = True) -> None:
+        """Close the connection, telling the peer of `failure`. Without `wait`, its further input is not awaited."""
+        if self._link.is_closing:
+            return
+        last = None
+        if failure is not None:
+            self._errors.append(failure := _one_line(failure))
+            log.error("%s: %s", self._name, failure)
+            last = _log_message("error", failure)
+        if self._service.in_chain and self._errors:
+            last = text_message(MessageId.ERROR, "bayesrecon: " + "\n".join(self._errors))
+        self._link.close(last, wait=wait)
+
+    def _reconstruct(self, lines: Iterator[ismrmrd.Acquisition]) -> None:
+        """Noise lines are taken before the options are, since a scanner sends its noise scan without parameters."""
+        for first in lines:
+            if not is_noise(first):
+                break
+            self._noise.add(first)
+        else:
+            return self._finish_without_images()
+        assert self._header is not None
+        self._started = True
+        header, service = self._header, self._service
+        settings = self._request.settings(service.settings)
+        self._tell("info", f"bayesrecon {VERSION}: sampler {settings.sampler}, prior {settings.chosen_prior}")
+        console = Console(header.bits_stored) if self._request.pixels == "integer" else None
+        lines = itertools.chain([first], lines)
+        results = reconstruct_scan(
+            header,
+            console.watch(lines) if console else lines,
+            settings,
+            noise=service.noise_memory.recall(header),
+            own_noise=self._noise,
+            workers=service.workers,
+            limits=service.limits,
+            progress=self._check_peer,
+        )
+        try:
+            with contextlib.closing(results):
+                self._reply(console.convert(results) if console else _images_of(results))
+        finally:
+            service.noise_memory.remember(header, self._noise)
+
+    def _reply(self, results: Iterable[ismrmrd.Image | Notice]) -> None:
+        images = 0
+        for result in results:
+            if isinstance(result, Notice):
+                self._tell(result.level, result.text)
+            else:
+                self._link.send(data_message(result))
+                images += 1
+        if images or self._errors:
+            self._tell("info", f"sent {images} images")
+        else:
+            self._tell("warning", "the scan has no imaging lines, so there are no images")
+
+    def _finish_without_images(self) -> None:
+        if self._header is None:
+            return
+        if self._noise:
+            self._service.noise_memory.remember(self._header, self._noise)
+            self._tell("info", f"took {self._noise.lines} noise lines for later scans of this study")
+        elif self._was_sent_images and not self._service.in_chain:
+            raise ReconError("the client sent images, but raw data is needed")
+        else:
+            self._request.settings(self._service.settings)  # a wrong config is worth hearing of even now
+
+    def _lines(self, messages: Iterable[Message]) -> Iterator[ismrmrd.Acquisition]:
+        """The raw lines of the connection. Every other message is dealt with on the way."""
+        for message in messages:
+            if message.id is MessageId.CLOSE:
+                self._next_heartbeat = time.monotonic() + _HEARTBEAT_SECONDS
+                return
+            if message.id not in RAW_DATA:
+                self._take(message)
+                continue
+            if self._header is None:
+                raise StreamError("raw data came before the ISMRMRD header")
+            if message.id is MessageId.BUCKET:
+                from gadgets.mrd.bundles import waveforms_of_bucket
+
+                for waveform in waveforms_of_bucket(message.body):
+                    self._take(waveform)
+            yield from message.acquisitions()
+        if self._header is not None:
+            raise StreamEnded("the connection was lost before the end of the scan")
+
+    def _take(self, message: Message) -> None:
+        if message.id in _SET_UP and (self._started or (self._header and message.id is MessageId.HEADER)):
+            raise StreamError("a second config or header came; a connection carries one scan")
+        warnings: list[str] = []
+        if message.id is MessageId.CONFIG_NAME:
+            self._request.preset = message.text
+        elif message.id is MessageId.CONFIG_TEXT:
+            warnings = self._request.read_config_text(message.text)
+        elif message.id is MessageId.HEADER:
+            self._take_header(parse_header(message.content))
+        elif message.id is MessageId.TEXT:
+            if self._started or not message.text.lstrip().startswith(("{", "[")):
+                warnings = ["ignored a text message: parameters must be JSON, and come before the data"]
+            else:
+                warnings = self._request.read_parameters(message.text)
+        elif message.id is MessageId.QUERY and not self._service.in_chain:
+            answer = f"bayesrecon {VERSION}".encode()
+            self._link.send(Message(MessageId.RESPONSE, message.body[8:16] + struct.pack("<Q", len(answer)) + answer))
+        elif message.id in _FOR_OTHER_GADGETS:
+            self._was_sent_images |= message.id is not MessageId.WAVEFORM
+            if self._service.in_chain:
+                self._link.send(message)
+        for warning in warnings[:20]:
+            self._tell("warning", warning)
+
+    def _take_header(self, header: ScanHeader) -> None:
+        check_sizes(header, self._service.limits)
+        self._header, self._noise = header, NoiseScan(header.coil_names)
+
+    def _tell(self, level: str, text: str) -> None:
+        text = _one_line(text)
+        log.log(logging.getLevelNamesMapping()[level.upper()], "%s: %s", self._name, text)
+        if level == "error":
+            self._errors.append(text)
+        if not self._service.in_chain:
+            self._link.send(_log_message(level, text))
+
+    def _check_peer(self, done: float) -> None:
+        """Stop sampling for a peer that has gone. Once a client has sent everything, only a write can show that."""
+        self._link.check()
+        if time.monotonic() > self._next_heartbeat and not self._service.in_chain:
+            self._next_heartbeat = time.monotonic() + _HEARTBEAT_SECONDS
+            self._link.send(_log_message("info", f"sampling: {done:.1f} slices done"))
+
+
+def _images_of(results: Iterable[SliceImages | Notice]) -> Iterator[ismrmrd.Image | Notice]:
+    for result in results:
+        yield from [result] if isinstance(result, Notice) else result.images
+
+
+def _one_line(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text[:_LONGEST_TEXT])
+
+
+def _log_message(level: str, text: str) -> Message:
+    """As scanners expect it: the level in eight columns, and a NUL at the end. Gadgetron's client adds no newline."""
+    return text_message(MessageId.TEXT, f"{level.upper():<8} {text}\n\0")
