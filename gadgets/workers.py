@@ -31,6 +31,24 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+class ThisProcess:
+    """A pool of one thread, for when processes are not worth their start."""
+
+    count = 1
+
+    def __init__(self) -> None:
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix="sampler")
+
+    def submit(self, function: Callable[..., Any], *arguments: Any, progress: Progress) -> Future[Any]:
+        return self._thread.submit(function, *arguments, progress=progress)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._thread.shutdown(wait=False, cancel_futures=True)
+
+
 class _Worker:
     """One process, used by one thread at a time."""
 

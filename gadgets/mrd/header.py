@@ -123,12 +123,12 @@ def parse_header(xml: bytes | str) -> ScanHeader:
 
 def _decode(xml: bytes | str) -> str:
     """The text without padding and declaration. Converters write Latin-1 names into headers declared as UTF-8."""
-    if isinstance(xml, bytes):
-        try:
-            xml = xml.decode("utf-16" if xml[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8")
-        except UnicodeDecodeError:
-            xml = xml.decode("latin-1")
-    return re.sub(r"^[\ufeff\s]*(<\?xml.*?\?>)?\s*", "", xml.partition("\0")[0], flags=re.DOTALL)
+    content = xml if isinstance(xml, bytes) else xml.encode(errors="replace")
+    try:
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8")
+    except UnicodeDecodeError:
+        text = content.decode("latin-1")
+    return re.sub(r"^[\ufeff\s]*(<\?xml.*?\?>)?\s*", "", text.partition("\0")[0], flags=re.DOTALL)
 
 
 def _text(parent: Element, path: str) -> str:

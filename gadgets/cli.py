@@ -1,0 +1,85 @@
+"""The `bayesrecon` command. Only the chosen subcommand's module is loaded, and an error is one line."""
+
+from __future__ import annotations
+
+import argparse
+import difflib
+import importlib
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from recon_core.errors import ReconError, SettingsError
+from recon_core.version import VERSION
+
+COMMANDS = ("recon", "info", "export", "simulate", "serve", "send", "listen", "install-chains", "warm")
+
+_FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise SettingsError(message)
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        level = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
+        return level + super().format(record)
+
+
+def _parse(words: Sequence[str]) -> argparse.Namespace:
+    description = "Bayesian MRI reconstruction with an uncertainty map. Research software, not a medical device."
+    parser = _Parser(prog="bayesrecon", description=description, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"bayesrecon {VERSION}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name in words[:1] if words and words[0] in COMMANDS else COMMANDS:
+        module = importlib.import_module(f"gadgets.commands.{name.replace('-', '_')}")
+        summary = (module.__doc__ or "").partition("\n")[0]
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    if not words:
+        parser.print_help(sys.stderr)
+    arguments, unknown = parser.parse_known_args(words)
+    if unknown:
+        word = unknown[0].partition("=")[0]
+        if not word.startswith("-"):
+            parser.error(f"unexpected argument {word!r}")
+        flags = commands.choices[arguments.command]._option_string_actions
+        nearest = difflib.get_close_matches(word.lower().replace("_", "-"), flags, n=1, cutoff=0)[0]
+        parser.error(f"unknown option {word!r}; the nearest valid one is '{nearest}'")
+    return arguments
+
+
+def _fail(message: object, status: int) -> int:
+    print(f"bayesrecon: error: {' '.join(str(message).splitlines())}", file=sys.stderr)
+    return status
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    """Run one subcommand and return the exit status."""
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter())
+    logging.basicConfig(handlers=[handler])
+    logging.getLogger("gadgets").setLevel(logging.INFO)
+    try:
+        arguments = _parse(sys.argv[1:] if words is None else words)
+        return int(arguments.run(arguments))
+    except SettingsError as error:
+        return _fail(error, _MISUSED)
+    except BrokenPipeError:  # the reader of our output, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _FAILED
+    except (ReconError, OSError) as error:
+        return _fail(error, _FAILED)
+    except MemoryError:
+        return _fail("out of memory", _FAILED)
+    except KeyboardInterrupt:
+        return _fail("interrupted", _INTERRUPTED)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

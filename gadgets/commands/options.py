@@ -1,0 +1,58 @@
+"""Flags that several subcommands share: the options of a reconstruction, and how its input is read."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from recon_core.settings import OPTIONS, Settings
+
+_PREFIX = "option_"
+
+
+def add_option_flags(parser: argparse.ArgumentParser) -> None:
+    """One flag for each option, and --config. Values are checked by `Settings`, as at every other entrance."""
+    group = parser.add_argument_group("reconstruction options")
+    group.add_argument("--config", metavar="FILE", help="TOML file of options, or a preset's name; flags override it")
+    for option in OPTIONS:
+        flag, destination = f"--{option.name}", _PREFIX + option.attribute
+        default = "auto" if option.default is None else str(option.default).lower()
+        text = f"{option.help} (default: {default})".replace("%", "%%")
+        if option.kind is bool:
+            group.add_argument(flag, dest=destination, action=argparse.BooleanOptionalAction, help=text)
+        else:
+            metavar = "|".join(option.choices) or {int: "N", float: "X", str: "NAME"}[option.kind]
+            group.add_argument(flag, dest=destination, metavar=metavar, help=text)
+
+
+def options_from(arguments: argparse.Namespace) -> dict[str, object]:
+    """The options that were given, by name: those of the config, then the flags."""
+    flags = {option.name: getattr(arguments, _PREFIX + option.attribute) for option in OPTIONS}
+    given = {name: value for name, value in flags.items() if value is not None}
+    return given if arguments.config is None else _config(arguments.config) | given
+
+
+def settings_from(arguments: argparse.Namespace) -> Settings:
+    return Settings().updated(options_from(arguments))
+
+
+def _config(name: str) -> dict[str, object]:
+    from gadgets.config import read_config
+
+    if Path(name).is_file() or not name.replace("-", "").isalnum():
+        return read_config(Path(name))
+    from gadgets.online.presets import preset_path
+
+    return read_config(preset_path(name))
+
+
+def add_input_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--group", metavar="NAME", help="the scan to read from an HDF5 file that holds several")
+    parser.add_argument("--noise", metavar="FILE", type=Path, help="take the noise scan from this file")
+
+
+def positive(text: str) -> int:
+    """An argparse type."""
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"must be a whole number of 1 or more, not {text!r}")
+    return int(text)

@@ -1,0 +1,105 @@
+"""Reconstruct raw data into the MMSE image and its uncertainty map."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gadgets.commands.export import add_output_flags, output_options_from
+from gadgets.commands.options import add_input_flags, add_option_flags, positive, settings_from
+from recon_core.errors import SettingsError
+
+if TYPE_CHECKING:
+    from gadgets.mrd.undersampling import Undersampling
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "inputs", metavar="IN", nargs="+", type=Path,
+        help="ISMRMRD HDF5, MRD stream or fastMRI file; - for standard input; several, or a folder, for a cohort",
+    )  # fmt: skip
+    parser.add_argument("-o", "--output", metavar="OUT", type=Path, required=True, help="result, or a cohort's folder")
+    add_input_flags(parser)
+    add_output_flags(parser)
+    parser.add_argument(
+        "--workers", metavar="N", type=positive,
+        help="processes across slices or files, one core each unless --threads says more (default: use every core)",
+    )  # fmt: skip
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run a cohort on this Dask cluster")
+    parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
+    group = parser.add_argument_group("retrospective undersampling of a full scan, with the error against it")
+    group.add_argument("--undersample", metavar="R", type=positive, help="keep one line in R, and the centre")
+    group.add_argument("--calibration-lines", metavar="N", type=int, help="lines of that centre (default: 24)")
+    group.add_argument("--mask", choices=("uniform", "random"), help="spacing of the other lines (default: uniform)")
+    add_option_flags(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    settings, options = settings_from(arguments), output_options_from(arguments)
+    undersampling = _undersampling(arguments, settings.seed)
+    if arguments.quiet:
+        logging.getLogger("gadgets").setLevel(logging.WARNING)
+    sources = arguments.inputs
+    is_cohort = len(sources) > 1 or sources[0].is_dir() or arguments.scheduler is not None
+    if (arguments.workers or is_cohort) and settings.threads is None:
+        settings = replace(settings, threads=1)
+
+    from gadgets.replay import replay_file
+
+    replay = partial(
+        replay_file,
+        settings=settings,
+        options=options,
+        noise_file=arguments.noise,
+        group=arguments.group,
+        undersampling=undersampling,
+    )
+    if is_cohort:
+        from gadgets.cohort import run_cohort
+
+        where = {"workers": arguments.workers, "scheduler": arguments.scheduler}
+        return 1 if run_cohort(sources, arguments.output, replay, settings, options, **where).failed else 0
+    with contextlib.nullcontext() if arguments.quiet else _progress_bar() as progress:
+        written = replay(sources[0], arguments.output, workers=arguments.workers, progress=progress)
+    log.info("wrote %s", ", ".join(map(str, written)))
+    return 0
+
+
+def _undersampling(arguments: argparse.Namespace, seed: int) -> Undersampling | None:
+    if arguments.undersample is None:
+        if arguments.calibration_lines is not None or arguments.mask is not None:
+            raise SettingsError("--calibration-lines and --mask need --undersample")
+        return None
+    from gadgets.mrd.undersampling import Undersampling
+
+    lines = Undersampling.calibration_lines if arguments.calibration_lines is None else arguments.calibration_lines
+    return Undersampling(arguments.undersample, lines, arguments.mask == "random", seed)
+
+
+@contextlib.contextmanager
+def _progress_bar() -> Iterator[Callable[[int, float], None] | None]:
+    """A bar on a terminal, which log lines pass above. A log file gets no bar."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from tqdm import tqdm
+    from tqdm.contrib.logging import logging_redirect_tqdm
+
+    layout = "{percentage:3.0f}%|{bar}| {n:.1f}/{total_fmt} [{elapsed}<{remaining}]"
+    bar: Any = tqdm(total=1, bar_format=layout, leave=False, miniters=0)
+
+    def show(total: int, done: float) -> None:
+        bar.total = total
+        bar.update(done - bar.n)
+
+    with bar, logging_redirect_tqdm():
+        yield show

@@ -1,0 +1,68 @@
+"""fastMRI and M4Raw files, whose `kspace` array has axes (slice, [coil,] readout, line), read as acquisitions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
+from dataclasses import replace
+
+import h5py
+import ismrmrd
+import numpy as np
+
+from gadgets.mrd.header import Encoding, Range, ScanHeader, parse_header
+from gadgets.mrd.limits import Limits
+from recon_core.errors import ReconError
+
+_SPACE = "<matrixSize>{0}</matrixSize><fieldOfView_mm>{0}</fieldOfView_mm>"
+_PLAIN_HEADER = f"""<ismrmrdHeader xmlns="http://www.ismrm.org/ISMRMRD">
+<experimentalConditions><H1resonanceFrequency_Hz>0</H1resonanceFrequency_Hz></experimentalConditions>
+<encoding><encodedSpace>{_SPACE}</encodedSpace><reconSpace>{_SPACE}</reconSpace>
+<encodingLimits/><trajectory>cartesian</trajectory></encoding>
+</ismrmrdHeader>"""
+
+
+class FastMriFile:
+    """The array is centred and padded with zeros, which are unmeasured. Its slices are taken as axial and adjacent."""
+
+    format = "fastMRI-style HDF5"
+
+    def __init__(self, file: h5py.File, xml: bytes | None, reading: Callable[[], AbstractContextManager[None]]) -> None:
+        self._kspace, self._reading = file["kspace"], reading
+        shape = self._kspace.shape
+        if self._kspace.dtype.kind != "c" or len(shape) not in (3, 4) or not all(shape):
+            found = f"{self._kspace.dtype} of shape {shape}"
+            raise ReconError(f"its 'kspace' must be complex with axes (slice, [coil,] readout, line), not {found}")
+        Limits().check_grid(shape[1] if len(shape) == 4 else 1, (1, *shape[-2:]))
+        header = parse_header(xml or _PLAIN_HEADER.format(f"<x>{shape[-2]}</x><y>{shape[-1]}</y><z>1</z>"))
+        stated = header.encoding().encoded.matrix
+        self._lines_first = stated[0] == shape[-1] != shape[-2]
+        samples, lines = shape[:-3:-1] if self._lines_first else shape[-2:]
+        mask = np.ravel(file["mask"]) if "mask" in file else np.ones(0)
+        self._lines = np.flatnonzero(mask) if mask.size == lines else np.arange(lines)
+        self.header = _describing_the_array(header, samples, lines, shape[0])
+
+    def acquisitions(self) -> Iterator[ismrmrd.Acquisition]:
+        thickness = self.header.encoding().recon.field_of_view[2] or 1.0
+        for number in range(len(self._kspace)):
+            with self._reading():
+                kspace = np.array(self._kspace[number], np.complex64, ndmin=3)
+            for line in self._lines:
+                samples = np.ascontiguousarray(kspace[:, line] if self._lines_first else kspace[:, :, line])
+                acquisition = ismrmrd.Acquisition(data=samples)
+                acquisition.idx.slice, acquisition.idx.kspace_encode_step_1 = number, line
+                acquisition.center_sample = samples.shape[1] // 2
+                acquisition.position[2] = (number - (len(self._kspace) - 1) / 2) * thickness
+                yield acquisition
+
+
+def _describing_the_array(header: ScanHeader, samples: int, lines: int, slices: int) -> ScanHeader:
+    """The header describes the scan before it was padded and centred. Images keep the data set's own orientation."""
+    stated = header.encoding()
+    encoding = Encoding(
+        encoded=stated.encoded._replace(matrix=(samples, lines, 1)),
+        recon=stated.recon,
+        limits={"kspace_encoding_step_1": Range(0, lines - 1, lines // 2), "slice": Range(0, slices - 1, None)},
+        trajectory=stated.trajectory,
+    )
+    return replace(header, encodings=(encoding,), conjugate=False)
