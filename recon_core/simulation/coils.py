@@ -12,7 +12,7 @@ _LOOP_RADIUS = 0.6
 def coil_sensitivities(shape: tuple[int, int], coils: int) -> np.ndarray:
     """Smooth complex64 maps, axes (coil, y, x), whose root sum of squares is 1 everywhere. One coil is uniform.
 
-    The magnitude falls with distance as on the axis of a current loop, and the phase follows the bearing from it.
+    The magnitude falls with distance as on the axis of a current loop, and the phase turns across the coil's face.
     """
     if coils < 1:
         raise ReconError(f"a simulation needs at least one coil, not {coils}")
@@ -20,8 +20,9 @@ def coil_sensitivities(shape: tuple[int, int], coils: int) -> np.ndarray:
         return np.ones((1, *shape), np.complex64)
     y, x = grid(shape)
     bearings = 2 * np.pi * (np.arange(coils) + 0.3) / coils
-    offsets = (x + 1j * y) - _RING_RADIUS * np.exp(1j * bearings)[:, None, None]
-    maps = np.exp(1j * np.angle(offsets)) / (_LOOP_RADIUS**2 + np.abs(offsets) ** 2) ** 1.5
+    facing = np.exp(1j * bearings)[:, None, None]
+    offsets = (x + 1j * y) / facing - _RING_RADIUS  # in each coil's own frame
+    maps = facing * np.exp(-0.8j * offsets.imag) / (_LOOP_RADIUS**2 + np.abs(offsets) ** 2) ** 1.5
     return (maps / np.linalg.norm(maps, axis=0)).astype(np.complex64)
 
 
