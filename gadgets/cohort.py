@@ -8,7 +8,7 @@ from __future__ import annotations
 import logging
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import as_completed
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -56,6 +56,7 @@ class _Task:
     job: Job
     settings: Settings
     options: OutputOptions
+    reading: dict[str, object]
 
     def run(self, progress: Progress | None = None) -> Outcome:
         from gadgets.export.result import open_result
@@ -66,6 +67,7 @@ class _Task:
                 missing = {name: not path.exists() for name, path in self.options.companions(self.output).items()}
                 export_result(self.output, replace(self.options, **missing))
                 return Outcome("skipped")
+            logging.getLogger("gadgets.replay").disabled = True  # its notices go back with the file's name instead
             self.job(self.source, self.output)
             with open_result(self.output) as result:
                 return Outcome("done", tuple(n["text"] for n in result.notices if n["level"].lower() != "info"))
@@ -83,6 +85,7 @@ class _Task:
             raise ReconError(f"{self.output} was made from another scan; {advice}")
         asked = self.settings.as_options()
         changed = [name for name in asked if name != "threads" and made.options.get(name, asked[name]) != asked[name]]
+        changed += [name for name in made.reading | self.reading if made.reading.get(name) != self.reading.get(name)]
         if changed:
             raise ReconError(f"{self.output} was made with other options ({', '.join(changed)}); {advice}")
 
@@ -100,15 +103,19 @@ def run_cohort(
     options: OutputOptions,
     workers: int | None = None,
     scheduler: str | None = None,
+    reading: Mapping[str, object] | None = None,
 ) -> Summary:
-    """Reconstruct files, and the scans in folders, into `folder`. `job` must use these `settings` and `options`."""
+    """Reconstruct files, and the scans in folders, into `folder`.
+
+    `settings`, `options` and `reading` are what `job` gives to `open_outputs`; a finished result must match them.
+    """
     from tqdm import tqdm
     from tqdm.contrib.logging import logging_redirect_tqdm
 
     options.check_packages()
     outputs = plan_outputs(sources, Path(folder))
     tasks = {
-        source: _Task(source.absolute(), output.absolute(), job, settings, options)
+        source: _Task(source.absolute(), output.absolute(), job, settings, options, dict(reading or {}))
         for source, output in outputs.items()
     }
     outcomes = _on_cluster(tasks, scheduler) if scheduler else _on_this_machine(tasks, workers)
@@ -116,7 +123,7 @@ def run_cohort(
     with logging_redirect_tqdm():
         for source, outcome in tqdm(outcomes, total=len(tasks), unit="file", disable=None, leave=False):
             if outcome.state == "failed":
-                summary.failed[source] = outcome.remarks[0]
+                summary.failed[source] = outcome.remarks[0].removeprefix(f"{source.absolute()}: ")
                 log.info("%s: failed", source)
                 continue
             getattr(summary, outcome.state).append(source)

@@ -13,7 +13,7 @@ from pydicom.dataset import Dataset, FileMetaDataset
 from pydicom.uid import ExplicitVRLittleEndian, MRImageStorage
 
 from gadgets.export.dicom_fields import decimal, fitted, new_uid, scan_attributes
-from gadgets.export.placement import Placement
+from gadgets.export.geometry import Geometry, series_geometry
 from gadgets.export.provenance import DISCLAIMER
 from gadgets.export.result import MEAN_SERIES, Result, Series
 from gadgets.export.scaling import Scale
@@ -57,33 +57,32 @@ def _instances(series: Series, shared: Dataset, header: ScanHeader) -> Iterator[
     scale, series_uid = Scale.fit(series, _BITS), new_uid()
     first_number = header.measurement.get("initialSeriesNumber", "")
     number = 100 * int(first_number) if first_number.isdecimal() and len(first_number) < 8 else 0
-    for row, head in enumerate(series.headers):
+    protocol = header.measurement.get("protocolName")
+    description = fitted("SeriesDescription", f"{series.title}: {protocol}" if protocol else series.title)
+    for row, (head, geometry) in enumerate(zip(series.headers, series_geometry(series.headers), strict=True)):
         dataset = copy.deepcopy(shared)
         dataset.SeriesInstanceUID, dataset.SeriesNumber = series_uid, number + series.index
-        dataset.SeriesDescription = series.title
+        dataset.SeriesDescription = description
         dataset.ImageType = ["ORIGINAL" if series.index == MEAN_SERIES else "DERIVED", "PRIMARY", "OTHER"]
         dataset.InstanceNumber = row + 1
         dataset.AcquisitionNumber, contrast = int(head["repetition"]) + 1, int(head["contrast"])
         dataset.EchoNumbers = contrast + 1
         dataset.EchoTime = decimal(header.echo_times[contrast]) if contrast < len(header.echo_times) else None
-        placement = Placement.of(head)
-        _place(dataset, placement)
-        comment = series.meta(row).get("ImageComments") or ""
-        remarks = [" ".join(filter(None, comment)) if isinstance(comment, list) else comment]
-        remarks += [] if placement.known else ["The scan gave no orientation; the one shown is arbitrary."]
-        remarks += [] if DISCLAIMER in remarks[0] else [DISCLAIMER]
+        _place(dataset, geometry)
+        remarks = [series.meta(row).get("ImageComments") or "", DISCLAIMER]
+        remarks += [] if geometry.known else ["The scan gave no geometry; the one shown is arbitrary."]
         dataset.ImageComments = fitted("ImageComments", " ".join(remarks))
         _set_pixels(dataset, series.pixels(row), scale)
         yield dataset
 
 
-def _place(dataset: Dataset, placement: Placement) -> None:
-    dataset.ImagePositionPatient = list(map(decimal, placement.origin))
-    dataset.ImageOrientationPatient = list(map(decimal, placement.axes[:2].ravel()))
-    between_columns, between_rows, thickness = map(decimal, placement.spacing)
+def _place(dataset: Dataset, geometry: Geometry) -> None:
+    dataset.ImagePositionPatient = list(map(decimal, geometry.origin))
+    dataset.ImageOrientationPatient = list(map(decimal, geometry.axes[:2].ravel()))
+    between_columns, between_rows, thickness = map(decimal, geometry.spacing)
     dataset.PixelSpacing = [between_rows, between_columns]
     dataset.SliceThickness = thickness
-    dataset.SliceLocation = decimal(placement.height)
+    dataset.SliceLocation = decimal(geometry.height)
 
 
 def _set_pixels(dataset: Dataset, image: np.ndarray, scale: Scale) -> None:

@@ -78,7 +78,7 @@ def _write_series(group: h5py.Group, entries: list[Entry], collector: Collector)
     """The three extensible datasets that the ISMRMRD libraries write."""
     count, (_, _, first) = len(entries), collector.image(entries[0])
     headers = group.create_dataset("header", (count,), image_header_dtype, maxshape=(None,))
-    # The C library cannot read strings that are marked as UTF-8, so the bytes go in unmarked, as it writes them.
+    # The C library cannot read strings that are marked as UTF-8, so other letters go in as XML references.
     attributes = group.create_dataset("attributes", (count,), h5py.string_dtype("ascii"), maxshape=(None,))
     pixels = group.create_dataset(
         "data", (count, *first.shape), first.dtype, maxshape=(None, *first.shape), chunks=(1, *first.shape)
@@ -86,8 +86,9 @@ def _write_series(group: h5py.Group, entries: list[Entry], collector: Collector)
     for row, entry in enumerate(entries):
         head, text, pixels[row] = collector.image(entry)
         header = np.frombuffer(head, image_header_dtype).copy()
-        header["attribute_string_len"] = len(text.encode())
-        headers[row], attributes[row] = header[0], text.encode()
+        plain = text.encode("ascii", "xmlcharrefreplace")
+        header["attribute_string_len"] = len(plain)
+        headers[row], attributes[row] = header[0], plain
 
 
 def _write_details(group: h5py.Group, entries: list[Entry], collector: Collector) -> None:
@@ -104,11 +105,11 @@ def _write_details(group: h5py.Group, entries: list[Entry], collector: Collector
             record["trace_steps"] = np.asarray(diagnostics.trace_steps).tolist()
             record["traces"] = {name: _rounded(trace) for name, trace in diagnostics.traces.items()}
         if mask is not None:
-            counts = np.rint(mask).astype(np.uint16)
-            key = (counts.shape, hashlib.sha256(counts.tobytes()).digest())
+            measured = (mask > 0).astype(np.uint8)
+            key = (measured.shape, hashlib.sha256(measured.tobytes()).digest())
             record["mask"] = names.setdefault(key, str(len(names)))
             if record["mask"] not in masks:
-                masks.create_dataset(record["mask"], data=counts, compression="gzip")
+                masks.create_dataset(record["mask"], data=measured, compression="gzip")
         records[row] = json.dumps(record)
 
 

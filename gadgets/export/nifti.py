@@ -10,7 +10,7 @@ from pathlib import Path
 import nibabel
 import numpy as np
 
-from gadgets.export.placement import Placement
+from gadgets.export.geometry import Geometry, series_geometry
 from gadgets.export.result import Result, Series
 
 _TOLERANCE_MM = 0.01
@@ -24,11 +24,11 @@ def write(result: Result, folder: Path) -> None:
     """A series that no one affine can describe, such as a localiser, is split: mean_1, mean_2 and so on."""
     folder.mkdir()
     for series in result.series.values():
-        placements = [Placement.of(header) for header in series.headers]
-        stacks = [stack for group in _parallel_groups(placements) for stack in _even_stacks(group, placements)]
+        geometries = series_geometry(series.headers)
+        stacks = [stack for group in _parallel_groups(geometries) for stack in _even_stacks(group, geometries)]
         for number, stack in enumerate(stacks, 1):
             name = series.name if len(stacks) == 1 else f"{series.name}_{number}"
-            volume = _volume(series, stack, [placements[frames[0]] for frames in stack])
+            volume = _volume(series, stack, [geometries[frames[0]] for frames in stack])
             volume.header["descrip"] = result.provenance.summary()
             nibabel.save(volume, folder / f"{name}.nii.gz")
             frames = [series.counters(row) for row in stack[0]]
@@ -36,25 +36,25 @@ def write(result: Result, folder: Path) -> None:
             (folder / f"{name}.json").write_text(json.dumps(description, indent=2) + "\n", encoding="utf-8")
 
 
-def _parallel_groups(placements: list[Placement]) -> list[Stack]:
+def _parallel_groups(geometries: list[Geometry]) -> list[Stack]:
     """Images by orientation, then by place along the normal. Those in one place are its frames."""
     groups: list[Stack] = []
-    for row, placement in enumerate(placements):
-        group = next((group for group in groups if placement.is_parallel_to(placements[group[0][0]])), [])
+    for row, geometry in enumerate(geometries):
+        group = next((group for group in groups if geometry.is_parallel_to(geometries[group[0][0]])), [])
         if not group:
             groups.append(group)
-        frames = next((frames for frames in group if _near(placements[frames[0]].origin, placement.origin)), [])
+        frames = next((frames for frames in group if _near(geometries[frames[0]].origin, geometry.origin)), [])
         if not frames:
             group.append(frames)
         frames.append(row)
-    return [sorted(group, key=lambda frames: placements[frames[0]].height) for group in groups]
+    return [sorted(group, key=lambda frames: geometries[frames[0]].height) for group in groups]
 
 
-def _even_stacks(group: Stack, placements: list[Placement]) -> Iterator[Stack]:
+def _even_stacks(group: Stack, geometries: list[Geometry]) -> Iterator[Stack]:
     """Cut parallel slices into runs that have one spacing and one number of frames."""
     stack = group[:1]
     for frames in group[1:]:
-        first, last, new = (placements[rows[0]] for rows in (stack[0], stack[-1], frames))
+        first, last, new = (geometries[rows[0]] for rows in (stack[0], stack[-1], frames))
         in_step = _near(first.origin + (new.origin - first.origin) * (len(stack) - 1) / len(stack), last.origin)
         if in_step and new.height - last.height > _TOLERANCE_MM and len(frames) == len(stack[0]):
             stack.append(frames)
@@ -68,12 +68,12 @@ def _near(first: np.ndarray, second: np.ndarray) -> bool:
     return bool(np.linalg.norm(first - second) <= _TOLERANCE_MM)
 
 
-def _volume(series: Series, stack: Stack, placements: list[Placement]) -> nibabel.Nifti1Image:
-    first = placements[0]
+def _volume(series: Series, stack: Stack, geometries: list[Geometry]) -> nibabel.Nifti1Image:
+    first = geometries[0]
     affine = np.eye(4)
     affine[:3, :3], affine[:3, 3] = first.axes.T * first.spacing, first.origin
     if len(stack) > 1:  # the distance between slices, which is not their thickness
-        affine[:3, 2] = (placements[-1].origin - first.origin) / (len(stack) - 1)
+        affine[:3, 2] = (geometries[-1].origin - first.origin) / (len(stack) - 1)
     sheared = not _near((affine[:3, 2] @ first.axes[:2].T) * len(stack), np.zeros(2))
     affine = _LPS_TO_RAS @ affine
 

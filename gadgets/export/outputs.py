@@ -6,7 +6,7 @@ import contextlib
 import importlib
 import importlib.util
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -63,11 +63,13 @@ def open_outputs(
     options: OutputOptions | None = None,
     *,
     protect: Sequence[Path] = (),
+    reading: Mapping[str, object] | None = None,
 ) -> Iterator[Collector]:
     """Collect slices in any order with `add`, and write the result and its companions on a clean exit.
 
     Until then they wait in a nameless file on the same disk, so a run that fails or is killed leaves nothing.
     `protect` lists the input files: they survive even `overwrite`, and the result records their fingerprints.
+    `reading` holds, as plain values, any other choice that changes the pixels.
     """
     from gadgets.export.collector import Collector
     from gadgets.export.hdf5 import write_result
@@ -87,7 +89,7 @@ def open_outputs(
                 raise OutputError(f"{path} is not a regular file")
             path.parent.mkdir(parents=True, exist_ok=True)
             spool = stack.enter_context(tempfile.TemporaryFile(dir=path.parent, buffering=0))
-            provenance = Provenance.of(settings, protect)
+            provenance = Provenance.of(settings, protect, reading)
         collector = Collector(spool, path)
         yield collector
         if not collector.series:

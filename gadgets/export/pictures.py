@@ -5,7 +5,7 @@ import math
 import numpy as np
 from PIL import Image
 
-from gadgets.export.placement import Placement
+from gadgets.export.geometry import Geometry
 
 GREY = ((0, 0, 0), (255, 255, 255))
 #: Black through violet and orange to pale yellow. Lightness rises all the way, so it also reads in grey.
@@ -26,7 +26,7 @@ def colour(levels: np.ndarray, colours: Colours) -> Image.Image:
 
 def true_size(header: np.void, longest: int) -> tuple[int, int]:
     """(width, height) in the proportions of the field of view, from an ISMRMRD image header."""
-    extent = header["matrix_size"][:2] * Placement.of(header).spacing[:2]
+    extent = header["matrix_size"][:2] * Geometry.of(header).spacing[:2]
     width, height = np.maximum(np.rint(extent * longest / extent.max()), 1)
     return int(width), int(height)
 

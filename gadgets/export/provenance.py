@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -27,11 +27,14 @@ class Provenance:
     seed: int
     options: dict[str, Any]
     inputs: list[str]  #: a `fingerprint` of each file that was read
+    reading: dict[str, Any]  #: the choices of how to read them that were given, such as retrospective undersampling
 
     @classmethod
-    def of(cls, settings: Settings, inputs: Sequence[Path] = ()) -> Provenance:
+    def of(
+        cls, settings: Settings, inputs: Sequence[Path] = (), reading: Mapping[str, Any] | None = None
+    ) -> Provenance:
         files = [fingerprint(path) for path in map(Path, inputs) if path.is_file()]
-        return cls(FORMAT_VERSION, VERSION, settings.seed, settings.as_options(), files)
+        return cls(FORMAT_VERSION, VERSION, settings.seed, settings.as_options(), files, dict(reading or {}))
 
     def summary(self) -> str:
         """Everything but the options, short enough for any header field."""

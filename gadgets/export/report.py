@@ -103,6 +103,7 @@ def _scan(result: Result) -> Markup:
     values["Images"] = f"{len(result.mean)} of {first['matrix_size'][1]} × {first['matrix_size'][0]}"
     values["Field of view (mm)"] = " × ".join(f"{first['field_of_view'][axis]:.4g}" for axis in (1, 0, 2))
     options = {name: str(value).lower() for name, value in result.provenance.options.items()}
+    options |= result.provenance.reading
     return element(
         "section",
         element("h2", "Scan"),
@@ -138,7 +139,7 @@ def _slice(result: Result, row: int, mean_scale: Scale, std_scale: Scale) -> Mar
         image_figure(result.mean.title, mean, mean_scale, GREY, size),
         image_figure(result.std.title, std, std_scale, HEAT, size),
         overlay_figure(mean_scale.to_display(mean), std_scale.to_display(std), size),
-        *([] if details.mask is None else [mask_figure(details.mask, size)]),
+        *([] if details.mask is None else [mask_figure(details.mask)]),
     ]
     traces = [
         trace_figure(name, details.trace_steps, chains, details.figures["burn_in"])

@@ -33,12 +33,11 @@ def overlay_figure(mean_levels: np.ndarray, std_levels: np.ndarray, size: tuple[
     return _figure("Overlay", picture, size, element("p", "Colour shows where the image is least certain"))
 
 
-def mask_figure(mask: np.ndarray, size: tuple[int, int]) -> Markup:
-    """Measured samples in white; where some were averaged, the others are grey."""
-    counts = mask.reshape(-1, 1) if mask.ndim == 1 else mask.reshape(-1, mask.shape[-1])
-    levels = np.where(counts > 0, 0.5 + 0.5 * counts / max(counts.max(), 1), 0)
-    note = element("p", f"{np.mean(counts > 0):.1%} of k-space measured")
-    return _figure("Sampling pattern", colour(levels, GREY), size, note)
+def mask_figure(mask: np.ndarray) -> Markup:
+    """Measured samples in white. `mask` has axes (ky, kx), or (kz, ky) for a volume."""
+    note = element("p", f"{np.mean(mask > 0):.1%} of k-space measured")
+    picture = colour(mask > 0, GREY)
+    return _figure("Sampling pattern", picture, picture.size, note)
 
 
 def _figure(caption: str, picture: Image.Image, size: tuple[int, int], below: Markup) -> Markup:

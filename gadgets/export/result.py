@@ -25,7 +25,7 @@ COUNTERS = ("slice", "contrast", "phase", "repetition", "set", "average")
 #: By series index: the name in file names, and the one shown to people.
 _SERIES_NAMES = {
     MEAN_SERIES: ("mean", "MMSE image"),
-    STD_SERIES: ("std", "Posterior standard deviation"),
+    STD_SERIES: ("std", "Uncertainty (standard deviation)"),
     3: ("lower", "Credible interval, lower bound"),
     4: ("upper", "Credible interval, upper bound"),
     5: ("phase", "Phase of the posterior mean"),
@@ -72,7 +72,7 @@ class SliceDetails:
     warnings: list[str]
     trace_steps: np.ndarray
     traces: dict[str, np.ndarray]  #: axes (chain, point)
-    mask: np.ndarray | None  #: how often each sample was measured
+    mask: np.ndarray | None  #: 1 where measured, axes (ky, kx), or (kz, ky) for a volume
 
 
 class Result:
@@ -87,6 +87,7 @@ class Result:
             int(made["seed"]),
             json.loads(made["options"]),
             json.loads(made["inputs"]),
+            json.loads(made["reading"]),
         )
         self.header_xml: bytes = images["xml"][0]
         self.notices: list[dict[str, str]] = json.loads(self._extras["notices"][()])  #: each a level and a text

@@ -34,7 +34,7 @@ class Page(HTMLParser):
 def test_report_shows_every_slice_and_needs_no_other_file(tmp_path):
     write_slices(tmp_path / "out.h5", [finished_slice(slice=index) for index in range(2)], report=True)
     page = Page(tmp_path / "out.html")
-    captions = ["MMSE image", "Posterior standard deviation", "Overlay", "Sampling pattern"]
+    captions = ["MMSE image", "Uncertainty (standard deviation)", "Overlay", "Sampling pattern"]
     assert [image["alt"] for image in page.all("img")] == captions * 2
     assert len(page.all("polyline")) == 4
     assert {"Slice 0", "Slice 1", "Split R-hat", "1.02", "50.0% of k-space measured"} <= set(page.texts)

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 
 @dataclass(frozen=True)
-class Placement:
+class Geometry:
     """The geometry of one 2-D image. ISMRMRD's `position` is that of pixel (ny // 2, nx // 2), the Fourier origin."""
 
     origin: np.ndarray  #: centre of pixel (0, 0)
     axes: np.ndarray  #: unit vectors of rising column, rising row and the slice normal, axes (3, xyz)
     spacing: np.ndarray  #: between columns, between rows, and the slice thickness
-    known: bool  #: False if the scan gave no orientation, and axial slices stand in
+    known: bool  #: False if the scan did not say, and something stands in
 
     @classmethod
-    def of(cls, header: np.void) -> Placement:
+    def of(cls, header: np.void) -> Geometry:
         """From an ISMRMRD image header. Sizes that it leaves out count as 1 mm."""
         matrix = header["matrix_size"].astype(int)
         spacing = header["field_of_view"].astype(float) / np.maximum(matrix, 1)
@@ -32,8 +32,6 @@ class Placement:
             axes /= np.linalg.norm(axes, axis=1, keepdims=True)
         else:
             axes = np.eye(3)
-            if not centre.any():
-                centre[2] = header["slice"] * spacing[2]
         return cls(centre - (matrix[:2] // 2 * spacing[:2]) @ axes[:2], axes, spacing, known)
 
     @property
@@ -41,6 +39,19 @@ class Placement:
         """Distance of the plane from the isocentre, along its normal."""
         return float(self.origin @ self.axes[2])
 
-    def is_parallel_to(self, other: Placement) -> bool:
+    def is_parallel_to(self, other: Geometry) -> bool:
         """Whether both have the same axes and pixel size."""
         return np.allclose(self.axes, other.axes, atol=1e-4) and np.allclose(self.spacing, other.spacing, rtol=1e-4)
+
+
+def series_geometry(headers: np.ndarray) -> list[Geometry]:
+    """The geometry of each image. Parallel slices that have no positions are stacked by their counter."""
+    geometries = [Geometry.of(header) for header in headers]
+    if headers["position"].any() or not np.ptp(headers["slice"]):
+        return geometries
+    if not all(geometry.is_parallel_to(geometries[0]) for geometry in geometries):
+        return geometries
+    return [
+        replace(geometry, origin=geometry.origin + index * geometry.spacing[2] * geometry.axes[2], known=False)
+        for geometry, index in zip(geometries, headers["slice"], strict=True)
+    ]
