@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
@@ -63,7 +62,6 @@ class Job:
     def __init__(self, release: Release, place: int, noise_lines: int) -> None:
         self.release = release
         self.noise_lines = noise_lines  #: that had come when it began
-        self.began = time.monotonic()
         self.futures: list[Future[Reconstruction]] = []
         self.warnings: list[str] = []  #: about the raw data
         self._place = place

@@ -130,7 +130,7 @@ class _Scan:
                 self._buffer.take_back(job.release.frame)
             settled = float("inf") if self._census or self._buffer.closed else time.monotonic() - _SETTLE_SECONDS
             for job in self._jobs:
-                if job.began < settled and job.is_done:
+                if job.release.updated < settled and job.is_done:
                     self._jobs.remove(job)
                     self._buffer.delivered(job.release.frame)
                     self._delivered += not job.release.is_repeat
@@ -153,6 +153,8 @@ class _Scan:
         return self._settings.threads or max(usable_cores() // (1 if is_alone else self._pool.count), 1)
 
     def _next_job(self) -> Job | None:
+        if len(self._jobs) > 2 * self._pool.count:  # results that wait to leave hold their raw data
+            return None
         with self._intake.lock:
             self._limits.check_images(self._buffer.frame_count)
             release = self._buffer.release()

@@ -53,21 +53,19 @@ def run(arguments: argparse.Namespace) -> int:
     if (arguments.workers or is_cohort) and settings.threads is None:
         settings = replace(settings, threads=1)
 
-    from gadgets.replay import replay_file
+    from gadgets.replay import Reading, replay_file
 
-    replay = partial(
-        replay_file,
-        settings=settings,
-        options=options,
-        noise_file=arguments.noise,
-        group=arguments.group,
-        undersampling=undersampling,
-    )
+    noise_file = arguments.noise.absolute() if is_cohort and arguments.noise else arguments.noise
+    reading = Reading(arguments.group, noise_file, undersampling)
+    replay = partial(replay_file, settings=settings, options=options, reading=reading)
     if is_cohort:
         from gadgets.cohort import run_cohort
 
-        where = {"workers": arguments.workers, "scheduler": arguments.scheduler}
-        return 1 if run_cohort(sources, arguments.output, replay, settings, options, **where).failed else 0
+        summary = run_cohort(
+            sources, arguments.output, replay, settings, options, arguments.workers, arguments.scheduler,
+            reading.recorded(),
+        )  # fmt: skip
+        return 1 if summary.failed else 0
     with contextlib.nullcontext() if arguments.quiet else _progress_bar() as progress:
         written = replay(sources[0], arguments.output, workers=arguments.workers, progress=progress)
     log.info("wrote %s", ", ".join(map(str, written)))

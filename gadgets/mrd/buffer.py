@@ -43,6 +43,7 @@ class Release:
     def __post_init__(self) -> None:
         sources = [self.frame, *(self.calibration.frames if self.calibration else ())]
         self._received = [(frame, frame.received) for frame in sources]
+        self.updated = max(frame.updated for frame in sources)
 
     @property
     def is_stale(self) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -49,6 +50,7 @@ class Frame:
     received: int = 0
     size: int = 0  #: in bytes
     flagged: bool = False  #: one of its lines claimed to be the last
+    updated: float = 0.0  #: when its latest line came, by the monotonic clock
 
     @property
     def slice_key(self) -> tuple[int, int]:
@@ -57,6 +59,7 @@ class Frame:
     def add(self, line: Line) -> None:
         (self.calibration if line.is_calibration_only else self.imaging).append(line)
         self.received += 1
+        self.updated = time.monotonic()
         self.size += line.size
         self.flagged |= line.claims_to_be_last and not line.is_calibration_only
 

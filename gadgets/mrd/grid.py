@@ -66,6 +66,6 @@ def plan_phase_axis(steps: np.ndarray, centre: int, stated: Extent) -> tuple[Axi
 
 def true_centre(power: np.ndarray, stated: int) -> int:
     """The stated centre of k-space, unless the power along the axis plainly peaks far from it."""
-    peak, reach = int(np.argmax(power)), max(4, len(power) // 16)
+    peak, reach = int(np.argmax(power)), max(3, len(power) // 16)
     near = power[max(stated - reach, 0) : stated + reach + 1]
     return peak if power[peak] > 10 * near.max(initial=0) else stated

@@ -11,12 +11,13 @@ from typing import NamedTuple
 import ismrmrd
 import numpy as np
 
-from gadgets.export.provenance import Provenance
+from gadgets.export.provenance import FORMAT_VERSION
 from gadgets.mrd.grid import Axis
 from gadgets.mrd.header import Encoding
 from gadgets.mrd.lines import Counters
 from recon_core.result import Diagnostics, Reconstruction
 from recon_core.settings import Settings
+from recon_core.version import VERSION
 
 
 class Series(NamedTuple):
@@ -138,8 +139,9 @@ def _series_meta(series: Series, number: int, warnings: Sequence[str]) -> dict[s
 def _shared_meta(
     diagnostics: Diagnostics, settings: Settings, figures: Mapping[str, float], directions: np.ndarray
 ) -> dict[str, object]:
-    provenance = Provenance.of(settings)
-    recorded = vars(provenance) | {"options": json.dumps(provenance.options)} | diagnostics.figures() | dict(figures)
+    options = json.dumps(settings.as_options())
+    provenance = {"version": VERSION, "format_version": FORMAT_VERSION, "seed": settings.seed, "options": options}
+    recorded = {**provenance, **diagnostics.figures(), **figures}
     return {
         "ImageRowDir": [f"{value:.8f}" for value in directions[0]],
         "ImageColumnDir": [f"{value:.8f}" for value in directions[1]],

@@ -16,7 +16,7 @@ from recon_core.fourier import resize, to_image, to_kspace
 _TOLERANCE = 1.12  # a readout this near in length to a known one is that one, with a few samples more or fewer
 _PREDICTED = 16  # samples continued beyond the end of a short readout
 _PREDICTORS = 48
-_NOISE_SHARE = 0.01
+_NOISE_SHARE = 0.1  # assumed by the prediction; less would amplify the noise of the last samples
 
 
 class Window(NamedTuple):
@@ -123,7 +123,7 @@ def remove_oversampling(kspace: np.ndarray, counts: np.ndarray, size: int) -> tu
         lines = kspace[:, partition, rows]
         for start, stop in set(zip(starts[partition, rows], stops[partition, rows], strict=True)):
             alike = (starts[partition, rows] == start) & (stops[partition, rows] == stop)
-            _continue_ends(lines, alike, start, stop, size / length)
+            _continue_ends(lines, np.flatnonzero(alike), start, stop, size / length)
         cropped[:, partition, rows] = to_kspace(resize(to_image(lines, [-1]), [size]), [-1])
     below, above = (np.clip(rounded(origins), 0, length - 1).astype(int) for rounded in (np.floor, np.ceil))
     counts = np.minimum(counts[..., below], counts[..., above])
@@ -139,11 +139,12 @@ def runs(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _continue_ends(lines: np.ndarray, rows: np.ndarray, start: int, stop: int, band: float) -> None:
     """Carry a short readout smoothly on at both ends: the step down to zero would ring into the measured samples."""
-    known = min(_PREDICTORS, stop - start)
-    for view, end in ((lines, stop), (lines[..., ::-1], lines.shape[-1] - start)):
-        count = min(_PREDICTED, lines.shape[-1] - end)
-        if count:
-            view[:, rows, end : end + count] = view[:, rows, end - known : end] @ _predictor(known, band)[:, :count]
+    length, known = lines.shape[-1], min(_PREDICTORS, stop - start)
+    count = min(_PREDICTED, (length - (stop - start)) // 2)
+    if count:
+        for view, end in ((lines, stop), (lines[..., ::-1], length - start)):
+            beyond = np.arange(end, end + count) % length  # the transform is periodic
+            view[:, rows[:, None], beyond] = view[:, rows, end - known : end] @ _predictor(known, band)[:, :count]
 
 
 @functools.lru_cache(maxsize=16)

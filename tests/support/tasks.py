@@ -1,0 +1,30 @@
+"""Work for the tests of the worker pool, which a worker must be able to import."""
+
+import os
+import signal
+import time
+
+
+def echo(value, progress):
+    print("a library that prints")
+    progress(1, 2)
+    return value, os.getpid()
+
+
+def fail(error, progress):
+    raise error
+
+
+def die(marker, progress):
+    """Kill this worker: once, or every time if there is no marker file to make."""
+    if marker is None or not marker.exists():
+        if marker is not None:
+            marker.touch()
+        os.kill(os.getpid(), signal.SIGKILL)
+    return "survived"
+
+
+def spin(progress):
+    for step in range(6000):
+        progress(step, 6000)
+        time.sleep(0.01)
