@@ -42,7 +42,7 @@ class Link:
         self._queue: deque[bytes] = deque()
         self._queued_bytes = 0
         self._closing = False
-        self._failure: str | None = None
+        self.failure: str | None = None  #: why replies could not be written
         self._writer = threading.Thread(target=self._write_queue, name="link writer", daemon=True)
         self._writer.start()
 
@@ -53,16 +53,16 @@ class Link:
         try:
             content = self._socket.recv(count)
         except OSError as error:
-            raise LinkError(self._failure or self._cause(error, "sent")) from error
-        if not content and self._failure:
-            raise LinkError(self._failure)
+            raise LinkError(self.failure or self._cause(error, "sent")) from error
+        if not content and self.failure:
+            raise LinkError(self.failure)
         return content
 
     def send(self, message: Message) -> None:
         """Queue a message; this waits only while the queue is full. Nothing follows the close message."""
         content = bytes(message)
         with self._changed:
-            self._changed.wait_for(lambda: self._queued_bytes < _QUEUED_BYTES or self._failure or self._closing)
+            self._changed.wait_for(lambda: self._queued_bytes < _QUEUED_BYTES or self.failure or self._closing)
             self._check_open()
             self._enqueue(content)
 
@@ -103,8 +103,8 @@ class Link:
             self._socket.shutdown(socket.SHUT_RDWR)
 
     def _check_open(self) -> None:
-        if self._failure or self._closing:
-            raise LinkError(self._failure or "the connection is closed")
+        if self.failure or self._closing:
+            raise LinkError(self.failure or "the connection is closed")
 
     def _drain(self, deadline: float) -> None:
         """Discard input until the peer closes, or has the whole reply and has been quiet for a while."""
@@ -129,10 +129,11 @@ class Link:
                 unsent = memoryview(content)
                 while unsent:  # unlike sendall, this gives a slow reader the whole timeout for each piece
                     unsent = unsent[self._socket.send(unsent) :]
-            self._socket.shutdown(socket.SHUT_WR)
+            with contextlib.suppress(OSError):  # the peer may have closed on seeing the close message
+                self._socket.shutdown(socket.SHUT_WR)
         except OSError as error:
             with self._changed:
-                self._failure = self._cause(error, "read")
+                self.failure = self._cause(error, "read")
                 self._queue.clear()
                 self._changed.notify_all()
             self.drop()

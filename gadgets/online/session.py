@@ -114,6 +114,9 @@ class Session:
         if self._service.in_chain and self._errors:
             last = text_message(MessageId.ERROR, "bayesrecon: " + "\n".join(self._errors))
         self._link.close(last, wait=wait)
+        if self._link.failure and self._header is not None and failure is None:
+            self._errors.append(self._link.failure)
+            log.error("%s: the reply was not delivered: %s", self._name, self._link.failure)
 
     def _reconstruct(self, lines: Iterator[ismrmrd.Acquisition]) -> None:
         """Noise lines are taken before the options are, since a scanner sends its noise scan without parameters."""

@@ -1,0 +1,164 @@
+"""Every chain in configs/, on a real Gadgetron, driven by Gadgetron's own client."""
+
+import contextlib
+import json
+import re
+from types import SimpleNamespace
+
+import ismrmrd
+import numpy as np
+import pydicom
+import pytest
+
+from gadgets.online.presets import chain_paths
+from tests.support.gadgetron import empty_home, gadgetron, needs, run_client, storage_server
+from tests.support.online import (
+    QUICK,
+    assert_same_series,
+    bayesrecon,
+    by_place,
+    offline,
+    read_images,
+    running,
+    small_scan,
+    values,
+)
+
+pytestmark = [needs("gadgetron"), needs("gadgetron_ismrmrd_client")]
+
+STEPS = f'<property name="max-steps" value="{QUICK["max-steps"]}"/>'
+SUBJECT = """<subjectInformation><patientName>TEST^PHANTOM</patientName><patientID>1</patientID></subjectInformation>
+<studyInformation><studyID>2</studyID></studyInformation>"""
+MEASUREMENT = """<measurementInformation><measurementID>{}</measurementID><patientPosition>HFS</patientPosition>{}
+</measurementInformation>"""
+DEPENDENCY = """<measurementDependency><dependencyType>Noise</dependencyType><measurementID>0_1_2_3</measurementID>
+</measurementDependency>"""
+BUNDLER = "<gadget><dll>gadgetron_mricore</dll><classname>{}Gadget</classname>{}</gadget>"
+TO_BUCKETS = BUNDLER.format("AcquisitionAccumulateTrigger", '<property name="sorting_dimension" value="slice"/>')
+TO_BUFFERS = BUNDLER.format("BucketToBuffer", '<property name="split_slices" value="true"/>')
+
+
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    """A Gadgetron with two workers and a listener. The installed chains get short runs and the listener's port."""
+    home = empty_home(tmp_path_factory.mktemp("gadgetron"))
+    assert bayesrecon("install-chains", home).returncode == 0
+    chains = home / "share" / "gadgetron" / "config"
+    with contextlib.ExitStack() as stack:
+        listener = stack.enter_context(running("listen", home, "--max-steps", QUICK["max-steps"]))
+        for path in chains.iterdir():
+            text = path.read_text().replace('port="9020"', f'port="{listener.port}"')
+            path.write_text(text.replace("      </configuration>", f"{STEPS}</configuration>"))
+        storage = stack.enter_context(storage_server())
+        workers = [stack.enter_context(gadgetron(home, storage, f"worker{number}")) for number in (1, 2)]
+        (home / "workers.json").write_text(json.dumps([f"127.0.0.1:{worker.port}" for worker in workers]))
+        discovery = {"GADGETRON_REMOTE_WORKER_COMMAND": f"cat {home / 'workers.json'}"}
+        main = stack.enter_context(gadgetron(home, storage, "main", **discovery))
+        yield SimpleNamespace(port=main.port, chains=chains, workers=workers)
+
+
+@pytest.fixture
+def scan():
+    return small_scan(slices=4).with_sections(SUBJECT + MEASUREMENT.format("0_1_2_4", ""))
+
+
+def run_chain(site, name, scan, folder, edit=None):
+    """The images and the client's output. `edit` changes the installed chain's text."""
+    flags = ["-c", name]
+    if edit is not None:
+        (folder / "chain.xml").write_text(edit((site.chains / name).read_text()))
+        flags = ["-C", "chain.xml"]
+    (folder / "out.h5").unlink(missing_ok=True)
+    printed = run_client(site.port, scan.write(folder / "in.h5"), folder, *flags)
+    return read_images(folder / "out.h5") if (folder / "out.h5").exists() else [], printed
+
+
+@pytest.fixture
+def whitened(site, scan, tmp_path):
+    """Floats from a single gadget behind NoiseAdjust, whose whitening changes the units and the shading."""
+    images, _ = run_chain(
+        site, "bayesrecon_scanner.xml", scan, tmp_path, lambda xml: xml.replace('"integer"', '"float"')
+    )
+    return images
+
+
+def test_the_chains_tested_here_are_all_there_are():
+    names = {path.stem.removeprefix("bayesrecon") for path in chain_paths()}
+    assert names == {"", "_paper", "_connect", "_scanner", "_dicom", "_distributed"}
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("bayesrecon.xml", {}), ("bayesrecon_connect.xml", {}), ("bayesrecon_paper.xml", {"sampler": "split-gibbs"})],
+)
+def test_chain_gives_what_replay_gives(site, scan, tmp_path, name, options):
+    images, _ = run_chain(site, name, scan, tmp_path)
+    assert_same_series(images, offline(scan, tmp_path, QUICK | options))
+
+
+def test_scanner_chain_gives_integers_with_noise_from_an_earlier_measurement(site, scan, whitened, tmp_path):
+    noise, data = scan.split_noise()
+    noise = noise.with_sections(SUBJECT + MEASUREMENT.format("0_1_2_3", ""))
+    images, printed = run_chain(site, "bayesrecon_scanner.xml", noise, tmp_path)
+    assert not images and "ERROR" not in printed
+    data = data.with_sections(SUBJECT + MEASUREMENT.format("0_1_2_4", DEPENDENCY))
+    images, _ = run_chain(site, "bayesrecon_scanner.xml", data, tmp_path)
+    assert {image.data.dtype.name for image in images} == {"uint16"}
+    assert_same_series(images, whitened)
+    plain = by_place(offline(scan, tmp_path))
+    for place, image in by_place(images).items():
+        if place[0] == 1:
+            assert np.corrcoef(values(image).ravel(), plain[place].data.ravel())[0, 1] > 0.97
+
+
+def test_dicom_chain_gives_two_series_whose_comments_hold_the_scale(site, scan, whitened, tmp_path):
+    run_chain(site, "bayesrecon_dicom.xml", scan, tmp_path)
+    files = [pydicom.dcmread(path, force=True) for path in tmp_path.glob("*.dcm")]
+    found = {(int(file.SeriesNumber), int(file.InstanceNumber) - 1): file for file in files}
+    assert len(found) == len(whitened) == 8
+    assert len({(file.SeriesInstanceUID, file.SeriesDescription, file.WindowWidth) for file in files}) == 2
+    for image in whitened:
+        file = found[image.image_series_index, image.image_index]
+        slope = float(re.search(r"pixel x (\S+)", file.ImageComments)[1])
+        assert np.abs(file.pixel_array * slope - image.data[0, 0]).max() <= slope
+
+
+def test_distributed_chain_uses_both_workers(site, scan, whitened, tmp_path):
+    before = [worker.log.count("Connecting to external module") for worker in site.workers]
+    images, _ = run_chain(site, "bayesrecon_distributed.xml", scan, tmp_path)
+    assert_same_series(images, whitened)
+    after = [worker.log.count("Connecting to external module") for worker in site.workers]
+    assert np.subtract(after, before).tolist() == [2, 2]
+
+
+@pytest.mark.parametrize("upstream", [TO_BUCKETS, TO_BUCKETS + TO_BUFFERS], ids=["buckets", "buffers"])
+def test_gadget_fits_behind_a_sites_bundling_gadgets(site, tmp_path, upstream):
+    _, scan = small_scan(slices=2).split_noise()  # the bundling gadgets drop noise lines
+    chain = (site.chains / "bayesrecon_connect.xml").read_text()
+    with ismrmrd.Dataset(scan.write(tmp_path / "in.h5")) as dataset:
+        dataset.append_waveform(ismrmrd.Waveform.from_array(np.arange(12, dtype=np.uint32).reshape(2, 6)))
+    (tmp_path / "chain.xml").write_text(chain.replace("<external>", upstream + "<external>"))
+    run_client(site.port, tmp_path / "in.h5", tmp_path, "-C", "chain.xml")
+    assert_same_series(read_images(tmp_path / "out.h5"), offline(scan, tmp_path))
+
+
+def test_a_wrong_option_reaches_the_client(site, scan, tmp_path):
+    images, printed = run_chain(
+        site, "bayesrecon.xml", scan, tmp_path, lambda xml: xml.replace("max-steps", "max-stps")
+    )
+    assert not images
+    assert "unknown option 'max-stps'; the nearest valid one is 'max-steps'" in printed
+
+
+def test_a_bad_slice_reaches_the_client_after_the_good_ones(site, scan, tmp_path):
+    scan.lines[-3].data[0, 5] = np.nan
+    images, printed = run_chain(site, "bayesrecon_connect.xml", scan, tmp_path)
+    assert sorted(image.slice for image in images) == [0, 0, 1, 1, 2, 2]
+    assert re.search("slice 3: .*NaN", printed)
+
+
+def test_send_drives_gadgetron_and_sees_its_errors(site, scan, tmp_path):
+    words = ["send", scan.write(tmp_path / "in.h5"), "--port", site.port, "-o", tmp_path / "out.h5", "--overwrite"]
+    assert bayesrecon(*words, "--config", site.chains / "bayesrecon_connect.xml").returncode == 0
+    assert_same_series(read_images(tmp_path / "out.h5"), offline(scan, tmp_path))
+    assert bayesrecon(*words, "--config", "missing.xml").returncode == 1

@@ -1,0 +1,91 @@
+"""Awkward layouts of raw data give the same two series from a file, through the gadget and from the server."""
+
+import ismrmrd
+import numpy as np
+import pytest
+
+from recon_core.fourier import to_kspace
+from tests.support import layouts
+from tests.support.layouts import CENTRE, COILS, COLUMNS, KEPT, ROWS, full_kspace, lines_of, noise, noise_lines
+from tests.support.online import Scan, assert_same_series, offline, running, through_gadget
+
+# The `gadgetron` package parses the header strictly before the gadget starts, so these are made complete.
+FREQUENCY = "<experimentalConditions><H1resonanceFrequency_Hz>1</H1resonanceFrequency_Hz></experimentalConditions>"
+FACTORS = "<kspace_encoding_step_1>2</kspace_encoding_step_1><kspace_encoding_step_2>1</kspace_encoding_step_2>"
+HEADER = layouts.HEADER.but(extra=FREQUENCY, parallel_extra=f"<accelerationFactor>{FACTORS}</accelerationFactor>")
+KSPACE = full_kspace()
+
+
+def unannounced_oversampling_and_reversed_readouts():
+    lines = lines_of(layouts.oversample(KSPACE))
+    for line in lines[::2]:
+        line.data[:] = line.data[:, ::-1].copy()
+        line.set_flag(ismrmrd.ACQ_IS_REVERSE)
+    return HEADER, lines
+
+
+def partial_fourier_and_asymmetric_echo():
+    lines = lines_of(KSPACE[..., 10:], [row for row in KEPT if row >= 8], first=8, center_sample=COLUMNS // 2 - 10)
+    return HEADER.but(lines=(0, ROWS - 9, ROWS // 2 - 8)), lines
+
+
+def separate_reference_after_a_siemens_image():
+    reference = lines_of(full_kspace(seed=0) / 3, CENTRE, CENTRE[0], flags=[ismrmrd.ACQ_IS_PARALLEL_CALIBRATION])
+    return HEADER.but(mode="separate", vendor="SIEMENS"), lines_of(KSPACE, range(0, ROWS, 2), last=True) + reference
+
+
+def shuffled_slices_among_noise_and_navigators():
+    lines = [line for index in range(3) for line in lines_of(full_kspace(index) * (1 + index), last=True, slice=index)]
+    lines += lines_of(noise(KSPACE.shape, 500), CENTRE, flags=[ismrmrd.ACQ_IS_NAVIGATION_DATA])
+    lines += noise_lines(noise((8, COILS, 64), 0.5), sample_time_us=20.0)
+    return HEADER.but(counts=(("slice", 3),)), layouts.shuffled(lines)
+
+
+def tiny_values_averaged_after_an_early_last_flag():
+    repeat = KSPACE + noise(KSPACE.shape)
+    lines = lines_of(KSPACE * 1e-9, last=True) + lines_of(repeat * 1e-9, average=1)
+    return HEADER.but(counts=(("average", 2),)), lines
+
+
+def volume_with_dark_outer_planes():
+    planes = np.stack([full_kspace(noise_std=0)[:, :, 16:32] * gain for gain in (0, 0.3, 1, 1, 0.5, 0)], axis=1)
+    kspace = to_kspace(planes, [1]) + noise(planes.shape)
+    lines = [line for step in range(6) for line in lines_of(kspace[:, step], range(ROWS), kspace_encode_step_2=step)]
+    return HEADER.but(encoded=(16, ROWS, 6), recon=(16, ROWS, 6)), lines
+
+
+@pytest.fixture(scope="module")
+def server(tmp_path_factory):
+    with running("serve", tmp_path_factory.mktemp("server")) as started:
+        yield started
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        unannounced_oversampling_and_reversed_readouts,
+        partial_fourier_and_asymmetric_echo,
+        separate_reference_after_a_siemens_image,
+        shuffled_slices_among_noise_and_navigators,
+        tiny_values_averaged_after_an_early_last_flag,
+        volume_with_dark_outer_planes,
+    ],
+)
+def test_all_three_entrances_agree(server, tmp_path, layout):
+    header, lines = layout()
+    scan = Scan(header.xml, lines)
+    expected = offline(scan, tmp_path)
+    assert_same_series(through_gadget(scan.for_gadget()).images, expected)
+    images = server.ask(scan.messages()).images
+    assert_same_series(images, expected)
+    assert len({(image.image_series_index, image.meta["RescaleSlope"]) for image in images}) == 2
+
+
+def test_a_measured_scan_agrees_too(server, shared, tmp_path):
+    path = shared / "data" / "mrd" / "siemens_r3.h5"
+    with ismrmrd.Dataset(path, mode="r") as dataset:
+        lines = [dataset.read_acquisition(index) for index in range(dataset.number_of_acquisitions())]
+        scan = Scan(dataset.read_xml_header(), lines)
+    expected = offline(path, tmp_path)
+    assert_same_series(through_gadget(scan.for_gadget()).images, expected)
+    assert_same_series(server.ask(scan.messages()).images, expected)
