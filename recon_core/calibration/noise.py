@@ -1,0 +1,70 @@
+"""The receiver noise: its covariance, estimated from the data where no noise scan exists, and whitening."""
+
+import numpy as np
+
+from recon_core.errors import ReconError
+from recon_core.fourier import to_image
+
+_BANDS = 32  # along the readout; the quietest are taken to lie in air
+
+
+def estimate_noise_covariance(kspace: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """E[n nᴴ] of one complex sample, from where the scan holds least signal.
+
+    `kspace` has axes (coil, ..., kx) and is centred; `mask` counts the measurements of each sample. The outer
+    lines are transformed along the readout and their quietest bands taken, which usually lie in air. A mask without
+    whole lines leaves only the outermost samples. Signal that remains makes the estimate too high, never too low.
+    """
+    counts = np.broadcast_to(mask, kspace.shape[1:]).astype(np.float32)
+    axes = np.ix_(*[(np.arange(size) - size // 2) / size for size in counts.shape])
+    radius = np.sqrt(sum(axis**2 for axis in axes))
+    measured = counts > 0
+    lines = measured.any(-1)
+    common = measured[lines].all(0)
+    if common.sum() >= max(0.5 * measured[lines].any(0).sum(), 8):
+        distance = radius[..., counts.shape[-1] // 2]
+        outer = lines & (distance >= np.median(distance[lines]))
+        samples = _quietest_bands((kspace[:, outer] * np.sqrt(counts[outer]))[..., common])
+    else:
+        wanted = max(measured.sum() // 8, 32 * len(kspace))
+        outer = measured & (radius >= np.sort(radius[measured])[::-1][:wanted][-1])
+        samples = kspace[:, outer] * np.sqrt(counts[outer])
+    samples = samples.astype(complex)
+    return _shrunk(samples @ samples.conj().T / samples.shape[1], samples.shape[1])
+
+
+def _quietest_bands(lines: np.ndarray) -> np.ndarray:
+    """Samples (coil, sample) of the readout positions whose power is, within chance, the lowest."""
+    hybrid = to_image(lines, axes=(-1,)).astype(complex)
+    count = int(np.clip(hybrid[0].size // 64, 1, min(_BANDS, hybrid.shape[-1])))
+    bands = [band.reshape(len(band), -1) for band in np.array_split(hybrid, count, axis=-1)]
+    power = np.array([np.mean(np.abs(band) ** 2) for band in bands])
+    ceiling = np.quantile(power, 0.1) * (1 + 4 / np.sqrt(bands[-1].shape[1]))
+    return np.concatenate([band for band, level in zip(bands, power, strict=True) if level <= ceiling], axis=1)
+
+
+def _shrunk(covariance: np.ndarray, samples: int) -> np.ndarray:
+    """Pull a sample covariance towards a multiple of the identity, as far as chance explains its departure from one.
+
+    This is oracle-approximating shrinkage (Chen, Wiesel, Eldar and Hero, 2010).
+    """
+    total = np.trace(covariance).real
+    target = np.eye(len(covariance)) * total / len(covariance)
+    departure = np.sum(np.abs(covariance - target) ** 2)
+    share = min(1.0, total**2 / (samples * departure)) if departure > 0 else 1.0
+    return (1 - share) * covariance + share * target
+
+
+def whitening(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The matrix (white, coil) that leaves unit variance in each real part, and its inverse (coil, white).
+
+    Directions without noise, such as a dead or duplicated channel, are dropped.
+    """
+    if not np.isfinite(covariance).all():
+        raise ReconError("the noise covariance holds NaN or infinite values")
+    variances, directions = np.linalg.eigh((covariance + covariance.conj().T) / 4)
+    if variances[-1] <= 0:
+        raise ReconError("the noise covariance is zero or negative")
+    live = variances > 1e-6 * variances[-1]
+    deviations, directions = np.sqrt(variances[live]), directions[:, live]
+    return (directions / deviations).conj().T, directions * deviations
