@@ -127,7 +127,7 @@ class _Scan:
             for job in [job for job in self._jobs if job.release.is_stale or job.noise_lines != self._noise().lines]:
                 job.abandon()
                 self._jobs.remove(job)
-                self._buffer.take_back(job.release.frame)
+                self._buffer.take_back(job.release)
             settled = float("inf") if self._census or self._buffer.closed else time.monotonic() - _SETTLE_SECONDS
             for job in self._jobs:
                 if job.release.updated < settled and job.is_done:

@@ -122,8 +122,10 @@ def _frame_rows(kspace: KSpace, release: Release, header: ScanHeader, noise: Noi
         yield "Noise", f"from the noise scan; dwell time {dwell_times}, against {kspace.head.sample_time_us:.4g} µs"
     if release.frame.coils == 1:
         yield "Coil maps", "none are needed"
-    elif release.calibration is not None or _has_calibration_block(kspace):
-        yield "Coil maps", f"from {kspace.calibration}"
+    elif release.calibration is not None:
+        yield "Coil maps", f"from {release.calibration.source}"
+    elif _has_calibration_block(kspace):
+        yield "Coil maps", "from the fully sampled centre"
     else:
         raise ReconError("there is no calibration region: the centre of k-space is not fully sampled")
 

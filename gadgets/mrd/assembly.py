@@ -35,7 +35,7 @@ class KSpace:
     oversampling: float  #: of the readouts, as they came
     reference: np.ndarray | None = None  #: for coil maps: the same field of view and axes, on a smaller matrix
     reference_counts: np.ndarray | None = None
-    calibration: str = "the fully sampled centre"
+    is_reference_separate: bool = False
 
     @property
     def is_volume(self) -> bool:
@@ -68,7 +68,7 @@ def assemble(lines: list[Line], calibration: Calibration | None, header: ScanHea
         if key not in calibration.assembled:
             calibration.assembled[key] = _assemble_reference(calibration, kspace, centre, length, header, limits)
         kspace.reference, kspace.reference_counts = calibration.assembled[key]
-        kspace.calibration = calibration.source
+        kspace.is_reference_separate = calibration.is_separate
     return kspace
 
 

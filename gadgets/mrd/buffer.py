@@ -28,6 +28,7 @@ class Calibration:
     lines: list[Line]
     frames: list[Frame]
     is_separate: bool = False  #: numbered from an origin of their own
+    borrowers: list[Frame] = field(default_factory=list)  #: whose images have left
     assembled: dict[Any, Any] = field(default_factory=dict)
 
 
@@ -69,10 +70,12 @@ class FrameBuffer:
         self._calibration_lines: Counter[tuple[int, int]] = Counter()
         self._imaging_coils: set[int] = set()
         self._waiting: dict[Frame, None] = {}  # in order of arrival
+        self._released: dict[Frame, Release] = {}  # and not yet delivered
         self._kept: dict[Frame, int] = {}  # oldest first, with their sizes
         self._delivered: set[Frame] = set()
         self._verdicts: dict[Frame, tuple[tuple[int, bool], bool]] = {}
         self._lenders: dict[tuple[int, int], Calibration] = {}
+        self._loans: dict[Frame, list[tuple[bool, list[Frame]]]] = defaultdict(list)  # to delivered frames
         self._searched: set[tuple[int, int]] = set()  # slices with no new line since a lender was looked for
         self._merged: dict[tuple[int, int], dict[Frame, Calibration | None]] = {}
         self._latest: Frame | None = None
@@ -97,7 +100,8 @@ class FrameBuffer:
             if not frame.size:
                 self.lost[frame.counters] += 1
                 return
-        self.take_back(frame)
+        self._recall_borrowers(frame, line)
+        self._wait(frame)
         frame.add(line)
         self.held_bytes += line.size
         self._slice_lines[frame.slice_key] += 1
@@ -110,8 +114,21 @@ class FrameBuffer:
             self._imaging_coils.add(line.coils)
         self._latest = frame
 
-    def take_back(self, frame: Frame) -> None:
-        """Make a frame wait for release again."""
+    def _recall_borrowers(self, frame: Frame, line: Line) -> None:
+        """Delivered frames whose coil maps this line would have gone into are done again."""
+        for is_separate, borrowers in self._loans.get(frame, ()):
+            while borrowers and (line.is_calibration_only or line.is_calibration_and_imaging or not is_separate):
+                self._guesses_hold = False
+                if (borrower := borrowers.pop()) in self._kept:
+                    self._wait(borrower)
+
+    def take_back(self, release: Release) -> None:
+        """Make a frame wait again, unless it has been released once more since."""
+        if self._released.get(release.frame) is release:
+            self._wait(release.frame)
+
+    def _wait(self, frame: Frame) -> None:
+        self._released.pop(frame, None)
         if frame not in self._waiting:
             self._waiting[frame] = None
             self.held_bytes += frame.size
@@ -128,11 +145,17 @@ class FrameBuffer:
                     continue
                 del self._waiting[frame]
                 self.held_bytes -= frame.size
-                return Release(frame, lines, calibration, frame in self._delivered)
+                self._released[frame] = Release(frame, lines, calibration, frame in self._delivered)
+                return self._released[frame]
         return None
 
     def delivered(self, frame: Frame) -> None:
         """Note that a frame's image, or its error, has left, and forget the lines that there is no room for."""
+        calibration = self._released.pop(frame).calibration
+        if calibration is not None:
+            for lender in () if calibration.borrowers else calibration.frames:
+                self._loans[lender].append((calibration.is_separate, calibration.borrowers))
+            calibration.borrowers.append(frame)
         self._delivered.add(frame)
         self._kept[frame] = frame.size
         self._kept_bytes += frame.size

@@ -23,7 +23,7 @@ _PLAIN_HEADER = f"""<ismrmrdHeader xmlns="http://www.ismrm.org/ISMRMRD">
 
 
 class FastMriFile:
-    """The array is centred and padded with zeros, which are unmeasured. Its slices are taken as axial and adjacent."""
+    """The array is centred and padded with zeros, which are unmeasured. Its slices are taken as axial."""
 
     format = "fastMRI-style HDF5"
 
@@ -43,7 +43,7 @@ class FastMriFile:
         self.header = _describing_the_array(header, samples, lines, shape[0])
 
     def acquisitions(self) -> Iterator[ismrmrd.Acquisition]:
-        thickness = self.header.encoding().recon.field_of_view[2] or 1.0
+        spacing = self.header.encoding().slice_spacing or self.header.encoding().recon.field_of_view[2] or 1.0
         for number in range(len(self._kspace)):
             with self._reading():
                 kspace = np.array(self._kspace[number], np.complex64, ndmin=3)
@@ -52,7 +52,7 @@ class FastMriFile:
                 acquisition = ismrmrd.Acquisition(data=samples)
                 acquisition.idx.slice, acquisition.idx.kspace_encode_step_1 = number, line
                 acquisition.center_sample = samples.shape[1] // 2
-                acquisition.position[2] = (number - (len(self._kspace) - 1) / 2) * thickness
+                acquisition.position[2] = (number - (len(self._kspace) - 1) / 2) * spacing
                 yield acquisition
 
 
@@ -64,5 +64,6 @@ def _describing_the_array(header: ScanHeader, samples: int, lines: int, slices: 
         recon=stated.recon,
         limits={"kspace_encoding_step_1": Range(0, lines - 1, lines // 2), "slice": Range(0, slices - 1, None)},
         trajectory=stated.trajectory,
+        slice_spacing=stated.slice_spacing,
     )
     return replace(header, encodings=(encoding,), conjugate=False)

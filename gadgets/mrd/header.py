@@ -44,6 +44,7 @@ class Encoding:
     acceleration: int = 0  #: both phase-encoding axes together; 0 if not given
     calibration_mode: str = ""
     multiband_factor: int = 1
+    slice_spacing: float = 0.0  #: in mm; an addition of the M4Raw data set
 
     def count(self, counter: str) -> int:
         """How many values of this counter the header announces."""
@@ -172,4 +173,5 @@ def _encoding(element: Element) -> Encoding:
         acceleration=math.prod(max(factor, 1) for factor in factors) if factors else 0,
         calibration_mode=_text(element, "parallelImaging/calibrationMode").lower(),
         multiband_factor=int(_number(_text(element, "parallelImaging/multiband/multiband_factor"))) or 1,
+        slice_spacing=_number(_text(element, ".//spacingBetweenSlices")),
     )

@@ -11,7 +11,7 @@ import numpy as np
 from gadgets.mrd.header import ScanHeader
 from gadgets.mrd.limits import Limits
 from gadgets.mrd.noise import NoiseScan
-from gadgets.mrd.refusals import CartesianCheck
+from gadgets.mrd.refusals import CartesianCheck, EchoPlanarCheck
 
 #: Lines that are never image data, by the name that `bayesrecon info` gives them.
 LEFT_OUT = {
@@ -106,6 +106,8 @@ class LineSorter:
         self.noise = noise
         self.tally: Counter[str] = Counter()  #: acquisitions by kind
         self._limits = limits
+        self._unusable_noise = 0
+        self._echo_planar = EchoPlanarCheck()
         self._cartesian = CartesianCheck(header, limits)
 
     def sort(self, acquisition: ismrmrd.Acquisition) -> Line | None:
@@ -113,13 +115,18 @@ class LineSorter:
         self._limits.check_coils(acquisition.active_channels)
         if is_noise(acquisition):
             self.tally["noise"] += 1
+            before = self.noise.lines
             self.noise.add(acquisition)
+            self._unusable_noise += self.noise.lines == before
             return None
         line = Line(acquisition)
         reason = self._reason_to_leave_out(line)
         self.tally[reason or ("calibration" if line.is_calibration_only else "imaging")] += 1
+        if reason == "phase correction":
+            self._echo_planar.note_correction(line.is_reversed)
         if reason:
             return None
+        self._echo_planar.note_line(line.counters, line.is_reversed)
         self._cartesian.check(acquisition)
         return line
 
@@ -135,8 +142,8 @@ class LineSorter:
     def warnings(self) -> list[str]:
         """About the lines that were expected to be of use, and were not."""
         warnings = []
-        if unusable := self.tally["noise"] - self.noise.lines:
-            warnings.append(f"{unusable} noise lines are empty, all zero or not finite, and were left out.")
+        if self._unusable_noise:
+            warnings.append(f"{self._unusable_noise} noise lines are empty, all zero or not finite, and were left out.")
         if self.tally["empty"]:
             warnings.append(f"{self.tally['empty']} lines hold no samples, and were left out.")
         return warnings

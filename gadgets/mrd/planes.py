@@ -36,7 +36,7 @@ class Plane:
 
 def solve(plane: Plane, settings: Settings, progress: Callable[[int, int], None]) -> Reconstruction:
     """The work that a worker is given."""
-    from recon_core import reconstruct
+    from recon_core.reconstruct import reconstruct
 
     arguments = {name: value for name, value in vars(plane).items() if name != "noise_gain"}
     if settings.noise_std is not None:

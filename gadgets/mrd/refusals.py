@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _EPI = re.compile(r"(?<![A-Za-z])(?i:epi)(?![a-z])|EPI(?![A-Z])")
 _MULTIBAND = re.compile(r"(multi_?band|mb|sms|slice_?accel(eration)?)_?(factor)?", re.IGNORECASE)
 _NOT_CARTESIAN = "the scan is not Cartesian"
+_ECHO_PLANAR = f"{_NOT_CARTESIAN} but echo-planar (EPI), whose ghosts and ramp sampling are not modelled"
 
 
 def check_sizes(header: ScanHeader, limits: Limits) -> None:
@@ -31,12 +32,33 @@ def check_encoding(header: ScanHeader, encoding: Encoding) -> None:
     """Refuse what the header declares to be non-Cartesian, echo-planar or simultaneous multi-slice."""
     names = (encoding.trajectory, encoding.trajectory_name, header.sequence.get("sequence_type", ""))
     if any(_EPI.search(name) for name in names):
-        raise ReconError(f"{_NOT_CARTESIAN} but echo-planar (EPI), whose ghosts and ramp sampling are not modelled")
+        raise ReconError(_ECHO_PLANAR)
     if encoding.trajectory != "cartesian":
         raise ReconError(f"{_NOT_CARTESIAN}: the header gives its trajectory as {encoding.trajectory[:20]!r}")
     factors = [value for name, value in header.user_parameters.items() if _MULTIBAND.fullmatch(name)]
     if encoding.multiband_factor > 1 or any(re.match(r"[2-9]|1\d", factor) for factor in factors):
         raise ReconError("the scan is simultaneous multi-slice (multiband), and its slices cannot be separated here")
+
+
+class EchoPlanarCheck:
+    """Knows EPI that the header does not declare: readouts both ways in one image, and phase correction both ways."""
+
+    def __init__(self) -> None:
+        self._corrections: set[bool] = set()
+        self._first_reversed: dict[tuple[int, ...], bool] = {}  # by counters
+        self._alternates = False
+
+    def note_correction(self, is_reversed: bool) -> None:
+        self._corrections.add(is_reversed)
+        self._check()
+
+    def note_line(self, counters: tuple[int, ...], is_reversed: bool) -> None:
+        self._alternates |= self._first_reversed.setdefault(counters, is_reversed) != is_reversed
+        self._check()
+
+    def _check(self) -> None:
+        if self._alternates and len(self._corrections) == 2:
+            raise ReconError(_ECHO_PLANAR)
 
 
 class CartesianCheck:

@@ -44,7 +44,7 @@ class Undersampling:
         dropped = ~self.lines(kspace.counts.shape[1])
         kspace.samples[:, :, dropped] = 0
         kspace.counts[:, dropped] = 0
-        if kspace.calibration != "a separate reference scan":  # lines that were taken out must not shape the maps
+        if not kspace.is_reference_separate:  # lines that were taken out must not shape the maps
             kspace.reference = kspace.reference_counts = None
         return Comparison(full, _root_sum_of_squares(kspace), float(np.mean(~dropped[rows])))
 

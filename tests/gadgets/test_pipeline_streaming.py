@@ -6,6 +6,8 @@ import time
 import ismrmrd
 import numpy as np
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 from gadgets import pipeline
 from gadgets.mrd import planes
@@ -18,6 +20,7 @@ from gadgets.workers import Abandoned
 from recon_core.fourier import to_image
 from recon_core.result import Diagnostics, Reconstruction
 from tests.support.layouts import (
+    CENTRE,
     COILS,
     HEADER,
     KEPT,
@@ -29,6 +32,7 @@ from tests.support.layouts import (
     noise_lines,
     pixels,
     run_pipeline,
+    shuffled,
 )
 
 FULL = full_kspace()
@@ -36,10 +40,12 @@ PATIENCE = 60
 
 
 def zero_filled(plane, settings, progress):
-    """The map holds the noise variance that it was given."""
+    """The map holds the noise variance that it was given, plus a sum over any reference."""
     mean = np.linalg.norm(to_image(plane.kspace), axis=0)
     variance = 0 if plane.noise_covariance is None else plane.noise_covariance[0, 0].real
     diagnostics = Diagnostics("", "", True, "", 0, 0, 0, 1, 0, 1, 1, "", 1, 1, True, 1, 0)
+    if plane.reference is not None:
+        variance += np.abs(plane.reference).sum()
     return Reconstruction(mean, np.full_like(mean, variance), diagnostics)
 
 
@@ -93,6 +99,45 @@ def test_lines_after_the_image_has_left_bring_a_second_one():
     assert "sent again" in warning.text
     assert second.images[0].image_index == first.images[0].image_index
     np.testing.assert_allclose(pixels(second), 2 * pixels(first), rtol=1e-4)
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    mode=st.sampled_from(["embedded", "separate", "interleaved", "borrowed"]),
+    order=st.sampled_from(["by-frame", "by-line", "backwards", "shuffled"]),
+    averages=st.integers(1, 2),
+    announced=st.booleans(),
+    seed=st.integers(0, 999),
+)
+def test_halting_stream_with_wild_flags_ends_in_the_images_of_a_file(mode, order, averages, announced, seed):
+    generator, lines = np.random.default_rng(seed), []
+    for average, repetition, index in np.ndindex(averages, 2, 2):
+        kspace, counters = FULL + noise(FULL.shape, seed=len(lines)), {"repetition": repetition, "slice": index}
+        has_centre = mode == "embedded" or (mode == "borrowed" and not repetition)
+        lines += lines_of(kspace, KEPT if has_centre else range(repetition, ROWS, 2), average=average, **counters)
+        if mode == "separate" and not average and not repetition:
+            lines += lines_of(2 * kspace, CENTRE, flags=[ismrmrd.ACQ_IS_PARALLEL_CALIBRATION], **counters)
+    for line in lines:
+        if generator.random() < 0.1:
+            line.set_flag(ismrmrd.ACQ_LAST_IN_SLICE)
+    header = HEADER.but(mode=mode.replace("borrowed", ""))
+    if announced:
+        header = header.but(acceleration=2, counts=[("average", averages), ("repetition", 2), ("slice", 2)])
+    expected, _ = run_pipeline(header, lines, census=take_census(parse_header(header.xml), lines, Limits()))
+    by_line = sorted(lines, key=lambda line: line.idx.kspace_encode_step_1)
+    lines = {"by-frame": lines, "by-line": by_line, "backwards": lines[::-1], "shuffled": shuffled(lines, seed)}[order]
+
+    def halting():
+        for line in lines:
+            yield line
+            time.sleep(0.12 * (generator.random() < 0.02))
+
+    slices, notices = run_pipeline(header, halting())
+    assert len(slices) == 4 + sum("sent again" in notice.text for notice in notices)
+    latest = {item.counters: item for item in slices}
+    for item in expected:
+        np.testing.assert_array_equal(pixels(latest[item.counters]), pixels(item))
+        np.testing.assert_array_equal(pixels(latest[item.counters], 2), pixels(item, 2))
 
 
 def test_noise_after_an_image_has_left_is_reported():

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from gadgets.mrd.lines import LEFT_OUT, Counters
+from gadgets.mrd.sources import open_source
 from recon_core.errors import ReconError
 from recon_core.fourier import centred, resize, to_image, to_kspace
 from tests.support.layouts import (
@@ -270,6 +271,15 @@ def test_siemens_images_are_flipped_about_the_origin_on_both_axes():
     kspace = one_frame(HEADER.but(vendor="SIEMENS"), lines_of(FULL, range(ROWS)))
     flipped = np.roll(np.abs(to_image(FULL))[:, ::-1, ::-1], (1, 1), (1, 2))
     np.testing.assert_allclose(np.abs(to_image(kspace.samples[:, 0])), flipped, atol=1e-3)
+
+
+def test_measured_siemens_scan_has_its_spine_coil_at_the_back(shared):
+    with open_source(shared / "data/mrd/siemens_r3.h5") as source:
+        kspace = one_frame(source.header, source.acquisitions())
+    power = np.sum(np.abs(to_image(resize(kspace.samples[:, 0], [48, 192]))) ** 2, axis=-1)
+    posterior = power @ np.linspace(-1, 1, 48) / power.sum(-1) * kspace.head.phase_dir[1]  # +y points to the back
+    is_spine = np.array([name.startswith("Spine") for name in source.header.coil_names])
+    assert posterior[is_spine].mean() > posterior[~is_spine].mean() + 0.2
 
 
 def test_slices_under_one_counter_give_a_warning():

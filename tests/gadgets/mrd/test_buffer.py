@@ -76,6 +76,18 @@ def test_census_waits_for_a_reference_that_comes_last():
     assert release_times(HEADER.but(mode="separate"), lines, counted=True) == [len(lines)] * 2
 
 
+def test_taking_back_an_overtaken_release_does_not_repeat_the_newer_one():
+    buffer, releases = FrameBuffer(parse_header(HEADER.xml)), []
+    for lines in (lines_of(FULL, last=True), lines_of(FULL, [1])):
+        for line in lines:
+            buffer.add(Line(line))
+        releases.append(buffer.release())
+    buffer.take_back(releases[0])
+    assert buffer.release() is None
+    buffer.take_back(releases[1])
+    assert len(buffer.release().lines) == len(KEPT) + 1
+
+
 def test_late_line_makes_a_release_stale_or_is_reported_lost():
     *early, late = map(Line, lines_of(FULL, last=True) + lines_of(FULL, [1]))
     for keep_bytes in (2**20, 0):

@@ -30,6 +30,7 @@ from tests.support.layouts import (
 
 FULL = full_kspace()
 LINES = lines_of(FULL)
+REVERSE, PHASE = ismrmrd.ACQ_IS_REVERSE, ismrmrd.ACQ_IS_PHASECORR_DATA
 
 
 def read(path, group=None):
@@ -111,6 +112,7 @@ def parameter(name, value):
         (HEADER.but(trajectory="epi"), LINES, "EPI"),
         (HEADER.but(extra="<sequenceParameters><sequence_type>EPI</sequence_type></sequenceParameters>"), LINES, "EPI"),
         (HEADER.but(parallel_extra="<multiband><multiband_factor>2</multiband_factor></multiband>"), LINES, "multi-sl"),
+        (HEADER, [acquisition(FULL[:, 0], 0, f) for f in ([], [REVERSE], [PHASE], [PHASE, REVERSE])], "EPI"),
         (HEADER.but(extra=parameter("MultiBandFactor", 3)), LINES, "multi-slice"),
         (HEADER, with_trajectory(lambda k, row: (k * np.cos(row), k * np.sin(row))), "not parallel"),
         (HEADER, with_trajectory(lambda k, row: (np.sin(3 * k), 0 * k + row)), "unevenly sampled"),
@@ -150,6 +152,13 @@ def test_fastmri(tmp_path, coils, masked):
     assert [frame.head.position[2] for frame in frames] == [-2.5, 2.5]
     assert np.flatnonzero(frames[1].counts[0, :, 0]).tolist() == rows
     np.testing.assert_allclose(frames[1].samples[0, 0, rows], 2 * FULL[0, rows], atol=1e-3)
+
+
+def test_m4raw_slices_have_their_stated_spacing(tmp_path):
+    with h5py.File(tmp_path / "scan.h5", "w") as file:
+        file["kspace"] = np.stack([FULL.swapaxes(-1, -2)] * 3)
+        file["ismrmrd_header"] = HEADER.but(parallel_extra="<spacingBetweenSlices>6.0</spacingBetweenSlices>").xml
+    assert {line.position[2] for line in read(tmp_path / "scan.h5")} == {-6, 0, 6}
 
 
 def test_kspace_array_without_a_header(tmp_path):
