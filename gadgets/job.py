@@ -104,12 +104,12 @@ class Job:
 
     @property
     def fraction_done(self) -> float:
-        return float(np.mean(self._fractions)) if self._fractions else 0.0
+        parts = [1.0 if future.done() else part for future, part in zip(self.futures, self._fractions, strict=False)]
+        return sum(parts) / max(len(self._fractions), 1)
 
     def submit_next(self, pool: Pool, settings: Settings) -> Future[Reconstruction]:
         index = len(self.futures)
         future = pool.submit(planes.solve, next(self._planes), settings, progress=partial(self._progress, index))
-        future.add_done_callback(lambda _: self._fractions.__setitem__(index, 1.0))
         self.futures.append(future)
         return future
 

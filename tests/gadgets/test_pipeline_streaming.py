@@ -1,7 +1,9 @@
 """The flow of a live stream. Zero filling stands in for the sampler, so that each image shows which lines it used."""
 
+import gc
 import threading
 import time
+import weakref
 
 import ismrmrd
 import numpy as np
@@ -218,6 +220,28 @@ def test_reader_stays_a_bounded_way_ahead(counted):
         assert isinstance(finished, SliceImages)
         assert len(read) <= count + 6
     assert count == 30
+
+
+def test_raw_data_of_a_delivered_slice_is_freed_without_the_cycle_collector():
+    alive = weakref.WeakSet()
+
+    class Tracked(ismrmrd.Acquisition):
+        __hash__ = object.__hash__
+
+    def source():
+        for index in range(30):
+            for line in lines_of(FULL, slice=index):
+                alive.add(tracked := Tracked(line.getHead(), line.data))
+                yield tracked
+
+    limits = Limits(buffered_bytes=200_000)
+    census = take_census(parse_header(HEADER.xml), source(), limits)
+    gc.disable()
+    try:
+        most = max(len(alive) for _ in stream(source(), limits=limits, census=census))
+    finally:
+        gc.enable()
+    assert len(KEPT) <= most <= 8 * len(KEPT)
 
 
 def test_slices_that_never_end_meet_the_limit():
