@@ -5,11 +5,12 @@ A result appears whole or not at all, so the output folder itself is the record 
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import os
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import as_completed
+from concurrent.futures import CancelledError, as_completed
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
@@ -209,7 +210,7 @@ def _on_cluster(tasks: dict[Path, _Task], scheduler: str) -> Iterator[tuple[Path
         client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ReconError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from error
-    with client:
+    with _without_tracebacks_from_dask(), client:
         if not client.nthreads():
             log.warning("the cluster has no workers yet; waiting for one")
         futures = {client.submit(task.run, pure=False): source for source, task in tasks.items()}
@@ -218,6 +219,20 @@ def _on_cluster(tasks: dict[Path, _Task], scheduler: str) -> Iterator[tuple[Path
                 outcome = future.result()
             except distributed.KilledWorker:
                 outcome = _failure(ReconError("several workers died on it; they may be out of memory"))
-            except Exception as error:  # such as a lost scheduler, or a worker without bayesrecon
+            except CancelledError:
+                outcome = _failure(ReconError("the scheduler was lost, or cancelled it; run the command again"))
+            except Exception as error:  # such as a worker without bayesrecon
                 outcome = _failure(error)
             yield futures[future], outcome
+
+
+@contextlib.contextmanager
+def _without_tracebacks_from_dask() -> Iterator[None]:
+    """Its client logs one when a lost scheduler does not come back; each file's outcome says so already."""
+    logger = logging.getLogger("distributed.client")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

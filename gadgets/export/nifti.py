@@ -79,7 +79,7 @@ def _volume(series: Series, stack: Stack, geometries: list[Geometry]) -> nibabel
 
     voxels = np.empty((*series.pixels(0).T.shape, len(stack), len(stack[0])), np.float32, order="F")
     for (place, frame), row in np.ndenumerate(stack):
-        voxels[:, :, place, frame] = series.pixels(row).T
+        voxels[:, :, place, frame] = series.pixels(int(row)).T
     volume = nibabel.Nifti1Image(voxels if len(stack[0]) > 1 else voxels[..., 0], affine)
     space = "scanner" if first.known else "aligned"
     volume.set_sform(affine, space)

@@ -85,8 +85,6 @@ def open_outputs(
     with contextlib.ExitStack() as stack:
         with reporting_failure(path):
             check_targets(targets, options.overwrite, protect)
-            if path.exists() and not path.is_file():
-                raise OutputError(f"{path} is not a regular file")
             path.parent.mkdir(parents=True, exist_ok=True)
             spool = stack.enter_context(tempfile.TemporaryFile(dir=path.parent, buffering=0))
             provenance = Provenance.of(settings, protect, reading)

@@ -33,12 +33,13 @@ th, td { padding: 3px 24px 3px 0; text-align: left; border-bottom: 1px solid #22
 th { color: #a3a9b5; font-weight: normal; }
 .figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(260px, 1fr)); gap: 12px 22px;
            margin-bottom: 14px; }
+.traces { grid-template-columns: repeat(auto-fill, minmax(min(520px, 100%), 1fr)); }
 figure { margin: 0; } figcaption { margin-bottom: 5px; } figure p { font-size: 13px; margin: 6px 0 0; }
 img { display: block; width: 100%; image-rendering: pixelated; }
 .bar { position: relative; height: 9px; margin: 6px 0 22px; }
 .bar span { position: absolute; top: 11px; transform: translateX(-50%); font-size: 12px; color: #a3a9b5;
             white-space: nowrap; }
-svg { display: block; width: 100%; } svg text { fill: #a3a9b5; font-size: 10px; }
+svg { display: block; width: 100%; } svg text { fill: #a3a9b5; font-size: 12px; }
 polyline { fill: none; stroke-width: 1.1; } .plot { fill: #1a1d24; } .burn-in { fill: #2e323c; }
 .warning { color: #ffb84c; } p.warning { border-left: 3px solid; padding-left: 10px; }
 """)
@@ -151,7 +152,7 @@ def _slice(result: Result, row: int, mean_scale: Scale, std_scale: Scale) -> Mar
         element("h2", result.mean.label(row).capitalize()),
         *(element("p", warning, class_="warning") for warning in details.warnings),
         element("div", *pictures, class_="figures"),
-        element("div", *traces, class_="figures"),
+        element("div", *traces, class_="figures traces"),
         facts({_label(name): value for name, value in details.figures.items()}),
         id=f"image-{row}",
     )

@@ -11,7 +11,7 @@ from gadgets.export.pictures import GREY, HEAT, Colours, colour, ticks
 from gadgets.export.scaling import Scale
 
 _CHAIN_COLOURS = ("#5cb3ff", "#ffb84c", "#6fd6a0", "#f08bc0")
-_WIDTH, _HEIGHT, _LEFT, _BOTTOM, _TOP = 300, 150, 52, 22, 8
+_WIDTH, _HEIGHT, _LEFT, _BOTTOM, _TOP = 620, 140, 52, 22, 8
 _MOST_POINTS = 300
 
 
@@ -27,8 +27,8 @@ def image_figure(caption: str, image: np.ndarray, scale: Scale, colours: Colours
 
 
 def overlay_figure(mean_levels: np.ndarray, std_levels: np.ndarray, size: tuple[int, int]) -> Markup:
-    """The map's colours on the image, the more opaque the less certain. Both go from 0 to 1."""
-    opacity = Image.fromarray(np.rint(210 * std_levels**2).astype(np.uint8))
+    """The upper half of the map's window on the image, the more opaque the less certain. Both go from 0 to 1."""
+    opacity = Image.fromarray(np.rint(150 * np.clip(2 * std_levels - 1, 0, 1)).astype(np.uint8))
     picture = Image.composite(colour(std_levels, HEAT), colour(mean_levels, GREY), opacity)
     return _figure("Overlay", picture, size, element("p", "Colour shows where the image is least certain"))
 

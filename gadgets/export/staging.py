@@ -32,6 +32,8 @@ def check_targets(targets: Sequence[Path], overwrite: bool, protect: Sequence[Pa
     for target in targets:
         if not os.path.lexists(target):
             continue
+        if target.exists() and not (target.is_file() or target.is_dir()):
+            raise OutputError(f"{target} is a device or a pipe; results need a regular file")
         for source in protect:
             if Path(source).resolve().is_relative_to(target.resolve()):
                 raise OutputError(f"writing {target} would destroy the input {source}; choose another output")

@@ -32,7 +32,7 @@ def checked_inputs(
     sampled = data.any(axis=0) if mask is None else np.asarray(mask) > 0
     if sampled.shape not in (data.shape[1:], data.shape[1:2]):
         raise ReconError(f"a mask of shape {sampled.shape} does not fit k-space of shape {data.shape}")
-    sampled = np.broadcast_to(sampled.reshape(len(sampled), -1), data.shape[1:])
+    sampled = np.broadcast_to(sampled.reshape(data.shape[1], -1), data.shape[1:])
     data[:, ~sampled] = 0
     maps = None if sensitivities is None else np.array(sensitivities, np.complex64, ndmin=3)
     if maps is not None and maps.shape != data.shape:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import psutil
 import pytest
 
 from gadgets.cli import main
@@ -75,6 +76,8 @@ def test_dask_cluster_that_loses_a_worker_gives_the_pixels_of_a_serial_run(scans
         local_directory=str(tmp_path / "dask"),
     ) as cluster:  # fmt: skip
         workers = {nanny.pid for nanny in cluster.workers.values()}
+        listening = [c for pid in workers for c in psutil.Process(pid).net_connections() if c.status == "LISTEN"]
+        assert {connection.laddr.ip for connection in listening} == {"127.0.0.1"}
         where = {"scheduler": cluster.scheduler_address}
         summary = run_cohort(list(scans), tmp_path / "out", job, SETTINGS, OutputOptions(), **where)
     assert int((tmp_path / "killed").read_text()) in workers

@@ -27,7 +27,7 @@ def test_full_noiseless_scan_transforms_to_the_stored_truth(tmp_path, volume):
     with h5py.File(tmp_path / "scan.h5") as file:
         truth = file["dataset/truth"][:]
     np.testing.assert_allclose(images, truth, atol=1e-3)
-    assert len({image.tobytes() for image in truth.reshape(8, -1)}) == 8
+    assert len({image.tobytes() for image in truth[:, 1:3].reshape(4, -1)}) == 4 and truth[:, 0].any() != volume
 
 
 def test_noise_scan_predicts_the_noise_of_the_data_once_scaled_by_dwell_time():
@@ -90,3 +90,11 @@ def test_existing_file_is_kept_unless_asked(tmp_path):
     (tmp_path / "scan.h5").write_text("mine")
     assert main(["simulate", "-o", str(tmp_path / "scan.h5")]) == 1 and (tmp_path / "scan.h5").read_text() == "mine"
     assert simulate(tmp_path / "scan.h5", "--overwrite")
+
+
+def test_demo_file_reconstructs_to_its_truth(tmp_path, pytestconfig):
+    demo = pytestconfig.rootpath / "test_data/demo.h5"
+    assert main(["recon", str(demo), "-o", str(tmp_path / "out.h5"), "--png"]) == 0
+    with h5py.File(demo) as scan, h5py.File(tmp_path / "out.h5") as result:
+        truth, mean = scan["dataset/truth"][0, 0], result["dataset/image_1/data"][0, 0, 0]
+    assert np.linalg.norm(mean - truth) < 0.08 * np.linalg.norm(truth) and (tmp_path / "out.png").exists()

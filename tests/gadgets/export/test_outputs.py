@@ -105,12 +105,14 @@ def test_failed_run_keeps_the_old_result(tmp_path, slices, cause):
 
 
 @pytest.mark.parametrize(
-    ("name", "cause"), [(".", "is a folder"), ("file/out.h5", "cannot write"), ("out.png", "ending in .h5")]
+    ("name", "cause"),
+    [(".", "is a folder"), ("file/out.h5", "cannot write"), ("out.png", "ending in .h5"), ("pipe", "regular")],
 )
 def test_unusable_output_path_is_refused(tmp_path, name, cause):
     (tmp_path / "file").touch()
+    os.mkfifo(tmp_path / "pipe")
     with pytest.raises(ReconError, match=cause):
-        write_slices(tmp_path / name, png=True)
+        write_slices(tmp_path / name, png=True, overwrite=True)
 
 
 def test_missing_package_is_named_before_any_work(tmp_path, monkeypatch):
