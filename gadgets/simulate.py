@@ -100,9 +100,9 @@ def write_simulation(path: Path, protocol: Protocol, overwrite: bool = False) ->
 
 def truth(protocol: Protocol) -> np.ndarray:
     """Axes (contrast, slice, y, x). The object is rounded along z, and bright parts fade in later contrasts."""
-    ends = (-1.25, 1.15) if protocol.partitions > 2 else (0, 0.7)  # a volume holds all of it, with air at both ends
+    foot, head = (-1.25, 1.15) if protocol.partitions > 2 else (0.0, 0.7)  # a volume has air at both ends
     slices = []
-    for size in np.sqrt(np.maximum(1 - np.linspace(*ends, protocol.slices) ** 2, 0)):
+    for size in np.sqrt(np.maximum(1 - np.linspace(foot, head, protocol.slices) ** 2, 0)):
         rows, columns = (round(size * length) for length in protocol.matrix)
         slices.append(resize(OBJECTS[protocol.object]((rows, columns)), protocol.matrix))
     first = np.stack(slices)
