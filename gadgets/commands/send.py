@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--timeout", type=positive, metavar="N", help="give up after this many seconds of silence")
     parser.add_argument("--pixels", choices=("float", "integer"), help="type of pixels to ask a bayesrecon server for")
     add_option_flags(parser)
-    parser.add_argument(
+    parser.add_argument_group("what the server runs").add_argument(
         "--config", metavar="NAME|FILE", help="a config that the server has, a chain's XML file, or a TOML file"
     )
 

@@ -95,8 +95,8 @@ class Console:
         headroom = _HEADROOM_MORE_TO_COME if not self._all_seen else 1.0 if is_alone else _HEADROOM_ALL_SEEN
         window_gain = gain
         if series == _STD_SERIES:
-            gain = min(gain, _LARGEST_STD_GAIN)
-            headroom, window_gain = headroom**1.5, math.sqrt(gain)
+            gain, window_gain = min(gain, _LARGEST_STD_GAIN), min(math.sqrt(gain), _LARGEST_STD_GAIN)
+            headroom **= 1.5
         span = (max(map(_peak, images)) - fitted.intercept) * gain * headroom
         return _holding(span or 1.0, replace(fitted, window_high=fitted.window_high * window_gain))
 

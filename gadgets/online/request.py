@@ -37,7 +37,10 @@ class Request:
 
     def read_config_text(self, text: str) -> list[str]:
         """Take in XML (a gadget's properties, or a whole chain), JSON, TOML or a preset's name. Returns warnings."""
-        text = text.strip()
+        # For an element without <configuration>, Gadgetron sends the XML declaration alone.
+        text = re.sub(r"^<\?xml[^>]*>", "", text.strip()).strip()
+        if not text:
+            return []
         if text.startswith("<"):
             return self._read_xml(text)
         if text.startswith("{"):

@@ -17,7 +17,7 @@ import ismrmrd
 
 from gadgets.mrd.header import ScanHeader, parse_header
 from gadgets.mrd.limits import Limits
-from gadgets.mrd.lines import is_noise
+from gadgets.mrd.lines import Line, is_noise
 from gadgets.mrd.noise import NoiseScan
 from gadgets.mrd.refusals import check_sizes
 from gadgets.mrd.stream import (
@@ -45,7 +45,9 @@ from recon_core.version import VERSION
 log = logging.getLogger(__name__)
 
 _CLIENT_MESSAGE_BYTES = 2**28
+_LEADING_NOISE_BYTES = 2**26
 _LONGEST_TEXT = 1000
+_MOST_WARNINGS = 20
 _HEARTBEAT_SECONDS = 5.0
 _FOR_OTHER_GADGETS = frozenset({MessageId.WAVEFORM, MessageId.IMAGE, MessageId.IMAGE_ARRAY})
 _SET_UP = frozenset({MessageId.CONFIG_NAME, MessageId.CONFIG_TEXT, MessageId.HEADER})
@@ -77,6 +79,7 @@ class Session:
         self._noise = NoiseScan()
         self._started = False
         self._was_sent_images = False
+        self._warnings: list[str] = []
         self._errors: list[str] = []
         self._next_heartbeat = math.inf
 
@@ -119,20 +122,22 @@ class Session:
             log.error("%s: the reply was not delivered: %s", self._name, self._link.failure)
 
     def _reconstruct(self, lines: Iterator[ismrmrd.Acquisition]) -> None:
-        """Noise lines are taken before the options are, since a scanner sends its noise scan without parameters."""
-        for first in lines:
-            if not is_noise(first):
+        """Options are settled only after the noise lines, since a scanner sends its noise scan without parameters."""
+        leading, size = [], 0
+        for line in lines:
+            leading.append(line)
+            size += Line(line).size
+            if not is_noise(line) or size > _LEADING_NOISE_BYTES:
                 break
-            self._noise.add(first)
         else:
-            return self._finish_without_images()
+            return self._finish_without_images(leading)
         assert self._header is not None
         self._started = True
         header, service = self._header, self._service
         settings = self._request.settings(service.settings)
         self._tell("info", f"bayesrecon {VERSION}: sampler {settings.sampler}, prior {settings.chosen_prior}")
         console = Console(header.bits_stored) if self._request.pixels == "integer" else None
-        lines = itertools.chain([first], lines)
+        lines = itertools.chain(leading, lines)
         results = reconstruct_scan(
             header,
             console.watch(lines) if console else lines,
@@ -162,9 +167,11 @@ class Session:
         else:
             self._tell("warning", "the scan has no imaging lines, so there are no images")
 
-    def _finish_without_images(self) -> None:
+    def _finish_without_images(self, noise_lines: list[ismrmrd.Acquisition]) -> None:
         if self._header is None:
             return
+        for line in noise_lines:
+            self._noise.add(line)
         if self._noise:
             self._service.noise_memory.remember(self._header, self._noise)
             self._tell("info", f"took {self._noise.lines} noise lines for later scans of this study")
@@ -215,8 +222,10 @@ class Session:
             self._was_sent_images |= message.id is not MessageId.WAVEFORM
             if self._service.in_chain:
                 self._link.send(message)
-        for warning in warnings[:20]:
-            self._tell("warning", warning)
+        self._warnings = [*self._warnings, *warnings][:_MOST_WARNINGS]
+        # Gadgetron's client asks about noise on a connection without a header, where a log line would crash it.
+        while self._warnings and self._header is not None:
+            self._tell("warning", self._warnings.pop(0))
 
     def _take_header(self, header: ScanHeader) -> None:
         check_sizes(header, self._service.limits)

@@ -59,7 +59,9 @@ def site(tmp_path_factory):
 
 @pytest.fixture
 def scan():
-    return small_scan(slices=4).with_sections(SUBJECT + MEASUREMENT.format("0_1_2_4", ""))
+    scan = small_scan(slices=4).with_sections(SUBJECT + MEASUREMENT.format("0_1_2_4", ""))
+    labels = "".join(f"<coilLabel><coilNumber>{n}</coilNumber><coilName>C{n}</coilName></coilLabel>" for n in range(4))
+    return scan._replace(xml=scan.xml.replace("</receiverChannels>", "</receiverChannels>" + labels))
 
 
 def run_chain(site, name, scan, folder, edit=None):

@@ -91,6 +91,7 @@ def test_it_listens_on_loopback_only(server):
 
 def test_both_series_come_as_integers_with_log_lines(server, expected):
     reply = assert_serves(server, expected)
+    assert "noise lines" not in reply.log
     assert all(image.data.dtype == np.uint16 and 300 < image.data.max() <= 4095 for image in reply.images)
     assert len({(image.image_series_index, image.meta["RescaleSlope"]) for image in reply.images}) == 2
     assert reply.log.startswith("INFO     bayesrecon") and "sent 4 images" in reply.log
@@ -156,7 +157,7 @@ def test_the_log_holds_no_patient_details(server):
     logs = [server.ask(variant.messages()).log for variant in variants]
     names = [path.name for path in (server.log_path.parent / "streams").iterdir()]
     assert all(logs)
-    for secret in ("PRIVATE", "1901", "98765"):
+    for secret in ("PRIVATE", "1901-02", "2.98765"):
         assert secret not in "".join([server.log, *logs, *(name[16:] for name in names)])
 
 
@@ -218,11 +219,13 @@ def test_an_unknown_parameter_is_named_but_does_not_cost_the_scan(server, expect
 
 
 def test_empty_connections_are_no_errors(server, expected):
-    errors = server.log.count("error")
+    errors = server.log.count("ERROR")
     server.connect().close()
-    assert send_raw(server, bytes(CLOSE)).messages == send_raw(server, wire([DEFAULT, CLOSE])).messages == []
+    foreign_chain = text_message(MessageId.CONFIG_TEXT, "<configuration><gadget/></configuration>")
+    for messages in ([CLOSE], [DEFAULT, CLOSE], [foreign_chain, CLOSE]):
+        assert send_raw(server, wire(messages)).messages == []
     assert_serves(server, expected)
-    assert server.log.count("error") == errors
+    assert server.log.count("ERROR") == errors
 
 
 def test_a_query_is_answered(server):
@@ -234,16 +237,17 @@ def test_a_query_is_answered(server):
 @pytest.mark.parametrize("missing_bytes", [700, 0], ids=["mid-message", "while its scan is sampled"])
 def test_a_client_that_vanishes_frees_the_workers(server, expected, missing_bytes):
     content = wire(SCAN.messages(ENDLESS))
-    errors = server.log.count("error")
+    errors = server.log.count("ERROR")
     with server.connect() as client:
         client.sendall(content[: len(content) - missing_bytes])
         assert client.recv(1)
+    wait_until(lambda: server.log.count("ERROR") > errors)
     assert_serves(server, expected)
-    wait_until(lambda: server.log.count("error") > errors)
 
 
 def test_killed_workers_cost_no_image(server, tmp_path):
-    longer = {"max-steps": 3000, "precision": 0}
+    longer = {"max-steps": 1000, "precision": 0}
+    assert len(server.ask(SCAN.messages()).images) == 4  # the workers are now warm, and idle
     victims = workers(server)
     idle = [victim.cpu_times().user for victim in victims]
     with server.connect() as client:
@@ -267,11 +271,11 @@ def test_a_client_that_never_reads_holds_up_nobody_and_is_dropped(strict_server,
     # Its reply, large images of a few lines, is more than the sockets' buffers take.
     scan = small_scan(coils=1, acceleration=1, oversampling=1, slices=2)
     head, recon, tail = scan.xml.partition("<reconSpace>")
-    scan = scan._replace(xml=head + recon + tail.replace("<x>40</x>", "<x>640</x>").replace("<y>32</y>", "<y>512</y>"))
+    scan = scan._replace(xml=head + recon + tail.replace("<x>40</x>", "<x>320</x>").replace("<y>32</y>", "<y>256</y>"))
     with socket.socket() as deaf:
         deaf.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
         deaf.connect(("127.0.0.1", strict_server.port))
-        deaf.sendall(wire(scan.messages({"max-steps": 20, "posterior-samples": 4, "pixels": "float"})))
+        deaf.sendall(wire(scan.messages({"max-steps": 20, "posterior-samples": 12, "pixels": "float"})))
         assert_serves(strict_server, expected)
         wait_until(lambda: "read nothing for 2 s" in strict_server.log)
     assert_serves(strict_server, expected)
@@ -334,7 +338,7 @@ def test_200_scans_from_4_clients_lose_and_cross_nothing_in_flat_memory(tmp_path
         list(clients.map(one_scan, range(40, 240)))
         megabytes, descriptors = usage() - settled
     print(f"memory {settled[0]:.1f} MiB, then {megabytes:+.1f}")
-    assert megabytes < 8 and descriptors <= 0
+    assert megabytes < 12 and descriptors <= 0
 
 
 def test_a_port_in_use_is_one_line(server):

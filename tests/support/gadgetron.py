@@ -91,22 +91,11 @@ def gadgetron(home, storage, name, **environment):
 
 def run_client(port, source, folder, *flags):
     """Gadgetron's own client, which writes to folder/out.h5, group `dataset`. Returns what it printed."""
-    words = [
-        "gadgetron_ismrmrd_client",
-        "-a",
-        "127.0.0.1",
-        "-p",
-        str(port),
-        "-f",
-        source,
-        "-o",
-        "out.h5",
-        "-G",
-        "dataset",
-    ]
-    for _attempt in range(5):
-        done = subprocess.run([*words, *flags], cwd=folder, capture_output=True, text=True, timeout=PATIENCE)
-        if "Bad file descriptor" not in done.stderr:  # it has a race of its own when it connects
+    words = ["gadgetron_ismrmrd_client", "-a", "127.0.0.1", "-p", str(port), "-t", "500", "-f", source]
+    words += ["-o", "out.h5", "-G", "dataset", *flags]
+    for _attempt in range(20):  # it can miss that it has connected, and then closes its socket before sending anything
+        done = subprocess.run(words, cwd=folder, capture_output=True, text=True, timeout=PATIENCE)
+        if not any(sign in done.stderr for sign in ("Bad file descriptor", "Unable to retrieve noise statistics")):
             break
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout

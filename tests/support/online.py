@@ -24,7 +24,7 @@ from recon_core.settings import Settings
 
 QUICK = {"max-steps": 40}
 ENDLESS = {"max-steps": 1_000_000, "precision": 0}
-PATIENCE = 300  # seconds; only a hang takes so long
+PATIENCE = 180  # seconds; only a hang takes so long
 DEFAULT = text_message(MessageId.CONFIG_NAME, "default")
 SINGLE_THREADED = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 

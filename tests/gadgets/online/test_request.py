@@ -39,6 +39,10 @@ def test_every_form_of_config_text_gives_the_same_settings(text):
     assert settings_of(text) == Settings(seed=4)
 
 
+def test_a_gadget_without_configuration_gets_the_defaults():
+    assert settings_of('<?xml version="1.0"?>\n') == Settings()
+
+
 def test_options_lie_over_the_preset_and_the_preset_over_the_servers_flags():
     base = Settings(prior="adaptive", seed=2, precision=0.5)
     settings = settings_of('config = "paper"\nprecision = 0.2', base)
