@@ -1,0 +1,29 @@
+#!/bin/bash
+# Make a base image without an image registry: docker/bootstrap-base.sh TAG
+# As root on Debian, with debootstrap. The packages come from wherever this machine's apt gets its own.
+set -euo pipefail
+source "$(dirname "$0")/engine.sh"
+
+tag=$1
+release=$(source /etc/os-release && echo "$VERSION_CODENAME")
+# shellcheck disable=SC2016
+mirror=$(apt-get indextargets --format '$(REPO_URI)' "Codename: $release" "Origin: Debian" | sed -n 1p)
+if [[ -z $mirror ]]; then
+    echo "error: apt knows no Debian archive for $release; run apt-get update, or set BASE_IMAGE" >&2
+    exit 1
+fi
+
+work=$(mktemp -d)
+trap 'rm -rf --one-file-system "$work"' EXIT
+if ! debootstrap --variant=minbase --include=python3,python3-venv "$release" "$work/root" "$mirror" >"$work/log" 2>&1; then
+    tail -n 20 "$work/log" >&2
+    exit 1
+fi
+# Leave nothing of this machine's network settings in the image.
+(
+    cd "$work/root"
+    rm -rf var/cache/apt/* var/lib/apt/lists/* var/log/* usr/share/{doc,man,locale}/* etc/apt/sources.list
+    truncate --size 0 etc/resolv.conf etc/hostname
+)
+tar -C "$work/root" --one-file-system -c . |
+    "${ENGINE[@]}" import --change "ENV PATH=/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin" - "$tag" >/dev/null

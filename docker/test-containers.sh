@@ -1,0 +1,71 @@
+#!/bin/bash
+# Build the server image, stream a scan through a running container, and compare the result with offline replay.
+# `bayesrecon` and its `python` must be on PATH. Without BASE_IMAGE, root on Debian bootstraps a base of its own, so no
+# image registry is needed; anyone else gets the Dockerfile's default.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+source docker/engine.sh
+export CONTAINER_ENGINE
+
+image=localhost/bayesrecon-test
+container=bayesrecon-test-$$
+work=$(mktemp -d)
+finish() {
+    if (($?)); then "${ENGINE[@]}" logs "$container" >&2 || true; fi
+    "${ENGINE[@]}" rm --force "$container" >/dev/null 2>&1 || true
+    "${ENGINE[@]}" rmi "$image" >/dev/null 2>&1 || true
+    rm -rf "$work"
+}
+trap finish EXIT
+step() { echo "[${SECONDS} s] $*"; }
+fail() { echo "FAILED: $*" >&2 && exit 1; }
+
+step "offline replay, in the background"
+{
+    bayesrecon simulate -o "$work/scan.h5" --object asymmetric --matrix 64 80 --coils 4 --slices 3 --acceleration 3
+    bayesrecon recon "$work/scan.h5" -o "$work/offline.h5"
+} >"$work/offline.log" 2>&1 &
+replay=$!
+
+if [[ -z ${BASE_IMAGE:-} && $EUID == 0 ]] && command -v debootstrap >/dev/null; then
+    export BASE_IMAGE=localhost/bayesrecon-base
+    if ! "${ENGINE[@]}" image inspect "$BASE_IMAGE" >/dev/null 2>&1; then
+        step "bootstrapping $BASE_IMAGE"
+        docker/bootstrap-base.sh "$BASE_IMAGE"
+    fi
+fi
+
+step "building $image"
+BUILDAH_LAYERS=false docker/build.sh "$image" --force-rm >"$work/build.log" 2>&1 || { tail -n 40 "$work/build.log" >&2 && fail "the build"; }
+wait "$replay" || { cat "$work/offline.log" >&2 && fail "offline replay"; }
+
+step "starting the container"
+port=$(python -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])')
+if [[ $CONTAINER_ENGINE == podman ]]; then # its port forwarding needs firewall rights that CI jobs seldom have
+    start=(--no-healthcheck) # scheduling it needs systemd; its script is run by hand below
+    start+=(--network host --env "HEALTHCHECK_PORT=$port" "$image" bayesrecon serve --host 127.0.0.1 --port "$port")
+else
+    start=(--publish "127.0.0.1:$port:9002" "$image")
+fi
+"${ENGINE[@]}" run --detach --name "$container" "${RUN_FLAGS[@]}" "${start[@]}" >/dev/null
+inside() { "${ENGINE[@]}" exec "$container" "$@"; }
+for attempt in {1..30}; do
+    if inside python /opt/bayesrecon/healthcheck.py 2>/dev/null; then break; fi
+    ((attempt < 30)) || fail "the health check never passed"
+    sleep 1
+done
+
+step "streaming a scan"
+bayesrecon send "$work/scan.h5" -o "$work/online.h5" --port "$port" --timeout 300
+"${ENGINE[@]}" image inspect "$image" >"$work/image.json"
+python docker/check_container.py "$work/online.h5" "$work/offline.h5" "$work/image.json"
+
+[[ -n $(inside find /var/cache/bayesrecon -name '*.nbi') ]] || fail "the image has no compiled kernels"
+compiled=$("${ENGINE[@]}" diff "$container" | grep '\.nb[ic]$' || true)
+[[ -z $compiled ]] || fail "the container had to compile: $compiled"
+
+step "stopping the container"
+"${ENGINE[@]}" stop --time 30 "$container" >/dev/null
+status=$("${ENGINE[@]}" inspect --format '{{.State.ExitCode}}' "$container")
+[[ $status == 0 ]] || fail "the server left with status $status on SIGTERM"
+step "the container test passed"
