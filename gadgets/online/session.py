@@ -58,7 +58,8 @@ class Service:
     """What all connections of one entrance share.
 
     `in_chain`: the peer is Gadgetron, not a client. It takes no log messages, takes an error only as the last
-    message, gets back what is meant for later gadgets, and gets floats unless it asks for integers.
+    message, gets back what is meant for later gadgets, and gets floats unless it asks for integers. Its scans never
+    use an earlier connection's noise, since a gadget upstream may have whitened them.
     """
 
     in_chain: bool
@@ -142,7 +143,7 @@ class Session:
             header,
             console.watch(lines) if console else lines,
             settings,
-            noise=service.noise_memory.recall(header),
+            noise=None if service.in_chain else service.noise_memory.recall(header),
             own_noise=self._noise,
             workers=service.workers,
             limits=service.limits,
@@ -174,7 +175,7 @@ class Session:
             self._noise.add(line)
         if self._noise:
             self._service.noise_memory.remember(self._header, self._noise)
-            self._tell("info", f"took {self._noise.lines} noise lines for later scans of this study")
+            self._tell("info", f"took {self._noise.lines} noise lines; the scan has no others")
         elif self._was_sent_images and not self._service.in_chain:
             raise ReconError("the client sent images, but raw data is needed")
         else:

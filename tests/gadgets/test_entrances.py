@@ -7,7 +7,7 @@ import pytest
 from recon_core.fourier import to_kspace
 from tests.support import layouts
 from tests.support.layouts import CENTRE, COILS, COLUMNS, KEPT, ROWS, full_kspace, lines_of, noise, noise_lines
-from tests.support.online import Scan, assert_same_series, offline, running, through_gadget
+from tests.support.online import Scan, assert_same_series, offline, running, small_scan, through_gadget
 
 # The `gadgetron` package parses the header strictly before the gadget starts, so these are made complete.
 FREQUENCY = "<experimentalConditions><H1resonanceFrequency_Hz>1</H1resonanceFrequency_Hz></experimentalConditions>"
@@ -79,6 +79,16 @@ def test_all_three_entrances_agree(server, tmp_path, layout):
     images = server.ask(scan.messages()).images
     assert_same_series(images, expected)
     assert len({(image.image_series_index, image.meta["RescaleSlope"]) for image in images}) == 2
+
+
+def test_the_listener_never_applies_earlier_noise_to_data_that_may_be_whitened(tmp_path):
+    study = "<studyInformation><studyID>1</studyID></studyInformation>"
+    noise_scan, scan = small_scan().with_sections(study).split_noise()
+    with running("listen", tmp_path) as listener:
+        assert listener.ask(noise_scan.for_gadget()).messages == []
+        reply = listener.ask(scan.for_gadget())
+    assert len(reply.messages) == 2 and reply.images[0].data.dtype == np.float32
+    assert_same_series(reply.images, offline(scan, tmp_path))
 
 
 def test_a_measured_scan_agrees_too(server, shared, tmp_path):
