@@ -1,6 +1,6 @@
 #!/bin/bash
 # Make a base image without an image registry: docker/bootstrap-base.sh TAG
-# As root on Debian, with debootstrap. The packages come from wherever this machine's apt gets its own.
+# As root on Debian, with mmdebstrap or the slower debootstrap. Packages come from where this machine's apt gets its own.
 set -euo pipefail
 source "$(dirname "$0")/engine.sh"
 
@@ -13,9 +13,10 @@ if [[ -z $mirror ]]; then
     exit 1
 fi
 
+bootstrap=$(command -v mmdebstrap || command -v debootstrap)
 work=$(mktemp -d)
 trap 'rm -rf --one-file-system "$work"' EXIT
-if ! debootstrap --variant=minbase --include=python3,python3-venv "$release" "$work/root" "$mirror" >"$work/log" 2>&1; then
+if ! "$bootstrap" --variant=minbase --include=python3,python3-venv "$release" "$work/root" "$mirror" &>"$work/log"; then
     tail -n 20 "$work/log" >&2
     exit 1
 fi

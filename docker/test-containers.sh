@@ -27,7 +27,7 @@ step "offline replay, in the background"
 } >"$work/offline.log" 2>&1 &
 replay=$!
 
-if [[ -z ${BASE_IMAGE:-} && $EUID == 0 ]] && command -v debootstrap >/dev/null; then
+if [[ -z ${BASE_IMAGE:-} && $EUID == 0 ]] && command -v mmdebstrap debootstrap >/dev/null; then
     export BASE_IMAGE=localhost/bayesrecon-base
     if ! "${ENGINE[@]}" image inspect "$BASE_IMAGE" >/dev/null 2>&1; then
         step "bootstrapping $BASE_IMAGE"
@@ -60,6 +60,10 @@ bayesrecon send "$work/scan.h5" -o "$work/online.h5" --port "$port" --timeout 30
 "${ENGINE[@]}" image inspect "$image" >"$work/image.json"
 python docker/check_container.py "$work/online.h5" "$work/offline.h5" "$work/image.json"
 
+if [[ ${BASE_IMAGE:-} == localhost/bayesrecon-base ]]; then
+    sources=$(inside grep -rlsE '^(deb |URIs:|index-url)' /etc /run /opt/bayesrecon/pip.conf || true)
+    [[ -z $sources ]] || fail "this machine's package sources were left in the image: $sources"
+fi
 [[ -n $(inside find /var/cache/bayesrecon -name '*.nbi') ]] || fail "the image has no compiled kernels"
 compiled=$("${ENGINE[@]}" diff "$container" | grep '\.nb[ic]$' || true)
 [[ -z $compiled ]] || fail "the container had to compile: $compiled"
