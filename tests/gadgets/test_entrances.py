@@ -4,6 +4,7 @@ import ismrmrd
 import numpy as np
 import pytest
 
+from gadgets.mrd.stream import read_messages
 from recon_core.fourier import to_kspace
 from tests.support import layouts
 from tests.support.layouts import CENTRE, COILS, COLUMNS, KEPT, ROWS, full_kspace, lines_of, noise, noise_lines
@@ -99,3 +100,10 @@ def test_a_measured_scan_agrees_too(server, shared, tmp_path):
     expected = offline(path, tmp_path)
     assert_same_series(through_gadget(scan.for_gadget()).images, expected)
     assert_same_series(server.ask(scan.messages()).images, expected)
+
+
+def test_the_recorded_client_is_served_although_it_asks_for_another_chain(server, shared, tmp_path):
+    with (shared / "gadgetron" / "client_to_server.bin").open("rb") as file:
+        reply = server.ask(list(read_messages(file.read)))
+    assert "the default options apply" in reply.log
+    assert_same_series(reply.images, offline(shared / "gadgetron" / "phantom.h5", tmp_path, {}))
