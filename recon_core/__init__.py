@@ -6,4 +6,13 @@ from recon_core.result import Diagnostics, Reconstruction
 from recon_core.settings import Settings
 from recon_core.version import VERSION as __version__
 
-__all__ = ["Diagnostics", "ReconError", "Reconstruction", "Settings", "SettingsError", "__version__", "reconstruct", "warm_up"]
+__all__ = [
+    "Diagnostics",
+    "ReconError",
+    "Reconstruction",
+    "Settings",
+    "SettingsError",
+    "__version__",
+    "reconstruct",
+    "warm_up",
+]

@@ -28,3 +28,12 @@ def resize(array: np.ndarray, shape: Sequence[int]) -> np.ndarray:
     resized = np.zeros((*array.shape[: array.ndim - len(shape)], *shape), array.dtype)
     resized[(..., *map(centred, common, shape))] = array[(..., *map(centred, common, old))]
     return resized
+
+
+def resample_nearest(image: np.ndarray, shape: Sequence[int]) -> np.ndarray:
+    """A mask or a smooth image on another grid over the same field of view, by the nearest pixel."""
+    indices = [
+        np.rint((np.arange(new) - new // 2) * old / new + old // 2).astype(int).clip(0, old - 1)
+        for old, new in zip(image.shape, shape, strict=True)
+    ]
+    return image[np.ix_(*indices)]

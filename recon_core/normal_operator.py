@@ -116,11 +116,14 @@ class NormalOperator:
 
         maps = encoding.sensitivities.transpose(0, 2, 1)
         planar = np.stack([maps.real, maps.imag], axis=2).astype(np.float32, copy=False)
+        covered = np.flatnonzero(encoding.sensitivities.any(axis=(0, 1))) if self._lines else (0, nx - 1)
+        self._first, self._end = int(covered[0]), int(covered[-1]) + 1  # columns beyond these lie in air
         if self._lines:
-            blocks = math.ceil(nx * coils * samples / _BLOCK_SAMPLES)
-            columns = math.ceil(nx / min(blocks, nx))
+            width = self._end - self._first
+            columns = math.ceil(width / min(math.ceil(width * coils * samples / _BLOCK_SAMPLES), width))
             self._block_shape = (coils, columns, self._lengths[1])
-            self._blocks = [(x, True, planar[:, x : x + columns].copy()) for x in range(0, nx, columns)]
+            starts = range(self._first, self._end, columns)
+            self._blocks = [(x, True, planar[:, x : x + columns].copy()) for x in starts]
         else:
             self._block_shape = (1, self._lengths[0], self._lengths[1] + _ROW_PADDING)
             self._blocks = [(0, coil == 0, planar[coil : coil + 1].copy()) for coil in range(coils)]
@@ -149,6 +152,7 @@ class NormalOperator:
 
     def apply(self, image: np.ndarray, out: np.ndarray, noise: NoiseStream | None = None) -> None:
         """Write the result to `out`. An operator with a `spread` draws from `noise`."""
+        out[:, : self._first] = out[:, self._end :] = 0
         for first, fresh, maps in self._blocks:
             _expand(image, first, maps, self._source)
             self._forward()

@@ -3,44 +3,16 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from recon_core.calibration.calibrate import calibrate
-from recon_core.calibration.noise import estimate_noise_covariance
 from recon_core.errors import ReconError
-from recon_core.priors import make_prior
-from recon_core.result import Diagnostics, Reconstruction
-from recon_core.samplers.burn_in import NoiseRange
-from recon_core.samplers.convergence import effective_sample_size, split_r_hat
-from recon_core.samplers.driver import Regions, run_chains
-from recon_core.samplers.moments import chain_variances
-from recon_core.samplers.posterior import Posterior
-from recon_core.samplers.schedule import Progress
+from recon_core.fourier import resample_nearest
+from recon_core.measurement import read_covariance, read_measurement, read_sensitivities
+from recon_core.result import Reconstruction
 from recon_core.settings import Settings
-
-R = dict(reg="tissue")
-
-
-def _measured(kspace, mask):
-    kspace = np.asarray(kspace)
-    kspace = kspace[None] if kspace.ndim == 2 else kspace
-    counts = np.any(kspace != 0, axis=0) if mask is None else np.asarray(mask)
-    counts = np.broadcast_to(counts[:, None] if counts.ndim == 1 else counts, kspace.shape[1:]).astype(np.float32)
-    kspace = np.where(counts > 0, kspace, 0)
-    if not np.isfinite(kspace).all():
-        raise ReconError("k-space holds NaN or infinite samples")
-    if not kspace.any():
-        raise ReconError("every measured sample is zero")
-    return kspace.astype(np.complex64), counts
-
-
-def _nearest(image, shape):
-    index = [np.clip(np.rint((np.arange(n) - n // 2) * m / n + m // 2).astype(int), 0, m - 1) for m, n in zip(image.shape, shape)]
-    return image[np.ix_(*index)]
 
 
 def reconstruct(
@@ -54,59 +26,58 @@ def reconstruct(
     noise_covariance: np.ndarray | None = None,
     output_shape: tuple[int, int] | None = None,
     stream: Sequence[int] = (),
-    progress: Progress | None = None,
+    progress: Callable[[int, int], None] | None = None,
     **options: Any,
 ) -> Reconstruction:
+    """Sample the posterior of one slice, and return its mean, its standard deviation and diagnostics.
+
+    The model is that of Eldaly, Figini and Alexander, "Trustworthy MRI reconstruction via Bayesian uncertainty
+    quantification with sparsity prior models"; docs/model.md says where this one differs.
+
+    Args:
+        kspace: axes (coil, ky, kx) or (ky, kx), centred on index n // 2, whitened or not.
+        mask: axes (ky, kx) or (ky,). True where measured, or how many measurements each sample is the mean of.
+            By default, samples that are zero in every coil are unmeasured.
+        settings: the options; keywords such as `prior="tv"` or `seed=1` override them.
+        sensitivities: coil maps (coil, y, x), used as given. By default ESPIRiT finds them.
+        reference, reference_mask: centred k-space of the same field of view, for the coil maps alone.
+        noise_covariance: E[n nᴴ] (coil, coil) of one complex sample. By default it is estimated from the data.
+        output_shape: (y, x) to which every sample is interpolated, over the same field of view.
+        stream: non-negative integers, such as a slice's counters, that pick the random stream beside the seed.
+        progress: called with the steps done and the most there may be. What it raises ends the reconstruction.
+
+    Raises:
+        ReconError: the input or an option cannot be used; the message says why.
+    """
     started = time.monotonic()
     settings = (settings or Settings()).updated(options)
-    kspace, counts = _measured(kspace, mask)
-    source = "noise scan" if noise_covariance is not None else "data"
-    with threadpool_limits(1):
-        if noise_covariance is None:
-            noise_covariance = np.eye(len(kspace)) * 2 * settings.noise_std**2 if settings.noise_std else estimate_noise_covariance(kspace, counts)
-        unit = float(np.sqrt(np.trace(noise_covariance).real / (2 * len(kspace))))
-        cal = calibrate(kspace, counts, noise_covariance / counts.max(), sensitivities=sensitivities,
-            reference=None if reference is None else _measured(reference, reference_mask), virtual_coils=settings.virtual_coils)
-        posterior = Posterior(cal.encoding, cal.kspace, make_prior(settings), nonnegative=settings.image_model == "nonnegative")
-        floor = 1e-3 * np.sqrt(posterior.data_energy / posterior.measurements)
-        if settings.noise_std:
-            noise_range = NoiseRange(settings.noise_std / unit, settings.noise_std / unit)
-        elif len(kspace) == 1:
-            noise_range = NoiseRange(max(1, floor), max(1, floor))
-        else:
-            noise_range = NoiseRange(max(floor, 1 if source == "noise scan" else 0.25), np.inf)
-        shape = output_shape or counts.shape
-        tissue = np.ascontiguousarray(cal.tissue.T)
-        region = {"tissue": tissue, "sup": posterior.uncovered == 0, "all": np.ones_like(tissue)}[R["reg"]]
-        run = run_chains(posterior, settings, Regions(region, tissue, _nearest(cal.tissue, shape).T), noise_range, tuple(stream), progress)
-    scale = posterior.noise * _nearest(cal.shading, shape)
-    mean = np.mean([m.mean() for m in run.moments], axis=0).T
-    std = (np.sqrt(chain_variances(run.moments).mean(0)).T * scale).astype(np.float32)
-    traces = np.array([m.traces.items for m in run.moments])
-    diagnostics = Diagnostics(settings.sampler, settings.chosen_prior, run.stopped_by == "precision", run.stopped_by, run.steps, run.burn_in,
-        float(np.median(effective_sample_size(traces))), float(np.percentile(split_r_hat(traces), 95)), run.error, float(posterior.noise * unit), unit,
-        source, posterior.prior.weight, run.residual, True, len(cal.kspace), time.monotonic() - started,
-        () if run.stopped_by == "precision" else ("not converged",), {"mean intensity": traces.mean(2)}, run.burn_in + 2 * run.moments[0].traces.stride * np.arange(1, traces.shape[1] + 1))
-    magnitude = (np.abs(mean) * scale).astype(np.float32)
-    R["last"] = posterior
-    extras = {}
-    if settings.credible_interval:
-        from statistics import NormalDist
-        z = NormalDist().inv_cdf(0.5 + settings.credible_interval / 2)
-        extras.update(lower=np.maximum(magnitude - z * std, 0), upper=magnitude + z * std)
-    if settings.phase:
-        extras["phase"] = np.angle(mean).astype(np.float32)
-    if settings.posterior_samples:
-        kept = [s for m in run.moments for s in m.samples.items]
-        extras["samples"] = np.array([kept[i].T * scale for i in np.linspace(0, len(kept) - 1, settings.posterior_samples).astype(int)], np.float32)
-    return Reconstruction(magnitude, std, diagnostics, **extras)
+    measurement = read_measurement(kspace, mask)
+    shape = tuple(measurement.counts.shape if output_shape is None else output_shape)
+    if len(shape) != 2 or min(shape) < 1:
+        raise ReconError(f"the output shape must be two positive sizes, not {shape}")
+    maps = None if sensitivities is None else read_sensitivities(sensitivities, measurement.kspace.shape)
+    reference_scan = None if reference is None else read_measurement(reference, reference_mask, "the reference")
+    covariance = None if noise_covariance is None else read_covariance(noise_covariance, measurement)
+
+    # These load the compiler, which a caller who only wants the options or a help text should not wait for.
+    from recon_core.blas import single_threaded_blas
+    from recon_core.problem import build_problem
+    from recon_core.samplers.driver import Regions, run_chains
+    from recon_core.summary import summarise
+
+    with single_threaded_blas():
+        problem = build_problem(measurement, settings, maps, reference_scan, covariance)
+        tissue = problem.calibration.tissue
+        shown = resample_nearest(tissue, shape)
+        regions = Regions(np.ascontiguousarray(tissue.T), shown.T if shown.any() else ~shown.T)
+        run = run_chains(problem.posterior, settings, regions, problem.noise_range, tuple(map(int, stream)), progress)
+        return summarise(problem, run, settings, time.monotonic() - started)
 
 
 def warm_up() -> None:
-    """Import everything, and compile or load every kernel."""
-    rng = np.random.default_rng(0)
-    kspace = rng.normal(size=(2, 16, 16)) + 0j
-    kspace[0] += 50 * rng.normal(size=(16, 16))
-    kspace[1] += 50 * rng.normal(size=(16, 16))
+    """Import everything, and compile every kernel or load it from the disk cache."""
+    from recon_core.simulation import shepp_logan, simulate_kspace
+
+    kspace = simulate_kspace(shepp_logan((24, 24)), coils=3, noise_std=1).kspace
     for options in ({}, {"prior": "wavelet"}, {"sampler": "split-gibbs"}):
-        reconstruct(kspace, max_steps=60, noise_std=1, **options)
+        reconstruct(kspace, None, Settings(max_steps=40).updated(options))

@@ -89,7 +89,7 @@ class Settings:
 
     prior: str | None = _option(
         str, None, "image prior; auto is adaptive for langevin and tv for split-gibbs",
-        choices=("adaptive", "tv", "wavelet"),
+        choices=("adaptive", "tv", "wavelet", "piecewise"),
     )  # fmt: skip
     sampler: str = _option(str, "langevin", "Markov chain", choices=("langevin", "split-gibbs"))
     seed: int = _option(int, 0, "seed of the random streams", maximum=2**32 - 1)
@@ -107,9 +107,10 @@ class Settings:
     virtual_coils: int | None = _option(
         int, None, "coils kept by compression; auto drops those near the noise floor", minimum=1, maximum=1024
     )
-    precision: float = _option(
-        float, 0.06, "stop at this relative Monte Carlo error of the uncertainty map; 0 runs to max-steps", maximum=1
-    )
+    precision: float | None = _option(
+        float, None, "stop at this relative Monte Carlo error of the uncertainty map, or with 0 at max-steps; "
+        "auto is 0.06 for langevin and 0.12 for split-gibbs", maximum=1,
+    )  # fmt: skip
     max_steps: int | None = _option(
         int, None, "most steps of each chain, burn-in included", minimum=20, maximum=1_000_000
     )
@@ -133,10 +134,19 @@ class Settings:
     def __post_init__(self) -> None:
         for option in OPTIONS:
             object.__setattr__(self, option.attribute, option.parse(getattr(self, option.attribute)))
-        if self.sampler == "split-gibbs" and self.prior == "adaptive":
-            raise SettingsError("sampler 'split-gibbs' takes prior 'tv' or 'wavelet'; 'adaptive' needs 'langevin'")
+        if self.sampler == "split-gibbs" and self.chosen_prior not in ("tv", "wavelet"):
+            raise SettingsError(f"sampler 'split-gibbs' takes prior 'tv' or 'wavelet'; '{self.prior}' needs 'langevin'")
         if self.burn_in is not None and self.max_steps is not None and self.burn_in > self.max_steps - 10:
-            raise SettingsError(f"burn-in ({self.burn_in}) must end 10 steps or more before max-steps ({self.max_steps})")
+            raise SettingsError(
+                f"burn-in ({self.burn_in}) must end 10 steps or more before max-steps ({self.max_steps})"
+            )
+        if (
+            self.max_steps is not None
+            and self.posterior_samples > self.max_steps - (self.burn_in or self.max_steps // 2) - 2
+        ):
+            raise SettingsError(
+                f"max-steps ({self.max_steps}) leaves too few steps for {self.posterior_samples} posterior samples"
+            )
         if self.wavelet != "haar":
             _check_wavelet(self.wavelet)
 
@@ -144,6 +154,13 @@ class Settings:
     def chosen_prior(self) -> str:
         """The prior in force: the one asked for, or the sampler's own default."""
         return self.prior or ("adaptive" if self.sampler == "langevin" else "tv")
+
+    @property
+    def chosen_precision(self) -> float:
+        """The precision in force: the one asked for, or the sampler's own default."""
+        if self.precision is not None:
+            return self.precision
+        return 0.06 if self.sampler == "langevin" else 0.12
 
     def updated(self, options: Mapping[str, object]) -> Settings:
         """A copy with these options, as users write them: any letter case, with - or _ or neither, values as text."""

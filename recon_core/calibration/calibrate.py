@@ -7,24 +7,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from recon_core.calibration.compression import principal_coils
-from recon_core.calibration.espirit import SMALLEST_BLOCK, calibration_block, espirit, interpolate, refine_grid, smooth_image
+from recon_core.calibration.espirit import SMALLEST_BLOCK, calibration_block, espirit
+from recon_core.calibration.fine_grid import interpolate, refine_grid, smooth_image
 from recon_core.calibration.noise import whitening
 from recon_core.encoding import Encoding
 from recon_core.errors import ReconError
 from recon_core.fourier import resize
+from recon_core.measurement import Measurement
 
-C = dict(crop=0.9, bright=0.1)
+# A pixel is left out as air only if ESPIRiT does not vouch for it and the low-resolution image is dark there too.
+_LEAST_EIGENVALUE = 0.85
+_AIR_BRIGHTNESS, _TISSUE_BRIGHTNESS = 0.05, 0.1  # of the 99th percentile
+_LEAST_GUIDE_WIDTH = 8
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """A problem whose thermal noise has unit variance in each real part of its best-measured samples."""
+    """A problem whose thermal noise has unit variance in each real part of its most often measured samples."""
 
     encoding: Encoding
     kspace: np.ndarray  #: axes (virtual coil, ky, kx)
-    shading: np.ndarray  #: (y, x): takes an image of this problem to the units, and the coil shading, of the raw data
-    tissue: np.ndarray  #: (y, x): where the low-resolution image is bright
-    phase: np.ndarray | None = None  #: (y, x): the image phase that the maps took up, if it is known
+    #: Complex, axes (y, x): takes an image of this problem to the units, coil shading and phase of the raw data.
+    shading: np.ndarray
+    tissue: np.ndarray  #: axes (y, x): where the low-resolution image is bright
 
 
 def _mix(matrix: np.ndarray, coils: np.ndarray) -> np.ndarray:
@@ -32,46 +37,69 @@ def _mix(matrix: np.ndarray, coils: np.ndarray) -> np.ndarray:
 
 
 def calibrate(
-    kspace: np.ndarray,
-    counts: np.ndarray,
+    measurement: Measurement,
     covariance: np.ndarray,
     *,
     sensitivities: np.ndarray | None = None,
-    reference: tuple[np.ndarray, np.ndarray] | None = None,
+    reference: Measurement | None = None,
     virtual_coils: int | None = None,
 ) -> Calibration:
-    """Whiten, compress and find the maps. `covariance` is that of the samples with the largest of `counts`."""
-    whiten, colour = whitening(covariance)
-    weights = (counts / counts.max()).astype(np.float32)
-    own_block = calibration_block(kspace, counts)
-    block = own_block if reference is None else calibration_block(*reference)
-    if sensitivities is None and len(kspace) > 1 and block.shape[1] < SMALLEST_BLOCK:
+    """Whiten, compress and find the maps. `covariance` is that of a sample measured once."""
+    kspace, counts = measurement.kspace, measurement.counts
+    mixing, unmixing = whitening(covariance / counts.max())
+    block = own_block = calibration_block(kspace, counts)
+    if reference is not None:
+        block = _reference_block(reference, measurement)
+    if block.shape[1] >= SMALLEST_BLOCK:
+        principal = principal_coils(_mix(mixing, block), virtual_coils)
+        mixing, unmixing = principal @ mixing, unmixing @ principal.conj().T
+    elif sensitivities is None and len(mixing) > 1:
         raise ReconError(
             f"no calibration region: coil maps need {SMALLEST_BLOCK} or more adjacent, fully sampled lines at the "
             f"centre of k-space, or a reference scan, and there are {block.shape[1]}"
         )
-    mixing = whiten
-    if block.shape[1] >= SMALLEST_BLOCK:
-        principal = principal_coils(_mix(whiten, block), virtual_coils)
-        mixing, colour = principal @ whiten, colour @ principal.conj().T
-    white = _mix(mixing, kspace)
+    white, white_block = _mix(mixing, kspace), _mix(mixing, block)
 
-    width = max(own_block.shape[1], 8) if own_block.shape[1] >= SMALLEST_BLOCK or reference is None else 0
-    guide = smooth_image(white, width) if width else smooth_image(resize(_mix(mixing, block), counts.shape), block.shape[1])
+    if own_block.shape[1] < SMALLEST_BLOCK <= block.shape[1]:
+        guide = smooth_image(resize(white_block, counts.shape), block.shape[1])
+    else:
+        guide = smooth_image(white, max(own_block.shape[1], _LEAST_GUIDE_WIDTH))
     brightness = np.linalg.norm(guide, axis=0)
-    tissue = brightness >= C["bright"] * np.percentile(brightness, 99)
+    brightness /= max(np.percentile(brightness, 99), 1e-30)
 
     if sensitivities is not None:
         maps = _mix(mixing, sensitivities)
         scale = np.linalg.norm(maps, axis=0).max()
-        return Calibration(Encoding(maps / scale, weights), white, np.full(counts.shape, 1 / scale), tissue)
-    if len(white) == 1:
+        maps, shading = maps / scale, np.full(counts.shape, 1 / scale, complex)
+    elif len(white) == 1:
         maps = np.exp(1j * np.angle(guide)).astype(np.complex64)
+        shading = _shading(maps, unmixing)
     else:
-        coarse, eigenvalues = espirit(_mix(mixing, block))
+        coarse, eigenvalues = espirit(white_block)
         maps = refine_grid(coarse, guide)
-    shading = np.linalg.norm(_mix(np.linalg.qr(colour, mode="r"), maps), axis=0)
-    phase = np.angle(maps[0])
-    if len(white) > 1:
-        maps *= tissue | (interpolate(eigenvalues, counts.shape) > C["crop"])
-    return Calibration(Encoding(maps, weights), white, shading, tissue, phase)
+        shading = _shading(maps, unmixing)
+        maps *= (brightness >= _AIR_BRIGHTNESS) | (interpolate(eigenvalues, counts.shape) > _LEAST_EIGENVALUE)
+    tissue = brightness >= min(_TISSUE_BRIGHTNESS, brightness.max())
+    return Calibration(Encoding(maps, counts / counts.max()), white, shading, tissue)
+
+
+def _reference_block(reference: Measurement, measurement: Measurement) -> np.ndarray:
+    """The reference's block at the strength of the scan itself, since its own gain says nothing about the noise."""
+    if len(reference.kspace) != len(measurement.kspace):
+        raise ReconError(f"the reference has {len(reference.kspace)} coils and the scan {len(measurement.kspace)}")
+    shape = np.minimum(reference.counts.shape, measurement.counts.shape).tolist()
+    both = (resize(reference.counts, shape) > 0) & (resize(measurement.counts, shape) > 0)
+    wanted, present = (np.linalg.norm(resize(scan.kspace, shape)[:, both]) for scan in (measurement, reference))
+    gain = wanted / present if wanted > 0 and present > 0 else 1.0
+    return calibration_block(reference.kspace, reference.counts) * np.float32(gain)
+
+
+def _shading(maps: np.ndarray, unmixing: np.ndarray) -> np.ndarray:
+    """The root sum of squares of the maps among the raw coils, with their phase in the strongest virtual coil.
+
+    So the result does not depend on how the coils were whitened. That virtual coil takes the phase of the first raw
+    one, which keeps phases comparable between the echoes of a slice.
+    """
+    strongest = unmixing[:, 0] * np.exp(-1j * np.angle(unmixing[0, 0]))
+    seen = _mix((strongest.conj() / np.linalg.norm(strongest)) @ unmixing, maps)
+    return np.linalg.norm(_mix(np.linalg.qr(unmixing, mode="r"), maps), axis=0) * np.exp(1j * np.angle(seen))

@@ -13,7 +13,8 @@ def estimate_noise_covariance(kspace: np.ndarray, mask: np.ndarray) -> np.ndarra
 
     `kspace` has axes (coil, ..., kx) and is centred; `mask` counts the measurements of each sample. The outer
     lines are transformed along the readout and their quietest bands taken, which usually lie in air. A mask without
-    whole lines leaves only the outermost samples. Signal that remains makes the estimate too high, never too low.
+    whole lines leaves only the outermost samples. Noise is flat across k-space and signal is not: where signal
+    remains, the coils' correlations cannot be trusted, and the result is white at the level of the quietest ones.
     """
     counts = np.broadcast_to(mask, kspace.shape[1:]).astype(np.float32)
     axes = np.ix_(*[(np.arange(size) - size // 2) / size for size in counts.shape])
@@ -22,25 +23,44 @@ def estimate_noise_covariance(kspace: np.ndarray, mask: np.ndarray) -> np.ndarra
     lines = measured.any(-1)
     common = measured[lines].all(0)
     if common.sum() >= max(0.5 * measured[lines].any(0).sum(), 8):
-        distance = radius[..., counts.shape[-1] // 2]
-        outer = lines & (distance >= np.median(distance[lines]))
-        samples = _quietest_bands((kspace[:, outer] * np.sqrt(counts[outer]))[..., common])
+        outer = _outermost(lines, radius[..., counts.shape[-1] // 2], (lines.sum() + 1) // 2)
+        hybrid = to_image((kspace[:, *outer] * np.sqrt(counts[outer]))[..., common].astype(complex), axes=(-1,))
+        # A receiver's filter dims the noise towards both ends of the readout, so the middle is tried first.
+        margin = hybrid.shape[-1] // 6
+        samples = _quietest_bands(hybrid[..., margin:-margin])
+        if not _is_flat(samples):
+            samples = _quietest_bands(hybrid)
     else:
-        wanted = max(measured.sum() // 8, 32 * len(kspace))
-        outer = measured & (radius >= np.sort(radius[measured])[::-1][:wanted][-1])
-        samples = kspace[:, outer] * np.sqrt(counts[outer])
-    samples = samples.astype(complex)
-    return _shrunk(samples @ samples.conj().T / samples.shape[1], samples.shape[1])
+        outer = _outermost(measured, radius, max(measured.sum() // 4, 1))
+        samples = (kspace[:, *outer] * np.sqrt(counts[outer])).astype(complex)[..., None]
+    flat = _is_flat(samples)
+    samples = (samples if flat else samples[:, : (samples.shape[1] + 1) // 2]).reshape(len(samples), -1)
+    covariance = _shrunk(samples @ samples.conj().T / samples.shape[1], samples.shape[1])
+    return covariance if flat else np.eye(len(covariance)) * np.quantile(np.linalg.eigvalsh(covariance), 0.25)
 
 
-def _quietest_bands(lines: np.ndarray) -> np.ndarray:
-    """Samples (coil, sample) of the readout positions whose power is, within chance, the lowest."""
-    hybrid = to_image(lines, axes=(-1,)).astype(complex)
+def _outermost(among: np.ndarray, radius: np.ndarray, count: int) -> tuple[np.ndarray, ...]:
+    """Indices of the `count` true entries of largest radius, outermost first."""
+    order = np.argsort(-radius[among], kind="stable")[:count]
+    return tuple(indices[order] for indices in np.nonzero(among))
+
+
+def _is_flat(samples: np.ndarray) -> bool:
+    """Whether samples (coil, outermost first, position) are, within chance, as strong further in as further out."""
+    half = samples.shape[1] // 2
+    if half == 0:
+        return True
+    outer, inner = (np.mean(np.abs(part) ** 2) for part in (samples[:, :half], samples[:, half:]))
+    return bool(inner <= outer * (1.3 + 4 / np.sqrt(half * samples.shape[2])))
+
+
+def _quietest_bands(hybrid: np.ndarray) -> np.ndarray:
+    """The positions of (coil, line, position) whose power is, within chance, the lowest."""
     count = int(np.clip(hybrid[0].size // 64, 1, min(_BANDS, hybrid.shape[-1])))
-    bands = [band.reshape(len(band), -1) for band in np.array_split(hybrid, count, axis=-1)]
+    bands = np.array_split(hybrid, count, axis=-1)
     power = np.array([np.mean(np.abs(band) ** 2) for band in bands])
-    ceiling = np.quantile(power, 0.1) * (1 + 4 / np.sqrt(bands[-1].shape[1]))
-    return np.concatenate([band for band, level in zip(bands, power, strict=True) if level <= ceiling], axis=1)
+    ceiling = np.quantile(power, 0.1) * (1 + 4 / np.sqrt(bands[-1][0].size))
+    return np.concatenate([band for band, level in zip(bands, power, strict=True) if level <= ceiling], axis=-1)
 
 
 def _shrunk(covariance: np.ndarray, samples: int) -> np.ndarray:

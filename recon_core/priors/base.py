@@ -13,6 +13,8 @@ class Prior(ABC):
 
     weight: float  #: τ of the paper
     estimates_weight: bool
+    #: σ falls by this factor in each round of the descent that starts a chain; a prior with many modes wants it slow.
+    cooling = 0.75
 
     @abstractmethod
     def workspace(self, shape: tuple[int, ...]) -> Any:

@@ -12,9 +12,7 @@ from recon_core.priors.wavelet_transform import WaveletTransform
 
 
 @kernel
-def _clip_lengths(
-    coefficients: np.ndarray, coarse: tuple[int, int], weights: np.ndarray, widths: np.ndarray
-) -> None:
+def _clip_lengths(coefficients: np.ndarray, coarse: tuple[int, int], weights: np.ndarray, widths: np.ndarray) -> None:
     """c ← weight · c / max(|c|, width), by the first of each pair in the coarsest band and the second elsewhere."""
     has_imag = np.float32(len(coefficients) - 1)
     for x in range(coefficients.shape[1]):

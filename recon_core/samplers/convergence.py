@@ -5,6 +5,8 @@ Traces have axes (chain, draw, pixel).
 
 import numpy as np
 
+LARGEST_R_HAT = 1.2
+
 
 def _halves(traces: np.ndarray) -> np.ndarray:
     half = traces.shape[1] // 2
@@ -22,6 +24,11 @@ def split_r_hat(traces: np.ndarray) -> np.ndarray:
     """Split R-hat of each pixel."""
     within, whole = _variances(_halves(traces))
     return np.sqrt(whole / within)
+
+
+def worst_r_hat(traces: np.ndarray) -> float:
+    """Split R-hat of all but the worst twentieth of the pixels."""
+    return float(np.percentile(split_r_hat(traces), 95))
 
 
 def effective_sample_size(traces: np.ndarray) -> np.ndarray:

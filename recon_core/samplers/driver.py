@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -9,29 +10,30 @@ from dataclasses import dataclass
 import numpy as np
 
 from recon_core.noise_stream import NoiseStream
-from recon_core.priors.total_variation import TotalVariation
 from recon_core.samplers.burn_in import NoiseRange, descend, settle
-from recon_core.samplers.convergence import deviation_error
+from recon_core.samplers.convergence import LARGEST_R_HAT, deviation_error, worst_r_hat
 from recon_core.samplers.langevin import Langevin
-from recon_core.samplers.moments import Moments, chain_variances
+from recon_core.samplers.moments import Moments, chain_variances, probe_traces
 from recon_core.samplers.posterior import Chain, Posterior
 from recon_core.samplers.schedule import Progress, Schedule
 from recon_core.samplers.split_gibbs import AUGMENTATION, COUPLING, SplitGibbs, SplitModel
 from recon_core.settings import Settings
 
 CHAINS = 2
-_MAX_STEPS = {"langevin": 3000, "split-gibbs": 4000}
-_THINNING = 2  # neighbouring steps are too alike to be worth adding up
-_CHECK_EVERY = 20
+_MAX_STEPS = {"langevin": 3000, "split-gibbs": 6000}
+THINNING = 2  #: neighbouring steps are too alike to be worth adding up
+_SEGMENT = 20  # steps between looks at the clock
+_LEAST_SAMPLING = 100  # steps before the estimate of the error is believed
+_GIBBS_ROUND = 20
 _PROBES = 256
+_SMALLEST_THREADED = 30_000  # coil pixels; below this, threads spend their time waiting for the interpreter
 
 
 @dataclass(frozen=True)
 class Regions:
     """Boolean images that say where statistics are taken."""
 
-    prior: np.ndarray  #: for the prior's parameters, axes (x, y)
-    tissue: np.ndarray  #: for diagnostics, axes (x, y)
+    tissue: np.ndarray  #: axes (x, y)
     shown_tissue: np.ndarray  #: the same on the output grid, whose shape it sets
 
 
@@ -59,9 +61,11 @@ def run_chains(
     max_steps = settings.max_steps or _MAX_STEPS[settings.sampler] + (settings.burn_in or 0)
     threads = min(settings.threads or _usable_cores(), CHAINS)
     noises = [NoiseStream(seed) for seed in np.random.SeedSequence(settings.seed, spawn_key=stream).spawn(CHAINS)]
+    if posterior.projection[0].size * len(posterior.kspace) < _SMALLEST_THREADED:
+        threads = 1
     with ThreadPoolExecutor(threads) as pool:
         schedule = Schedule(max_steps, settings.max_seconds, pool if threads > 1 else None, progress)
-        chains, residual = _burn_in(posterior, settings, regions.prior, noise_range, noises, schedule)
+        chains, residual = _burn_in(posterior, settings, regions.tissue, noise_range, noises, schedule)
         burn_in = schedule.steps
         moments, stopped_by, error = _sample(chains, settings, regions, schedule)
     return Run(moments, schedule.steps, burn_in, stopped_by, error, residual)
@@ -82,20 +86,19 @@ def _burn_in(
     """Chains in equilibrium, and their residual. Split Gibbs takes its start and its σ from Langevin."""
     early = settings.burn_in is None
     until = schedule.max_steps // 2 if settings.burn_in is None else settings.burn_in
-    start = posterior.projection / np.float32(posterior.noise * posterior.data_curvature)
-    first = Langevin(posterior, np.abs(start) if posterior.nonnegative else start, noises[0])
-    descend(first, noise_range, schedule, until // 2)
-    langevin = [first, *(Langevin(posterior, first.image, noise) for noise in noises[1:])]
-    chains: list[Chain] = [*langevin]
-    if settings.sampler == "langevin":
-        settle(posterior, chains, region, noise_range, schedule, until, early)
-        return chains, first.residual()
-    settle(posterior, chains, region, noise_range, schedule, (schedule.steps + until) // 2, early=True)
+    start = descend(posterior, noise_range, noises[0], schedule, until // 2)
+    langevin = [Langevin(posterior, start, noise) for noise in noises]
+    pilot = settings.sampler == "split-gibbs"
+    end = (schedule.steps + until) // 2 if pilot else until
+    settle(posterior, langevin, region, schedule, until=end, early=early or pilot, noise_range=noise_range)
+    residual = math.sqrt(np.average(langevin[0].misfit(), weights=region.sum(1)))
+    if not pilot:
+        return [*langevin], residual
     model = SplitModel(posterior, settings.coupling or COUPLING, settings.augmentation or AUGMENTATION)
     model.prior.smoothing = 1e-6  # SAPG now sees the norm itself
-    chains = [SplitGibbs(model, chain.image, noise) for chain, noise in zip(langevin, noises, strict=True)]
-    settle(posterior, chains, region, NoiseRange(posterior.noise, posterior.noise), schedule, until, early)
-    return chains, first.residual()
+    gibbs = [SplitGibbs(model, chain.image, noise) for chain, noise in zip(langevin, noises, strict=True)]
+    settle(posterior, gibbs, region, schedule, until=until, early=early, stride=_GIBBS_ROUND)
+    return [*gibbs], residual
 
 
 def _sample(
@@ -107,14 +110,23 @@ def _sample(
     nx, ny = regions.shown_tissue.shape
     moments = {chain: Moments(chain.image, (ny, nx), probes, settings.posterior_samples) for chain in chains}
     burn_in = schedule.steps
-    least = max(_CHECK_EVERY, _THINNING * settings.posterior_samples)
+    least = max(_SEGMENT, THINNING * math.ceil(settings.posterior_samples / CHAINS))
+    next_check = max(least, _LEAST_SAMPLING) if settings.chosen_precision else math.inf
+
+    def current_error() -> float:
+        return deviation_error(chain_variances([*moments.values()])[:, regions.shown_tissue])
+
     while True:
-        steps = min(_CHECK_EVERY, schedule.max_steps - schedule.steps)
-        schedule.advance(chains, steps, each=lambda chain: moments[chain].add(chain.image), every=_THINNING)
-        error = deviation_error(chain_variances([*moments.values()])[:, regions.shown_tissue])
-        if error <= settings.precision and schedule.steps - burn_in >= max(least, 100):
-            return [*moments.values()], "precision", error
+        steps = min(_SEGMENT, schedule.max_steps - schedule.steps)
+        schedule.advance(chains, steps, each=lambda chain: moments[chain].add(chain.image), every=THINNING)
+        sampled = schedule.steps - burn_in
+        if sampled >= next_check:
+            error = current_error()
+            if error <= settings.chosen_precision and worst_r_hat(probe_traces([*moments.values()])) <= LARGEST_R_HAT:
+                return [*moments.values()], "precision", error
+            # Short of the square law, so as not to overshoot.
+            next_check = sampled * np.clip(error / settings.chosen_precision, 1.05, 2)
         if schedule.steps >= schedule.max_steps:
-            return [*moments.values()], "steps", error
-        if schedule.elapsed_share() >= 1 and schedule.steps - burn_in >= least:
-            return [*moments.values()], "time", error
+            return [*moments.values()], "steps", current_error()
+        if schedule.elapsed_share() >= 1 and sampled >= least:
+            return [*moments.values()], "time", current_error()

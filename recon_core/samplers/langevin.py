@@ -15,7 +15,8 @@ from recon_core.noise_stream import NoiseStream
 from recon_core.samplers.posterior import Posterior
 
 STEP = 1.8  #: over the root of the largest curvature; 2 is the limit of stability
-FRICTION = 0.15  #: per unit time, for an image in units of σ
+FRICTION = 0.06  #: per unit time, for an image in units of σ
+_DESCENT_FRICTION = 0.3
 
 
 @kernel
@@ -24,6 +25,7 @@ def _advance(
     velocity: np.ndarray,
     gradient: np.ndarray,
     projection: np.ndarray,
+    column_weights: np.ndarray,
     uncovered: np.ndarray,
     noise: np.ndarray,
     constants: np.ndarray,
@@ -36,9 +38,10 @@ def _advance(
         for x in range(image.shape[1]):
             positions, speeds, slopes = image[part, x], velocity[part, x], gradient[part, x]
             data, extra, draws = projection[part, x], uncovered[x], noise[part, x]
+            pull = data_scale * column_weights[x]
             for y in range(len(positions)):
                 position = positions[y]
-                speed = speeds[y] - step * (slopes[y] - data_scale * data[y] + extra[y] * position)
+                speed = speeds[y] - step * (slopes[y] - pull * data[y] + extra[y] * position)
                 position += half * speed
                 if reflect and position < 0:
                     position, speed = -position, -speed
@@ -52,13 +55,13 @@ def _advance(
 class Langevin:
     """One chain. At `temperature` 0 it is heavy-ball descent to the mode."""
 
-    def __init__(self, posterior: Posterior, start: np.ndarray, noise: NoiseStream) -> None:
+    def __init__(self, posterior: Posterior, start: np.ndarray, noise: NoiseStream, temperature: float = 1.0) -> None:
         self.posterior, self._noise = posterior, noise
-        self.image = start.astype(np.float32)
+        self.image = start.astype(np.float32, order="C")
         self.workspace = posterior.prior.workspace(start.shape)
-        self.temperature = 1.0
-        self.friction = FRICTION
-        self._velocity = np.zeros_like(self.image)
+        self._temperature = temperature
+        self._friction = FRICTION if temperature else _DESCENT_FRICTION
+        self._velocity = np.float32(math.sqrt(temperature)) * noise.draw(start.shape)
         self._gradient = np.zeros_like(self.image)
         self._normal = posterior.normal.clone()
         self._gradient_is_current = False
@@ -72,26 +75,28 @@ class Langevin:
         if not self._gradient_is_current:
             self._normal.apply(self.image, self._gradient)
         self._gradient_is_current = False
+        self._gradient *= posterior.column_weights[:, None]
         posterior.prior.add_gradient(self.image, self._gradient, self.workspace)
         step = STEP / math.sqrt(posterior.data_curvature + posterior.prior.curvature())
-        decay = math.exp(-self.friction * step)
-        constants = (step, decay, math.sqrt(self.temperature * (1 - decay**2)), 1 / posterior.noise)
+        decay = math.exp(-self._friction * step)
+        constants = (step, decay, math.sqrt(self._temperature * (1 - decay**2)), 1 / posterior.noise)
         _advance(
             self.image,
             self._velocity,
             self._gradient,
             posterior.projection,
+            posterior.column_weights,
             posterior.uncovered,
             self._noise.draw(self.image.shape),
             np.array(constants, np.float32),
             posterior.nonnegative,
         )
 
-    def residual(self) -> float:
-        """The RMS misfit of the current sample. The next step reuses the transforms, so it costs little."""
+    def misfit(self) -> np.ndarray:
+        """The misfit of the current sample. The next step reuses the transforms, so it costs little."""
         self._normal.apply(self.image, self._gradient)
         self._gradient_is_current = True
-        return self.posterior.residual(self.image, self._gradient)
+        return self.posterior.misfit(self.image, self._gradient)
 
     def rescale(self, factor: float) -> None:
         """Keep the same image when σ, its unit, grows by `factor`."""

@@ -90,3 +90,8 @@ def chain_variances(chains: list[Moments]) -> np.ndarray:
     """Each chain's mean square of the magnitude about the mean of all, axes (chain, x, y); they average to the variance."""
     means, variances = map(np.array, zip(*(chain.magnitude_moments() for chain in chains), strict=True))
     return variances + (means - means.mean(0)) ** 2
+
+
+def probe_traces(chains: list[Moments]) -> np.ndarray:
+    """Magnitudes of the probed pixels, axes (chain, draw, pixel)."""
+    return np.array([chain.traces.items for chain in chains])

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from recon_core.encoding import Encoding, to_planes
+from recon_core.fourier import to_image
 from recon_core.normal_operator import NormalOperator
 from recon_core.priors.base import Prior
 
@@ -32,18 +33,26 @@ class Posterior:
         self.coil_power = power
         self.data_curvature = float(max(power.max() * encoding.weights.max(), self.uncovered.max()))
         self.measurements = 2 * len(kspace) * np.count_nonzero(encoding.weights)  #: real numbers measured
-        self.data_energy = float(np.sum(encoding.weights * (np.abs(kspace) ** 2).sum(0), dtype=float))
+        # Where whole lines are sampled, each image column is a problem of its own, with a noise level of its own.
+        self.separable = bool((encoding.weights == encoding.weights[:, :1]).all())
+        lines = encoding.weights.any(1)
+        samples = kspace[:, lines].astype(complex)
+        energy = encoding.weights[lines] * (np.abs(to_image(samples, (-1,)) if self.separable else samples) ** 2).sum(0)
+        self._energy = energy.sum(0) if self.separable else np.full(len(power), energy.sum() / len(power))
+        self.data_energy = float(energy.sum())
+        #: (σ / the column's own noise level)², at most 1; axis (x,)
+        self.column_weights = np.ones(len(power), np.float32)
 
     @cached_property
     def normal(self) -> NormalOperator:
         """AᴴWA; each chain takes a clone."""
         return NormalOperator(self.encoding)
 
-    def residual(self, image: np.ndarray, normal_image: np.ndarray) -> float:
-        """The RMS of y − Ax in the units of `kspace`, given x and AᴴWAx."""
-        cross, fitted = (np.einsum("pxy,pxy->", image, other, dtype=float) for other in (self.projection, normal_image))
-        energy = self.data_energy - 2 * self.noise * cross + self.noise**2 * fitted
-        return float(np.sqrt(max(energy, 0) / self.measurements))
+    def misfit(self, image: np.ndarray, normal_image: np.ndarray) -> np.ndarray:
+        """The mean square of y − Ax in each column (x,), in the units of `kspace`, given x and AᴴWAx."""
+        excess = np.einsum("pxy,pxy->x", image, self.noise * normal_image - 2 * self.projection, dtype=float)
+        energy = self._energy + self.noise * (excess if self.separable else excess.mean())
+        return np.maximum(energy, 0) * len(energy) / self.measurements
 
 
 class Chain(Protocol):

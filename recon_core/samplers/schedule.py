@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
-from recon_core.samplers.posterior import Chain, Posterior
+from recon_core.samplers.posterior import Chain
 
 Progress = Callable[[int, int], None]
 
@@ -17,7 +17,11 @@ class Schedule:
     """The budget of one slice. Chains share nothing that changes while they step, so threads do not alter them."""
 
     def __init__(
-        self, max_steps: int, max_seconds: float | None = None, pool: Executor | None = None, progress: Progress | None = None
+        self,
+        max_steps: int,
+        max_seconds: float | None = None,
+        pool: Executor | None = None,
+        progress: Progress | None = None,
     ) -> None:
         self.max_steps, self.steps = max_steps, 0
         self._max_seconds, self._started = max_seconds or math.inf, time.monotonic()
@@ -26,8 +30,6 @@ class Schedule:
     def elapsed_share(self) -> float:
         """How much of the time budget is spent."""
         return (time.monotonic() - self._started) / self._max_seconds
-
-    def record(self, posterior): pass
 
     def advance(
         self,

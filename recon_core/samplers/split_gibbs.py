@@ -22,18 +22,27 @@ from recon_core.priors.base import ProximalPrior
 from recon_core.samplers.posterior import Posterior
 
 COUPLING = 0.6  #: ρ, in units of σ
-AUGMENTATION = 0.3  #: α, in units of σ
+AUGMENTATION = 0.15  #: α, in units of σ
 
 
 @kernel
-def _myula(split: np.ndarray, proximal: np.ndarray, image: np.ndarray, offset: np.ndarray, noise: np.ndarray, spread: np.float32) -> None:
-    """One P-MYULA step with the paper's λ = ρ² and γ = ρ²/4; `spread` is √(2γ)."""
+def _myula(
+    split: np.ndarray,
+    proximal: np.ndarray,
+    image: np.ndarray,
+    offset: np.ndarray,
+    noise: np.ndarray,
+    spread: np.float32,
+) -> None:
+    """One P-MYULA step with λ = ρ² and γ = ρ²/2, the largest that its theory allows."""
     for i in range(len(split)):
-        split[i] = np.float32(0.5) * split[i] + np.float32(0.25) * (proximal[i] + image[i] + offset[i]) + spread * noise[i]
+        split[i] = np.float32(0.5) * (proximal[i] + image[i] + offset[i]) + spread * noise[i]
 
 
 @kernel
-def _draw_offset(offset: np.ndarray, split: np.ndarray, image: np.ndarray, noise: np.ndarray, share: np.float32, spread: np.float32) -> None:
+def _draw_offset(
+    offset: np.ndarray, split: np.ndarray, image: np.ndarray, noise: np.ndarray, share: np.float32, spread: np.float32
+) -> None:
     """h given the rest. Its mean follows split − image; the paper prints the opposite sign."""
     for i in range(len(offset)):
         offset[i] = share * (split[i] - image[i]) + spread * noise[i]
@@ -49,7 +58,8 @@ class _Tie:
     def update(self, image: np.ndarray, model: SplitModel, noise: NoiseStream) -> None:
         self._prox(self.split, self._proximal)
         split, proximal, offset, image = (a.reshape(-1) for a in (self.split, self._proximal, self.offset, image))
-        _myula(split, proximal, image, offset, noise.draw(image.shape), np.float32(model.coupling / math.sqrt(2)))
+        # The variance is 2γ − γ²/ρ², which samples the Gaussian tie exactly; the usual 2γ would overheat it by a third.
+        _myula(split, proximal, image, offset, noise.draw(image.shape), np.float32(model.coupling * math.sqrt(0.75)))
         share = model.augmentation**2 / (model.coupling**2 + model.augmentation**2)
         spread = model.coupling * math.sqrt(share)
         _draw_offset(offset, split, image, noise.draw(image.shape), np.float32(share), np.float32(spread))
@@ -67,11 +77,12 @@ class SplitModel:
         tie = 3 * (coupling**2 + augmentation**2)
         # In k-space the coil variable is (1 − pull) FΦx + pull · y, with variance tie · (1 − pull).
         pull = tie * encoding.weights / (1 + tie * encoding.weights)
-        self.coil_term = NormalOperator(Encoding(encoding.sensitivities, (1 - pull) / tie), np.sqrt((1 - pull) / tie))
-        data = encoding.adjoint(pull * posterior.kspace) / (tie * posterior.noise)
+        maps = encoding.sensitivities * np.sqrt(posterior.column_weights)
+        self.coil_term = NormalOperator(Encoding(maps, (1 - pull) / tie), np.sqrt((1 - pull) / tie))
+        data = encoding.adjoint(pull * posterior.kspace) * posterior.column_weights / (tie * posterior.noise)
         self.data_term = to_planes(data, posterior.parts)
-        ties = 2 if posterior.nonnegative else 1
-        self.variance = (1 / (posterior.coil_power / tie + ties / coupling**2 + posterior.uncovered)).astype(np.float32)
+        precision = posterior.coil_power * posterior.column_weights[:, None] / tie + posterior.uncovered
+        self.variance = (1 / (precision + (2 if posterior.nonnegative else 1) / coupling**2)).astype(np.float32)
         self.deviation = np.sqrt(self.variance)
 
 

@@ -1,0 +1,69 @@
+"""Takes coarse ESPIRiT maps to the image grid, with the object's smooth phase in them."""
+
+import numpy as np
+
+from recon_core.compiled import kernel
+from recon_core.fourier import to_image
+
+
+def _cubic_taps(coarse: int, fine: int) -> tuple[np.ndarray, np.ndarray]:
+    """Indices and weights (fine, 4) of periodic cubic interpolation between grids that share their origin."""
+    position = (np.arange(fine) - fine // 2) * coarse / fine + coarse // 2
+    left = np.floor(position)
+    t = (position - left)[:, None]
+    weights = np.hstack(
+        [-t * (t - 1) * (t - 2) / 6, (t * t - 1) * (t - 2) / 2, -t * (t + 1) * (t - 2) / 2, t * (t * t - 1) / 6]
+    )
+    return (left.astype(np.int64)[:, None] + np.arange(-1, 3)) % coarse, weights.astype(np.float32)
+
+
+@kernel
+def _project(
+    maps: np.ndarray,
+    rows: np.ndarray,
+    row_weights: np.ndarray,
+    columns: np.ndarray,
+    column_weights: np.ndarray,
+    guide: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """out (y, x, coil) += Σ weight · s sᴴ guide, over the coarse maps s (y, x, coil) around each pixel."""
+    for y in range(len(rows)):
+        for x in range(len(columns)):
+            target, result = guide[y, x], out[y, x]
+            for i in range(4):
+                for j in range(4):
+                    near = maps[rows[y, i], columns[x, j]]
+                    overlap = np.complex64(0)
+                    for coil in range(len(near)):
+                        overlap += np.conj(near[coil]) * target[coil]
+                    overlap *= row_weights[y, i] * column_weights[x, j]
+                    for coil in range(len(near)):
+                        result[coil] += overlap * near[coil]
+
+
+def refine_grid(coarse: np.ndarray, guide: np.ndarray) -> np.ndarray:
+    """Unit maps on the grid of `guide` (coil, y, x), with its phase.
+
+    What is interpolated is each map's projector s sᴴ, which is smooth however the map's own phase jumps.
+    """
+    rows, columns = (_cubic_taps(*sizes) for sizes in zip(coarse.shape[1:], guide.shape[1:], strict=True))
+    coarse, guide = (np.ascontiguousarray(np.moveaxis(array, 0, -1), np.complex64) for array in (coarse, guide))
+    fine = np.zeros_like(guide)
+    _project(coarse, *rows, *columns, guide, fine)
+    fine /= np.maximum(np.linalg.norm(fine, axis=-1, keepdims=True), 1e-20)
+    return np.ascontiguousarray(np.moveaxis(fine, -1, 0))
+
+
+def interpolate(coarse: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """A real coarse image (y, x) on a finer grid."""
+    for axis, size in enumerate(shape):
+        indices, weights = _cubic_taps(coarse.shape[axis], size)
+        coarse = np.moveaxis(np.einsum("ftx,ft->fx", np.moveaxis(coarse, axis, 0)[indices], weights), 0, axis)
+    return coarse
+
+
+def smooth_image(kspace: np.ndarray, width: int) -> np.ndarray:
+    """Low-resolution coil images from the central `width` samples, under a window that adds no ringing of its own."""
+    tapers = [np.clip(1 - np.abs(np.arange(size) - size // 2) / (width / 2), 0, 1) for size in kspace.shape[1:]]
+    return to_image(kspace * np.outer(*tapers).astype(np.float32))
