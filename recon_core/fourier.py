@@ -26,7 +26,8 @@ def resize(array: np.ndarray, shape: Sequence[int]) -> np.ndarray:
     old = array.shape[array.ndim - len(shape) :]
     common = [min(pair) for pair in zip(old, shape, strict=True)]
     resized = np.zeros((*array.shape[: array.ndim - len(shape)], *shape), array.dtype)
-    resized[(..., *map(centred, common, shape))] = array[(..., *map(centred, common, old))]
+    whole = [slice(None)] * (array.ndim - len(shape))
+    resized[(*whole, *map(centred, common, shape))] = array[(*whole, *map(centred, common, old))]
     return resized
 
 

@@ -104,7 +104,7 @@ class NormalOperator:
     """
 
     def __init__(self, encoding: Encoding, spread: np.ndarray | None = None) -> None:
-        coils, ny, nx = encoding.sensitivities.shape
+        coils, _, nx = encoding.sensitivities.shape
         filters = [encoding.weights] if spread is None else [encoding.weights, spread]
         self._lines = all((values == values[:, :1]).all() for values in filters)
         filters = [np.fft.ifftshift(values[:, :1] if self._lines else values).T.astype(float) for values in filters]

@@ -109,7 +109,7 @@ class Settings:
     )
     precision: float | None = _option(
         float, None, "stop at this relative Monte Carlo error of the uncertainty map, or with 0 at max-steps; "
-        "auto is 0.06 for langevin and 0.12 for split-gibbs", maximum=1,
+        "auto is 0.065 for langevin and 0.12 for split-gibbs", maximum=1,
     )  # fmt: skip
     max_steps: int | None = _option(
         int, None, "most steps of each chain, burn-in included", minimum=20, maximum=1_000_000
@@ -160,7 +160,7 @@ class Settings:
         """The precision in force: the one asked for, or the sampler's own default."""
         if self.precision is not None:
             return self.precision
-        return 0.06 if self.sampler == "langevin" else 0.12
+        return 0.065 if self.sampler == "langevin" else 0.12
 
     def updated(self, options: Mapping[str, object]) -> Settings:
         """A copy with these options, as users write them: any letter case, with - or _ or neither, values as text."""

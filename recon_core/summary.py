@@ -18,7 +18,7 @@ from recon_core.settings import Settings
 _ERROR_WITHOUT_TARGET = 0.1
 # The model does not fit when the residual is well above the thermal noise and the excess is a real share of the
 # signal. Either alone is normal: at high SNR a slight error of the maps dwarfs the noise.
-_MISFIT_OVER_NOISE, _MISFIT_OVER_SIGNAL = 1.3, 0.04
+_MISFIT_OVER_NOISE, _MISFIT_OVER_SIGNAL = 1.3, 0.05
 
 
 def summarise(problem: Problem, run: Run, settings: Settings, seconds: float) -> Reconstruction:

@@ -102,4 +102,4 @@ def _shading(maps: np.ndarray, unmixing: np.ndarray) -> np.ndarray:
     """
     strongest = unmixing[:, 0] * np.exp(-1j * np.angle(unmixing[0, 0]))
     seen = _mix((strongest.conj() / np.linalg.norm(strongest)) @ unmixing, maps)
-    return np.linalg.norm(_mix(np.linalg.qr(unmixing, mode="r"), maps), axis=0) * np.exp(1j * np.angle(seen))
+    return np.linalg.norm(_mix(np.linalg.qr(unmixing).R, maps), axis=0) * np.exp(1j * np.angle(seen))

@@ -6,6 +6,9 @@ from recon_core.errors import ReconError
 from recon_core.fourier import to_image
 
 _BANDS = 32  # along the readout; the quietest are taken to lie in air
+# Mean variance over harmonic mean: about what whitening would gain. Data without a noise scan are often white
+# already, and a small gain is not worth the faint ghosts that an estimate picks up.
+_WORTH_WHITENING = 1.2
 
 
 def estimate_noise_covariance(kspace: np.ndarray, mask: np.ndarray) -> np.ndarray:
@@ -20,11 +23,11 @@ def estimate_noise_covariance(kspace: np.ndarray, mask: np.ndarray) -> np.ndarra
     axes = np.ix_(*[(np.arange(size) - size // 2) / size for size in counts.shape])
     radius = np.sqrt(sum(axis**2 for axis in axes))
     measured = counts > 0
-    lines = measured.any(-1)
+    lines = np.asarray(measured.any(-1))
     common = measured[lines].all(0)
     if common.sum() >= max(0.5 * measured[lines].any(0).sum(), 8):
         outer = _outermost(lines, radius[..., counts.shape[-1] // 2], (lines.sum() + 1) // 2)
-        hybrid = to_image((kspace[:, *outer] * np.sqrt(counts[outer]))[..., common].astype(complex), axes=(-1,))
+        hybrid = to_image((_take(kspace, outer) * np.sqrt(counts[outer]))[..., common].astype(complex), axes=(-1,))
         # A receiver's filter dims the noise towards both ends of the readout, so the middle is tried first.
         margin = hybrid.shape[-1] // 6
         samples = _quietest_bands(hybrid[..., margin:-margin])
@@ -32,17 +35,26 @@ def estimate_noise_covariance(kspace: np.ndarray, mask: np.ndarray) -> np.ndarra
             samples = _quietest_bands(hybrid)
     else:
         outer = _outermost(measured, radius, max(measured.sum() // 4, 1))
-        samples = (kspace[:, *outer] * np.sqrt(counts[outer])).astype(complex)[..., None]
+        samples = (_take(kspace, outer) * np.sqrt(counts[outer])).astype(complex)[..., None]
     flat = _is_flat(samples)
     samples = (samples if flat else samples[:, : (samples.shape[1] + 1) // 2]).reshape(len(samples), -1)
     covariance = _shrunk(samples @ samples.conj().T / samples.shape[1], samples.shape[1])
-    return covariance if flat else np.eye(len(covariance)) * np.quantile(np.linalg.eigvalsh(covariance), 0.25)
+    variances = np.linalg.eigvalsh(covariance)
+    if not flat:
+        return np.eye(len(covariance)) * np.quantile(variances, 0.25)
+    if variances[0] > 0 and variances.mean() * np.mean(1 / variances) < _WORTH_WHITENING:
+        return np.eye(len(covariance)) * variances.mean()
+    return covariance
 
 
 def _outermost(among: np.ndarray, radius: np.ndarray, count: int) -> tuple[np.ndarray, ...]:
     """Indices of the `count` true entries of largest radius, outermost first."""
     order = np.argsort(-radius[among], kind="stable")[:count]
     return tuple(indices[order] for indices in np.nonzero(among))
+
+
+def _take(kspace: np.ndarray, indices: tuple[np.ndarray, ...]) -> np.ndarray:
+    return np.array([coil[indices] for coil in kspace])
 
 
 def _is_flat(samples: np.ndarray) -> bool:

@@ -54,4 +54,6 @@ class AdaptivePrior(Prior):
         if self.width == LARGEST_WIDTH:
             self.weight = sapg_step(self.weight, virial / SHRINKAGE, gain, LARGEST_WEIGHT)
         if self.weight == LARGEST_WEIGHT:
-            self.width = float(np.clip(self.width * (self.weight * virial) ** gain, SMALLEST_WIDTH, LARGEST_WIDTH))
+            self.width = float(
+                np.clip(self.width * (self.weight * virial) ** (2 * gain), SMALLEST_WIDTH, LARGEST_WIDTH)
+            )

@@ -7,11 +7,11 @@ Borders are periodic, as a Fourier image is.
 
 import numpy as np
 
-from recon_core.compiled import kernel
+from recon_core.compiled import fftw, kernel
 
 _TILE = 512  # pixels along y at a time
 _HALO = 3
-_S = _TILE + 24  # spacing of the channels in a slot
+_S = _TILE + 48  # spacing of the channels in a slot
 # First slots of: image columns (2), details (3), covariances (3), inverses (3), one for passing on, forces (2).
 _COLUMNS, _DETAILS, _COVARIANCES, _INVERSES, _PASSING, _FORCES, _SLOTS = 0, 2, 5, 8, 11, 12, 14
 #: Share of its trace added to a covariance's diagonal, which keeps the inverse sound in single precision.
@@ -20,7 +20,7 @@ RIDGE = 1e-4
 
 def make_scratch() -> np.ndarray:
     """The scratch array of `add_force`."""
-    return np.zeros((_SLOTS, 6 * _S), np.float32)
+    return fftw().zeros_aligned((_SLOTS, 6 * _S), np.float32, n=64)
 
 
 @kernel

@@ -23,7 +23,7 @@ def _chambolle(
     squares: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Chambolle's fixed point (2004) for the prox of radius · TV; dual (1 + x, part, direction, y) starts with zeros."""
+    """Chambolle's fixed point (2004) for the prox of radius · TV; dual (1 + x, part, direction, y) opens with zeros."""
     step = np.float32(0.24)
     for iteration in range(iterations + 1):
         source, target = image.reshape(-1), out.reshape(-1)

@@ -120,7 +120,7 @@ def settle(
 
 
 def _is_still(old: tuple[np.ndarray, list[np.ndarray]], new: tuple[np.ndarray, list[np.ndarray]]) -> bool:
-    """Whether the parameters and the samples at both ends of the window show no trend; small images allow for chance."""
+    """Whether parameters and samples show no trend across the window; small images allow for chance."""
     chance = 1 / math.sqrt(new[1][0].size)
     drift = common_drift([after - before for before, after in zip(old[1], new[1], strict=True)])
     return bool(drift < _DRIFT_TOLERANCE + chance and np.abs(new[0] - old[0]).max() < _PARAMETER_TOLERANCE + chance)

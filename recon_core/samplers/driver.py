@@ -20,10 +20,10 @@ from recon_core.samplers.split_gibbs import AUGMENTATION, COUPLING, SplitGibbs, 
 from recon_core.settings import Settings
 
 CHAINS = 2
-_MAX_STEPS = {"langevin": 3000, "split-gibbs": 6000}
+_MAX_STEPS = {"langevin": 5000, "split-gibbs": 6000}
 THINNING = 2  #: neighbouring steps are too alike to be worth adding up
 _SEGMENT = 20  # steps between looks at the clock
-_LEAST_SAMPLING = 100  # steps before the estimate of the error is believed
+_LEAST_SAMPLING = 80  # steps before the estimate of the error is believed
 _GIBBS_ROUND = 20
 _PROBES = 256
 _SMALLEST_THREADED = 30_000  # coil pixels; below this, threads spend their time waiting for the interpreter
@@ -67,7 +67,7 @@ def run_chains(
         schedule = Schedule(max_steps, settings.max_seconds, pool if threads > 1 else None, progress)
         chains, residual = _burn_in(posterior, settings, regions.tissue, noise_range, noises, schedule)
         burn_in = schedule.steps
-        moments, stopped_by, error = _sample(chains, settings, regions, schedule)
+        moments, stopped_by, error = gather_moments(chains, settings, regions, schedule)
     return Run(moments, schedule.steps, burn_in, stopped_by, error, residual)
 
 
@@ -93,6 +93,10 @@ def _burn_in(
     settle(posterior, langevin, region, schedule, until=end, early=early or pilot, noise_range=noise_range)
     residual = math.sqrt(np.average(langevin[0].misfit(), weights=region.sum(1)))
     if not pilot:
+        if schedule.steps >= _SEGMENT:
+            spread = float(np.std((langevin[0].image - langevin[1].image)[:, region])) / math.sqrt(2)
+            for chain in langevin:
+                chain.suit_friction(spread)
         return [*langevin], residual
     model = SplitModel(posterior, settings.coupling or COUPLING, settings.augmentation or AUGMENTATION)
     model.prior.smoothing = 1e-6  # SAPG now sees the norm itself
@@ -101,7 +105,7 @@ def _burn_in(
     return [*gibbs], residual
 
 
-def _sample(
+def gather_moments(
     chains: list[Chain], settings: Settings, regions: Regions, schedule: Schedule
 ) -> tuple[list[Moments], str, float]:
     """Gather moments until the precision or a budget is reached."""
@@ -118,7 +122,9 @@ def _sample(
 
     while True:
         steps = min(_SEGMENT, schedule.max_steps - schedule.steps)
-        schedule.advance(chains, steps, each=lambda chain: moments[chain].add(chain.image), every=THINNING)
+        schedule.advance(
+            chains, steps, each=lambda chain: moments[chain].add(chain.image, chain.motion), every=THINNING
+        )
         sampled = schedule.steps - burn_in
         if sampled >= next_check:
             error = current_error()

@@ -12,11 +12,11 @@ import numpy as np
 
 from recon_core.compiled import kernel
 from recon_core.noise_stream import NoiseStream
-from recon_core.samplers.posterior import Posterior
+from recon_core.samplers.posterior import Motion, Posterior
 
 STEP = 1.8  #: over the root of the largest curvature; 2 is the limit of stability
-FRICTION = 0.06  #: per unit time, for an image in units of σ
-_DESCENT_FRICTION = 0.3
+_FIRST_FRICTION, _DESCENT_FRICTION = 0.2, 0.3  # per unit time, for an image in units of σ
+_FRICTION_TIMES_SPREAD = 0.25
 
 
 @kernel
@@ -60,8 +60,9 @@ class Langevin:
         self.image = start.astype(np.float32, order="C")
         self.workspace = posterior.prior.workspace(start.shape)
         self._temperature = temperature
-        self._friction = FRICTION if temperature else _DESCENT_FRICTION
+        self._friction = _FIRST_FRICTION if temperature else _DESCENT_FRICTION
         self._velocity = np.float32(math.sqrt(temperature)) * noise.draw(start.shape)
+        self.motion: Motion | None = None
         self._gradient = np.zeros_like(self.image)
         self._normal = posterior.normal.clone()
         self._gradient_is_current = False
@@ -78,6 +79,7 @@ class Langevin:
         self._gradient *= posterior.column_weights[:, None]
         posterior.prior.add_gradient(self.image, self._gradient, self.workspace)
         step = STEP / math.sqrt(posterior.data_curvature + posterior.prior.curvature())
+        self.motion = Motion(self._velocity, step)
         decay = math.exp(-self._friction * step)
         constants = (step, decay, math.sqrt(self._temperature * (1 - decay**2)), 1 / posterior.noise)
         _advance(
@@ -97,6 +99,10 @@ class Langevin:
         self._normal.apply(self.image, self._gradient)
         self._gradient_is_current = True
         return self.posterior.misfit(self.image, self._gradient)
+
+    def suit_friction(self, spread: float) -> None:
+        """Damp the chain for a posterior of this standard deviation: a wide one needs long flights to be crossed."""
+        self._friction = min(max(_FRICTION_TIMES_SPREAD / max(spread, 1e-6), 0.02), 0.5)
 
     def rescale(self, factor: float) -> None:
         """Keep the same image when σ, its unit, grows by `factor`."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -55,11 +55,19 @@ class Posterior:
         return np.maximum(energy, 0) * len(energy) / self.measurements
 
 
+class Motion(NamedTuple):
+    """The velocity that carried a chain over the last half of its step."""
+
+    velocity: np.ndarray
+    step: float
+
+
 class Chain(Protocol):
     """A Markov chain on a posterior."""
 
     image: np.ndarray  #: the current sample, planes (part, x, y) in units of σ
     workspace: Any  #: the prior's
+    motion: Motion | None
 
     @property
     def prior_image(self) -> np.ndarray:

@@ -39,7 +39,7 @@ class Schedule:
         then: Callable[[Chain], Any] | None = None,
         every: int = 1,
     ) -> list[Any]:
-        """Move every chain on. `each` sees it after `every` steps, and `then` at the end; the latter's results return."""
+        """Move the chains on. `each` sees one after `every` steps, and `then`, whose results return, at the end."""
 
         def run(chain: Chain) -> Any:
             for step in range(1, steps + 1):

@@ -19,7 +19,7 @@ from recon_core.encoding import Encoding, to_planes
 from recon_core.noise_stream import NoiseStream
 from recon_core.normal_operator import NormalOperator
 from recon_core.priors.base import ProximalPrior
-from recon_core.samplers.posterior import Posterior
+from recon_core.samplers.posterior import Motion, Posterior
 
 COUPLING = 0.6  #: ρ, in units of σ
 AUGMENTATION = 0.15  #: α, in units of σ
@@ -93,6 +93,7 @@ class SplitGibbs:
         self._model, self._noise = model, noise
         self.image = start.astype(np.float32)
         self.workspace = model.prior.workspace(start.shape)
+        self.motion: Motion | None = None
         self._coil_term = model.coil_term.clone()
         self._sum, self._scratch = np.zeros_like(self.image), np.zeros_like(self.image)
         self._ties = [_Tie(self.image, lambda b, out: model.prior.prox(b, model.coupling**2, out, self.workspace))]
