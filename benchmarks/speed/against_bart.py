@@ -1,0 +1,55 @@
+"""The whole posterior against one BART image. The two sides take turns, and the median is reported."""
+
+from __future__ import annotations
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import Report, inside, rms
+from benchmarks.speed.reference import kspace_of, protocols, read_series, recon_command, run_quietly, seconds
+from gadgets.replay import replay_file
+from gadgets.simulate import Protocol, truth, write_simulation
+from recon_core import Settings
+
+_TURNS = 5
+_BART = ("ecalib -m1 kspace maps", "pics -S -i100 -R W:3:0:0.004 kspace maps image")
+
+
+def _compare(protocol: Protocol, folder: Path) -> list[object]:
+    scan, kspace = folder / "scan.h5", kspace_of(protocol)
+    write_simulation(scan, protocol)
+    (folder / "kspace.hdr").write_text("# Dimensions\n{2} {1} 1 {0}\n".format(*kspace.shape))
+    kspace.tofile(folder / "kspace.cfl")
+    times, maps = [], []
+    for seed in range(_TURNS):
+        bart = sum(seconds(run_quietly, ["bart", *command.split()], folder) for command in _BART)
+        process = seconds(run_quietly, recon_command(scan, folder / "result.h5", "--seed", str(seed)))
+        running = seconds(replay_file, scan, folder / f"warm{seed}.h5", Settings(seed=seed))
+        times.append((bart, process, running))
+        maps.append(read_series(folder / "result.h5", 2)[inside(truth(protocol)[0, 0])])
+    bart, process, running = np.median(times, axis=0)
+    between_seeds = max(rms(other - maps[0]) / rms(maps[0]) for other in maps[1:])
+    return [bart, process, process / bart, running, running / bart, f"{between_seeds:.1%}"]
+
+
+def run(report: Report) -> None:
+    if shutil.which("bart") is None:
+        print("Skipped the comparison with BART: `bart` is not on PATH.\n")
+        return
+    rows = []
+    for name, protocol in protocols().items():
+        with tempfile.TemporaryDirectory() as folder:
+            rows.append([name, *_compare(protocol, Path(folder))])
+    header = [
+        "Object",
+        "BART, s",
+        "Whole process, s",
+        "÷ BART",
+        "In a running process, s",
+        "÷ BART",
+        "Map, seed to seed",
+    ]
+    report.table("Against BART", header, rows)

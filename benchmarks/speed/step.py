@@ -1,0 +1,59 @@
+"""One Langevin step on one core, against the FFTW passes that it cannot do without."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from benchmarks.common import Report
+from benchmarks.speed.reference import seconds
+from recon_core.compiled import fftw
+from recon_core.encoding import Encoding
+from recon_core.noise_stream import NoiseStream
+from recon_core.priors import AdaptivePrior, Prior, TotalVariation, WaveletSparsity
+from recon_core.samplers.langevin import Langevin
+from recon_core.samplers.posterior import Posterior
+from recon_core.simulation import regular_lines_mask, sampling_mask, shepp_logan, simulate_kspace
+
+_TURNS = 100
+_CASES = [((256, 256), 8, "lines"), ((256, 256), 8, "2-D"), ((230, 180), 8, "lines"), ((320, 320), 32, "lines")]
+
+
+def simulated_posterior(shape: tuple[int, int], coils: int, mask: np.ndarray, prior: Prior) -> Posterior:
+    """The phantom in units of σ, with maps that cover every pixel, so that no work is saved on air."""
+    scan = simulate_kspace(shepp_logan(shape) / 3, coils, noise_std=1)
+    return Posterior(Encoding(scan.sensitivities, mask.astype(np.float32)), scan.kspace * mask, prior)
+
+
+def _bare_passes(shape: tuple[int, int], coils: int, lines: bool) -> Callable[[], None]:
+    """A forward and a backward transform of every coil image, by FFTW's best measured plan, as one batch."""
+    source, target = (fftw().zeros_aligned((coils, *shape[::-1]), np.complex64) for _ in range(2))
+    options = {"axes": (2,) if lines else (1, 2), "flags": ["FFTW_MEASURE"]}
+    forward, backward = (
+        fftw().FFTW(source, target, **options),
+        fftw().FFTW(target, source, direction="FFTW_BACKWARD", **options),
+    )
+    fftw().forget_wisdom()  # or the reconstruction would pick these plans up
+
+    def passes() -> None:
+        forward.execute()
+        backward.execute()
+
+    return passes
+
+
+def run(report: Report) -> None:
+    rows = []
+    for shape, coils, kind in _CASES:
+        mask = regular_lines_mask(shape, 4) if kind == "lines" else sampling_mask("random", shape, 0.25, centre=24)
+        actions = [_bare_passes(shape, coils, kind == "lines")]
+        for prior in (AdaptivePrior(), TotalVariation(), WaveletSparsity()):
+            posterior = simulated_posterior(shape, coils, mask, prior)
+            actions.append(Langevin(posterior, posterior.projection, NoiseStream(np.random.SeedSequence(0))).step)
+        # Each action runs twice in a turn, and is timed the second time, with its own data in the caches.
+        bare, *steps = np.median(
+            [[(action(), seconds(action))[1] for action in actions] for _ in range(_TURNS)], axis=0
+        )
+        rows.append([f"{shape[0]}×{shape[1]}, {coils} coils, {kind}", 1e3 * bare, 1e3 * steps[0], *(steps / bare)])
+    report.table("One Langevin step", ["Case", "FFTW, ms", "Step, ms", "÷ FFTW", "with TV", "with wavelets"], rows)
