@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import difflib
+import gc
 import importlib
 import logging
 import os
@@ -81,5 +82,13 @@ def main(words: Sequence[str] | None = None) -> int:
         return _fail("interrupted", _INTERRUPTED)
 
 
+def program() -> NoReturn:
+    """`main` as a whole process. Collecting garbage among the imported modules would cost a tenth of a slice's time."""
+    gc.set_threshold(50_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
+
+
 if __name__ == "__main__":
-    sys.exit(main())
+    program()

@@ -1,5 +1,6 @@
 """How the hot loops are compiled, and how their libraries are imported without their unused, slow parts."""
 
+import contextlib
 import importlib
 import sys
 import threading
@@ -54,3 +55,8 @@ def fftw() -> ModuleType:
 def sigpy_mri() -> ModuleType:
     """`sigpy.mri`, without `scipy.signal`, which takes over a second to import and which ESPIRiT does not use."""
     return _import_deferring("sigpy.mri", unused="scipy.signal")
+
+
+# Numba imports SciPy's BLAS only to learn that it is there. No kernel here calls it, and any other loads it on use.
+with contextlib.suppress(ImportError):
+    _import_deferring("numba.np.arraymath", unused="scipy.linalg.cython_blas")

@@ -11,7 +11,7 @@ from recon_core.fourier import resample_nearest
 from recon_core.problem import Problem
 from recon_core.result import Diagnostics, Reconstruction
 from recon_core.samplers.convergence import LARGEST_R_HAT, effective_sample_size, worst_r_hat
-from recon_core.samplers.driver import THINNING, Run
+from recon_core.samplers.driver import Run
 from recon_core.samplers.moments import chain_variances, probe_traces
 from recon_core.settings import Settings
 
@@ -63,7 +63,7 @@ def _diagnose(problem: Problem, run: Run, settings: Settings, seconds: float) ->
             f"the model does not fit the data: the residual is {run.residual:.1f} times the noise and {misfit:.0%} "
             "of the signal (motion, or an object larger than the field of view?)"
         )
-    stride = THINNING * run.moments[0].traces.stride
+    stride = (run.steps - run.burn_in) // run.moments[0].count * run.moments[0].traces.stride
     return Diagnostics(
         sampler=settings.sampler,
         prior=settings.chosen_prior,

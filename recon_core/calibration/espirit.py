@@ -9,7 +9,7 @@ from recon_core.fourier import centred, resize
 
 SMALLEST_BLOCK = 6
 _LARGEST_BLOCK = 24
-_GRID = 40  # finer grids change the error of an image by less than 0.3%
+_GRID = 32  # a grid of 80 changes the error of an image by less than 1%
 _KERNEL_WIDTH = 6
 _LEAST_THRESHOLD = 0.02  # of the largest singular value; raised where the noise reaches above it
 _POWER_ITERATIONS = 30

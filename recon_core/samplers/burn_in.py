@@ -19,7 +19,7 @@ _ROUND = 5  # Langevin steps between updates of the parameters
 _WARMING_ROUNDS = 2  # samples this close to the mode say nothing about the parameters
 _WINDOW = 6  # rounds over which the chains and the parameters must be still
 _DRIFT_TOLERANCE = 0.05
-_PARAMETER_TOLERANCE = 0.03
+_PARAMETER_TOLERANCE = 0.05
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ def settle(
         prior.adapt(np.mean(statistics, axis=0), gain=1.5 * min(1.0, (rounds / 40) ** -0.8))
         if noise_range and fitting:
             _adapt_noise(posterior, fitting, np.mean(misfits, axis=0), region, noise_range)
-        history.append((np.log([posterior.noise, prior.weight, prior.curvature()]), list(samples)))
+        history.append((np.log([posterior.noise, prior.weight, prior.curvature() ** 0.5]), list(samples)))
         if early and len(history) > _WINDOW and _is_still(history[0], history[-1]):
             return
 

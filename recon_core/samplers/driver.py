@@ -21,9 +21,8 @@ from recon_core.settings import Settings
 
 CHAINS = 2
 _MAX_STEPS = {"langevin": 5000, "split-gibbs": 6000}
-THINNING = 2  #: neighbouring steps are too alike to be worth adding up
 _SEGMENT = 20  # steps between looks at the clock
-_LEAST_SAMPLING = 80  # steps before the estimate of the error is believed
+_LEAST_SAMPLING = 60  # steps before the estimate of the error is believed
 _GIBBS_ROUND = 20
 _PROBES = 256
 _SMALLEST_THREADED = 30_000  # coil pixels; below this, threads spend their time waiting for the interpreter
@@ -113,26 +112,26 @@ def gather_moments(
     probes = np.random.default_rng(0).choice(tissue, min(_PROBES, len(tissue)), replace=False)
     nx, ny = regions.shown_tissue.shape
     moments = {chain: Moments(chain.image, (ny, nx), probes, settings.posterior_samples) for chain in chains}
-    burn_in = schedule.steps
-    least = max(_SEGMENT, THINNING * math.ceil(settings.posterior_samples / CHAINS))
-    next_check = max(least, _LEAST_SAMPLING) if settings.chosen_precision else math.inf
-
-    def current_error() -> float:
-        return deviation_error(chain_variances([*moments.values()])[:, regions.shown_tissue])
+    gathered, burn_in, precision = [*moments.values()], schedule.steps, settings.chosen_precision
+    # Where a sample costs a transform to show, or differs little from the last, every second one is enough.
+    thinning = 1 if settings.sampler == "langevin" and regions.shown_tissue.shape == regions.tissue.shape else 2
+    least = max(_SEGMENT, thinning * math.ceil(settings.posterior_samples / CHAINS))
+    check_at = burn_in + max(least, _LEAST_SAMPLING) if precision else schedule.max_steps
 
     while True:
-        steps = min(_SEGMENT, schedule.max_steps - schedule.steps)
+        steps = min(_SEGMENT, check_at - schedule.steps, schedule.max_steps - schedule.steps)
         schedule.advance(
-            chains, steps, each=lambda chain: moments[chain].add(chain.image, chain.motion), every=THINNING
+            chains, steps, each=lambda chain: moments[chain].add(chain.image, chain.motion), every=thinning
         )
         sampled = schedule.steps - burn_in
-        if sampled >= next_check:
-            error = current_error()
-            if error <= settings.chosen_precision and worst_r_hat(probe_traces([*moments.values()])) <= LARGEST_R_HAT:
-                return [*moments.values()], "precision", error
-            # Short of the square law, so as not to overshoot.
-            next_check = sampled * np.clip(error / settings.chosen_precision, 1.05, 2)
-        if schedule.steps >= schedule.max_steps:
-            return [*moments.values()], "steps", current_error()
-        if schedule.elapsed_share() >= 1 and sampled >= least:
-            return [*moments.values()], "time", current_error()
+        out_of_steps = schedule.steps >= schedule.max_steps
+        out_of_time = schedule.elapsed_share() >= 1 and sampled >= least
+        if not (out_of_steps or out_of_time or schedule.steps == check_at):
+            continue
+        error = deviation_error(chain_variances(gathered)[:, regions.shown_tissue])
+        if error <= precision and worst_r_hat(probe_traces(gathered)) <= LARGEST_R_HAT:
+            return gathered, "precision", error
+        if out_of_steps or out_of_time:
+            return gathered, "steps" if out_of_steps else "time", error
+        growth = np.clip((error / precision) ** 1.8, 1.08, 2)  # short of the square law, so as not to overshoot
+        check_at = burn_in + thinning * math.ceil(sampled * growth / thinning)
