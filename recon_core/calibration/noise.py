@@ -28,21 +28,20 @@ def estimate_noise_covariance(kspace: np.ndarray, mask: np.ndarray) -> np.ndarra
     if common.sum() >= max(0.5 * measured[lines].any(0).sum(), 8):
         outer = _outermost(lines, radius[..., counts.shape[-1] // 2], (lines.sum() + 1) // 2)
         hybrid = to_image((_take(kspace, outer) * np.sqrt(counts[outer]))[..., common].astype(complex), axes=(-1,))
-        # A receiver's filter dims the noise towards both ends of the readout, so the middle is tried first.
+        # A receiver's filter dims the noise towards both ends of the readout, so the middle is taken if it can be.
         margin = hybrid.shape[-1] // 6
-        samples = _quietest_bands(hybrid[..., margin:-margin])
-        if not _is_flat(samples):
-            samples = _quietest_bands(hybrid)
+        samples, middle = _quietest_bands(hybrid), _quietest_bands(hybrid[..., margin:-margin])
+        if _is_flat(middle) and _are_proportional(_covariance(middle), _covariance(samples)):
+            samples = middle
     else:
         outer = _outermost(measured, radius, max(measured.sum() // 4, 1))
         samples = (_take(kspace, outer) * np.sqrt(counts[outer])).astype(complex)[..., None]
     flat = _is_flat(samples)
-    samples = (samples if flat else samples[:, : (samples.shape[1] + 1) // 2]).reshape(len(samples), -1)
-    covariance = _shrunk(samples @ samples.conj().T / samples.shape[1], samples.shape[1])
+    covariance = _covariance(samples if flat else samples[:, : (samples.shape[1] + 1) // 2])
     variances = np.linalg.eigvalsh(covariance)
     if not flat:
         return np.eye(len(covariance)) * np.quantile(variances, 0.25)
-    if variances[0] > 0 and variances.mean() * np.mean(1 / variances) < _WORTH_WHITENING:
+    if _are_proportional(covariance, np.eye(len(covariance))):
         return np.eye(len(covariance)) * variances.mean()
     return covariance
 
@@ -75,15 +74,22 @@ def _quietest_bands(hybrid: np.ndarray) -> np.ndarray:
     return np.concatenate([band for band, level in zip(bands, power, strict=True) if level <= ceiling], axis=-1)
 
 
-def _shrunk(covariance: np.ndarray, samples: int) -> np.ndarray:
-    """Pull a sample covariance towards a multiple of the identity, as far as chance explains its departure from one.
+def _are_proportional(covariance: np.ndarray, other: np.ndarray) -> bool:
+    ratios = np.linalg.eigvals(np.linalg.pinv(other) @ covariance).real
+    return bool(ratios.min() > 0 and ratios.mean() * np.mean(1 / ratios) < _WORTH_WHITENING)
+
+
+def _covariance(samples: np.ndarray) -> np.ndarray:
+    """Of samples (coil, ...), pulled towards a multiple of the identity as far as chance explains its departure.
 
     This is oracle-approximating shrinkage (Chen, Wiesel, Eldar and Hero, 2010).
     """
+    samples = samples.reshape(len(samples), -1)
+    covariance = samples @ samples.conj().T / samples.shape[1]
     total = np.trace(covariance).real
     target = np.eye(len(covariance)) * total / len(covariance)
     departure = np.sum(np.abs(covariance - target) ** 2)
-    share = min(1.0, total**2 / (samples * departure)) if departure > 0 else 1.0
+    share = min(1.0, total**2 / (samples.shape[1] * departure)) if departure > 0 else 1.0
     return (1 - share) * covariance + share * target
 
 

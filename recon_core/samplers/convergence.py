@@ -42,6 +42,9 @@ def effective_sample_size(traces: np.ndarray) -> np.ndarray:
     correlation[0] = 1
     pairs = correlation[: draws // 2 * 2].reshape(draws // 2, 2, -1).sum(1)
     time = 2 * np.maximum(np.minimum.accumulate(pairs), 0).sum(0) - 1
+    # Of the first pair that is not positive, the even lag still counts if it is: this steadies antithetic chains.
+    ending = np.take_along_axis(correlation, 2 * np.argmax(pairs <= 0, axis=0)[None], axis=0)[0]
+    time += np.where((pairs <= 0).any(0), np.maximum(ending, 0), 0)
     return chains * draws / np.maximum(time, 1 / np.log10(chains * draws))
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from recon_core.errors import ReconError
 from recon_core.noise_stream import NoiseStream
 from recon_core.samplers.burn_in import NoiseRange, descend, settle
 from recon_core.samplers.convergence import LARGEST_R_HAT, deviation_error, worst_r_hat
@@ -129,6 +130,8 @@ def gather_moments(
         if not (out_of_steps or out_of_time or schedule.steps == check_at):
             continue
         error = deviation_error(chain_variances(gathered)[:, regions.shown_tissue])
+        if not math.isfinite(error):
+            raise ReconError("the chain diverged; is noise-std, if given, in the units of the data?")
         if error <= precision and worst_r_hat(probe_traces(gathered)) <= LARGEST_R_HAT:
             return gathered, "precision", error
         if out_of_steps or out_of_time:

@@ -15,6 +15,7 @@ from recon_core.noise_stream import NoiseStream
 from recon_core.samplers.posterior import Motion, Posterior
 
 STEP = 1.8  #: over the root of the largest curvature; 2 is the limit of stability
+REFLECTING_STEP = 0.8  #: a reflection within a long step adds energy, at worst without bound
 _FIRST_FRICTION, _DESCENT_FRICTION = 0.2, 0.3  # per unit time, for an image in units of σ
 _FRICTION_TIMES_SPREAD = 0.25
 
@@ -78,7 +79,9 @@ class Langevin:
         self._gradient_is_current = False
         self._gradient *= posterior.column_weights[:, None]
         posterior.prior.add_gradient(self.image, self._gradient, self.workspace)
-        step = STEP / math.sqrt(posterior.data_curvature + posterior.prior.curvature())
+        step = (REFLECTING_STEP if posterior.nonnegative else STEP) / math.sqrt(
+            posterior.data_curvature + posterior.prior.curvature()
+        )
         self.motion = Motion(self._velocity, step)
         decay = math.exp(-self._friction * step)
         constants = (step, decay, math.sqrt(self._temperature * (1 - decay**2)), 1 / posterior.noise)

@@ -1,0 +1,1 @@
+"""The experiments of Eldaly, Figini and Alexander, with this project's priors beside theirs."""

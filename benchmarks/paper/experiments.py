@@ -1,0 +1,45 @@
+"""The three data sets: the noisy phantom, single-coil brains, and measured multi-coil k-space."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from benchmarks.common import SHARED
+from benchmarks.paper.methods import Outcome, compare
+from recon_core import Settings
+from recon_core.encoding import Encoding
+from recon_core.fourier import to_kspace
+from recon_core.measurement import read_measurement
+from recon_core.problem import build_problem
+from recon_core.simulation import noisy_shepp_logan, sampling_mask, shepp_logan
+from recon_core.simulation.kspace import complex_noise
+
+RATIOS = {"random": (5, 10, 20, 30, 40), "cartesian": (10, 20, 30, 40, 50), "radial": (10, 20, 30, 40, 50)}
+BRAINS = SHARED / "data" / "t1" / "studyforrest_50.npz"
+MULTI_COIL = [SHARED / "data" / "kspace" / f"brain_{name}.npz" for name in ("cimax_16ch", "espirit_8ch", "chiew_16ch")]
+_SHAPE = (256, 256)
+_ONE_COIL = np.ones((1, *_SHAPE), np.complex64)
+_BRAIN_NOISE = 2.0  # the paper states none; a sampler needs some
+
+
+def phantom(kind: str, percent: int, steps: int) -> dict[str, Outcome]:
+    kspace, mask = to_kspace(noisy_shepp_logan(_SHAPE))[None], sampling_mask(kind, _SHAPE, percent / 100)
+    return compare(shepp_logan(_SHAPE), kspace, mask, _ONE_COIL, math.sqrt(20), steps, ("adaptive", "piecewise"))
+
+
+def brain(kind: str, percent: int, steps: int, index: int) -> dict[str, Outcome]:
+    truth = np.load(BRAINS)["images"][index].astype(np.float32)
+    kspace = to_kspace(truth) + complex_noise(_ONE_COIL.shape, _BRAIN_NOISE, np.random.default_rng(index))
+    mask = sampling_mask(kind, _SHAPE, percent / 100, seed=index)
+    return compare(truth, kspace, mask, _ONE_COIL, _BRAIN_NOISE, steps, ("adaptive",))
+
+
+def multi_coil(index: int, steps: int) -> dict[str, Outcome]:
+    """Every method gets the same whitened data and maps, which come from the 24×24 centre that the mask keeps."""
+    calibration = build_problem(read_measurement(np.load(MULTI_COIL[index])["kspace"], None), Settings()).calibration
+    maps, shape = calibration.encoding.sensitivities, calibration.tissue.shape
+    truth = np.abs(Encoding(maps, np.ones(shape)).adjoint(calibration.kspace))
+    mask = sampling_mask("random", shape, 0.2, centre=24)
+    return compare(truth, calibration.kspace, mask, maps, None, steps, ("adaptive",))
