@@ -17,6 +17,7 @@ from gadgets.mrd.noise import NoiseScan
 from gadgets.mrd.planes import sampling_pattern
 from gadgets.mrd.sources import Source
 from gadgets.replay import FILE_LIMITS
+from recon_core.calibration.block import has_calibration
 from recon_core.errors import ReconError
 
 Row = tuple[str, str]
@@ -124,14 +125,7 @@ def _frame_rows(kspace: KSpace, release: Release, header: ScanHeader, noise: Noi
         yield "Coil maps", "none are needed"
     elif release.calibration is not None:
         yield "Coil maps", f"from {release.calibration.source}"
-    elif _has_calibration_block(kspace):
+    elif has_calibration(sampling_pattern(kspace)):
         yield "Coil maps", "from the fully sampled centre"
     else:
         raise ReconError("there is no calibration region: the centre of k-space is not fully sampled")
-
-
-def _has_calibration_block(kspace: KSpace) -> bool:
-    from recon_core.calibration.espirit import SMALLEST_BLOCK, calibration_block
-
-    pattern = sampling_pattern(kspace) > 0
-    return calibration_block(pattern[None], pattern).shape[1] >= min(SMALLEST_BLOCK, *pattern.shape)

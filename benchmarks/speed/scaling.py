@@ -40,16 +40,16 @@ def _measure(scan: Path, result: Path, *options: str) -> tuple[float, float]:
 def run(report: Report) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        scans = {slices: folder / f"scan{slices}.h5" for slices in (1, 10, 20, 100)}
+        scans = {slices: folder / f"scan{slices}.h5" for slices in (1, 10, 50, 100)}
         for slices, scan in scans.items():
             write_simulation(scan, replace(PROTOCOL, slices=slices))
         result, other = folder / "result.h5", folder / "other.h5"
 
-        one, two = _measure(scans[20], result, "--workers", "1"), _measure(scans[20], other, "--workers", "2")
+        one, two = _measure(scans[50], result, "--workers", "1"), _measure(scans[50], other, "--workers", "2")
         same = all(np.array_equal(read_series(result, index), read_series(other, index)) for index in (1, 2))
         header = ["One worker, s", "Two workers, s", "Throughput ratio", "Same pixels", "Peak of a worker, MB"]
         report.table(
-            "Twenty slices", header, [[one[0], two[0], one[0] / two[0], "yes" if same else "NO", round(two[1])]]
+            "Fifty slices", header, [[one[0], two[0], one[0] / two[0], "yes" if same else "NO", round(two[1])]]
         )
 
         rows: list[list[object]] = []

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from recon_core.calibration.block import SMALLEST_BLOCK, calibration_block, surround_with_air
 from recon_core.calibration.compression import principal_coils
-from recon_core.calibration.espirit import SMALLEST_BLOCK, calibration_block, espirit
+from recon_core.calibration.espirit import espirit
 from recon_core.calibration.fine_grid import interpolate, refine_grid, smooth_image
 from recon_core.calibration.noise import whitening
 from recon_core.encoding import Encoding
@@ -47,9 +48,9 @@ def calibrate(
     """Whiten, compress and find the maps. `covariance` is that of a sample measured once."""
     kspace, counts = measurement.kspace, measurement.counts
     mixing, unmixing = whitening(covariance / counts.max())
-    block = own_block = calibration_block(kspace, counts)
-    if reference is not None:
-        block = _reference_block(reference, measurement)
+    source = measurement if reference is None else _at_the_scans_strength(reference, measurement)
+    wide, wide_mask = surround_with_air(source.kspace, source.counts)
+    block, spans = calibration_block(wide, wide_mask), np.divide(wide_mask.shape, source.counts.shape).tolist()
     if block.shape[1] >= SMALLEST_BLOCK:
         principal = principal_coils(_mix(mixing, block), virtual_coils)
         mixing, unmixing = principal @ mixing, unmixing @ principal.conj().T
@@ -58,12 +59,13 @@ def calibrate(
             f"no calibration region: coil maps need {SMALLEST_BLOCK} or more adjacent, fully sampled lines at the "
             f"centre of k-space, or a reference scan, and there are {block.shape[1]}"
         )
-    white, white_block = _mix(mixing, kspace), _mix(mixing, block)
+    white = _mix(mixing, kspace)
 
-    if own_block.shape[1] < SMALLEST_BLOCK <= block.shape[1]:
-        guide = smooth_image(resize(white_block, counts.shape), block.shape[1])
+    own_width = calibration_block(kspace, counts).shape[1]
+    if own_width < SMALLEST_BLOCK and reference is not None:
+        guide = smooth_image(resize(_mix(mixing, source.kspace), counts.shape), max(block.shape[1], _LEAST_GUIDE_WIDTH))
     else:
-        guide = smooth_image(white, max(own_block.shape[1], _LEAST_GUIDE_WIDTH))
+        guide = smooth_image(white, max(own_width, _LEAST_GUIDE_WIDTH))
     brightness = np.linalg.norm(guide, axis=0)
     brightness /= max(np.percentile(brightness, 99), 1e-30)
 
@@ -75,23 +77,23 @@ def calibrate(
         maps = np.exp(1j * np.angle(guide)).astype(np.complex64)
         shading = _shading(maps, unmixing)
     else:
-        coarse, eigenvalues = espirit(white_block)
-        maps = refine_grid(coarse, guide)
+        coarse, eigenvalues = espirit(_mix(mixing, block))
+        maps = refine_grid(coarse, guide, spans)
         shading = _shading(maps, unmixing)
-        maps *= (brightness >= _AIR_BRIGHTNESS) | (interpolate(eigenvalues, counts.shape) > _LEAST_EIGENVALUE)
+        maps *= (brightness >= _AIR_BRIGHTNESS) | (interpolate(eigenvalues, counts.shape, spans) > _LEAST_EIGENVALUE)
     tissue = brightness >= min(_TISSUE_BRIGHTNESS, brightness.max())
     return Calibration(Encoding(maps, counts / counts.max()), white, shading, tissue)
 
 
-def _reference_block(reference: Measurement, measurement: Measurement) -> np.ndarray:
-    """The reference's block at the strength of the scan itself, since its own gain says nothing about the noise."""
+def _at_the_scans_strength(reference: Measurement, measurement: Measurement) -> Measurement:
+    """The reference at the strength of the scan itself, since its own gain says nothing about the noise."""
     if len(reference.kspace) != len(measurement.kspace):
         raise ReconError(f"the reference has {len(reference.kspace)} coils and the scan {len(measurement.kspace)}")
     shape = np.minimum(reference.counts.shape, measurement.counts.shape).tolist()
     both = (resize(reference.counts, shape) > 0) & (resize(measurement.counts, shape) > 0)
     wanted, present = (np.linalg.norm(resize(scan.kspace, shape)[:, both]) for scan in (measurement, reference))
     gain = wanted / present if wanted > 0 and present > 0 else 1.0
-    return calibration_block(reference.kspace, reference.counts) * np.float32(gain)
+    return replace(reference, kspace=reference.kspace * np.float32(gain))
 
 
 def _shading(maps: np.ndarray, unmixing: np.ndarray) -> np.ndarray:

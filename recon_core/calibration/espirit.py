@@ -5,31 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from recon_core.compiled import sigpy_mri
-from recon_core.fourier import centred, resize
+from recon_core.fourier import resize
 
-SMALLEST_BLOCK = 6
-_LARGEST_BLOCK = 24
 _GRID = 32  # a grid of 80 changes the error of an image by less than 1%
 _KERNEL_WIDTH = 6
 _LEAST_THRESHOLD = 0.02  # of the largest singular value; raised where the noise reaches above it
 _POWER_ITERATIONS = 30
-
-
-def calibration_block(kspace: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    """The largest fully measured square (coil, ky, kx) about the centre of k-space, up to the size ESPIRiT needs.
-
-    It may sit a little off centre, as blocks do: a shift in k-space changes no coil's map.
-    """
-    for width in range(min(_LARGEST_BLOCK, *mask.shape), 0, -1):
-        rows, columns = (centred(width, size) for size in mask.shape)
-        reach = width // 4
-        shifts = [(down, right) for down in range(-reach, reach + 1) for right in range(-reach, reach + 1)]
-        for down, right in sorted(shifts, key=lambda shift: abs(shift[0]) + abs(shift[1])):
-            top, left = rows.start + down, columns.start + right
-            window = np.s_[max(top, 0) : top + width, max(left, 0) : left + width]
-            if np.count_nonzero(mask[window]) == width**2:
-                return kspace[(slice(None), *window)]
-    return kspace[:, :0, :0]
 
 
 def espirit(block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,14 +1,19 @@
 """Takes coarse ESPIRiT maps to the image grid, with the object's smooth phase in them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from recon_core.compiled import kernel
 from recon_core.fourier import to_image
 
 
-def _cubic_taps(coarse: int, fine: int) -> tuple[np.ndarray, np.ndarray]:
-    """Indices and weights (fine, 4) of periodic cubic interpolation between grids that share their origin."""
-    position = (np.arange(fine) - fine // 2) * coarse / fine + coarse // 2
+def _cubic_taps(coarse: int, fine: int, span: float) -> tuple[np.ndarray, np.ndarray]:
+    """Indices and weights (fine, 4) of periodic cubic interpolation between grids that share their origin.
+
+    The coarse grid spans `span` times the fine one's field of view.
+    """
+    position = (np.arange(fine) - fine // 2) * coarse / (fine * span) + coarse // 2
     left = np.floor(position)
     t = (position - left)[:, None]
     weights = np.hstack(
@@ -42,12 +47,12 @@ def _project(
                         result[coil] += overlap * near[coil]
 
 
-def refine_grid(coarse: np.ndarray, guide: np.ndarray) -> np.ndarray:
+def refine_grid(coarse: np.ndarray, guide: np.ndarray, spans: Sequence[float] = (1, 1)) -> np.ndarray:
     """Unit maps on the grid of `guide` (coil, y, x), with its phase.
 
     What is interpolated is each map's projector s sᴴ, which is smooth however the map's own phase jumps.
     """
-    rows, columns = (_cubic_taps(*sizes) for sizes in zip(coarse.shape[1:], guide.shape[1:], strict=True))
+    rows, columns = (_cubic_taps(*sizes) for sizes in zip(coarse.shape[1:], guide.shape[1:], spans, strict=True))
     coarse, guide = (np.ascontiguousarray(np.moveaxis(array, 0, -1), np.complex64) for array in (coarse, guide))
     fine = np.zeros_like(guide)
     _project(coarse, *rows, *columns, guide, fine)
@@ -55,10 +60,10 @@ def refine_grid(coarse: np.ndarray, guide: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(np.moveaxis(fine, -1, 0))
 
 
-def interpolate(coarse: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def interpolate(coarse: np.ndarray, shape: tuple[int, ...], spans: Sequence[float] = (1, 1)) -> np.ndarray:
     """A real coarse image (y, x) on a finer grid."""
     for axis, size in enumerate(shape):
-        indices, weights = _cubic_taps(coarse.shape[axis], size)
+        indices, weights = _cubic_taps(coarse.shape[axis], size, spans[axis])
         coarse = np.moveaxis(np.einsum("ftx,ft->fx", np.moveaxis(coarse, axis, 0)[indices], weights), 0, axis)
     return coarse
 

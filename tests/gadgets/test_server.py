@@ -275,7 +275,7 @@ def test_a_client_that_never_reads_holds_up_nobody_and_is_dropped(strict_server,
     with socket.socket() as deaf:
         deaf.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
         deaf.connect(("127.0.0.1", strict_server.port))
-        deaf.sendall(wire(scan.messages({"max-steps": 20, "posterior-samples": 12, "pixels": "float"})))
+        deaf.sendall(wire(scan.messages({"max-steps": 30, "posterior-samples": 12, "pixels": "float"})))
         assert_serves(strict_server, expected)
         wait_until(lambda: "read nothing for 2 s" in strict_server.log)
     assert_serves(strict_server, expected)

@@ -13,7 +13,7 @@ from recon_core.simulation.kspace import complex_noise
 
 SHAPE = (64, 50)
 TRUTH = asymmetric_object(SHAPE)
-INSIDE = TRUTH > 0.1 * TRUTH.max()
+INSIDE = 0.1 * TRUTH.max() < TRUTH
 SCAN = simulate_kspace(TRUTH, 6, noise_std=2)
 MASK = regular_lines_mask(SHAPE, 3, centre=16)
 
@@ -209,3 +209,18 @@ assert pyfftw.interfaces.numpy_fft.fft(numpy.ones(2)).tolist() == [2, 0]
 assert numba.njit(lambda a: a @ a)(numpy.ones(3)) == 3
 """
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+@pytest.mark.parametrize("partitions", [2, 4, 12, 40])
+@pytest.mark.parametrize("turned", [False, True])
+def test_an_object_that_fills_a_fully_sampled_axis_is_right_to_its_ends(partitions, turned):
+    z = (np.arange(partitions)[:, None] - partitions // 2) / partitions
+    truth = TRUTH[:, 25] * (1 + z / 2)
+    maps = SCAN.sensitivities[:, None, :, 25] * np.exp((1.5 + 1j) * (-1.0) ** np.arange(6)[:, None, None] * z)
+    kspace = to_kspace(truth * maps / np.linalg.norm(maps, axis=0)) + complex_noise(
+        maps.shape, 1, np.random.default_rng(0)
+    )
+    mask = regular_lines_mask(truth.shape[::-1], 2, centre=16).T
+    turn = (lambda array: array.swapaxes(-1, -2)) if turned else np.asarray
+    mean = turn(reconstruct(turn(kspace), turn(mask), noise_covariance=2 * np.eye(6)).mean)
+    assert max(error(row, true_row) for row, true_row in zip(mean, truth, strict=True)) < 0.04

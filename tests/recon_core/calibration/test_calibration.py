@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from recon_core import ReconError
+from recon_core.calibration.block import calibration_block
 from recon_core.calibration.calibrate import calibrate
 from recon_core.calibration.compression import principal_coils
-from recon_core.calibration.espirit import calibration_block
 from recon_core.calibration.fine_grid import interpolate, refine_grid
 from recon_core.calibration.noise import estimate_noise_covariance, whitening
 from recon_core.fourier import resize, to_image, to_kspace

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+VENV := .venv
+export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+
+.PHONY: demo test lint test-containers benchmarks
+
+demo: $(VENV)/.base
+	$(VENV)/bin/bayesrecon recon test_data/demo.h5 -o out/demo.h5 --png --overwrite
+
+test: $(VENV)/.dev
+	$(VENV)/bin/pytest -q -n auto --maxprocesses 4
+
+lint: $(VENV)/.dev
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+
+test-containers: $(VENV)/.base
+	docker/test-containers.sh
+
+benchmarks: $(VENV)/.dev
+	for name in speed quality coverage lesion paper; do $(VENV)/bin/python -m benchmarks.$$name || exit; done
+
+$(VENV)/bin/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml | $(VENV)/bin/python
+	$(VENV)/bin/pip install --quiet --editable .
+	$(VENV)/bin/bayesrecon warm
+	touch $@
+
+$(VENV)/.dev: pyproject.toml | $(VENV)/bin/python
+	$(VENV)/bin/pip install --quiet --editable ".[dev]"
+	$(VENV)/bin/bayesrecon warm
+	touch $(VENV)/.base $@
