@@ -6,7 +6,13 @@ import recon_core
 from benchmarks.common import Report
 from benchmarks.speed import against_bart, samplers, scaling, step
 
-PARTS = {"bart": against_bart.run, "step": step.run, "samplers": samplers.run, "scaling": scaling.run}
+PARTS = {
+    "bart": against_bart.run,
+    "step": step.run,
+    "samplers": samplers.run,
+    "workers": scaling.workers,
+    "growth": scaling.growth,
+}
 
 
 def main() -> None:

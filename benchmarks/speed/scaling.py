@@ -6,6 +6,7 @@ import contextlib
 import subprocess
 import tempfile
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,8 +16,6 @@ import psutil
 from benchmarks.common import Report
 from benchmarks.speed.reference import PROTOCOL, read_series, recon_command
 from gadgets.simulate import write_simulation
-
-_FIXED_CHAIN = ("--precision", "0", "--max-steps", "60")  # the same work in every slice, and a short wait for 100
 
 
 def _peak_megabytes(process: psutil.Process) -> float:
@@ -37,28 +36,29 @@ def _measure(scan: Path, result: Path, *options: str) -> tuple[float, float]:
     return time.perf_counter() - started, peak
 
 
-def run(report: Report) -> None:
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        scans = {slices: folder / f"scan{slices}.h5" for slices in (1, 10, 50, 100)}
-        for slices, scan in scans.items():
-            write_simulation(scan, replace(PROTOCOL, slices=slices))
-        result, other = folder / "result.h5", folder / "other.h5"
+@contextlib.contextmanager
+def _scan_of(slices: int) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as folder:
+        write_simulation(Path(folder, "scan.h5"), replace(PROTOCOL, slices=slices))
+        yield Path(folder, "scan.h5")
 
-        one, two = _measure(scans[50], result, "--workers", "1"), _measure(scans[50], other, "--workers", "2")
-        same = all(np.array_equal(read_series(result, index), read_series(other, index)) for index in (1, 2))
-        header = ["One worker, s", "Two workers, s", "Throughput ratio", "Same pixels", "Peak of a worker, MB"]
-        report.table(
-            "Fifty slices", header, [[one[0], two[0], one[0] / two[0], "yes" if same else "NO", round(two[1])]]
-        )
 
-        rows: list[list[object]] = []
-        for steps in (200, 3000):
-            took, peak = _measure(scans[1], result, "--precision", "0", "--max-steps", str(steps))
-            rows.append([1, steps, round(scans[1].stat().st_size / 1e6), took, took, round(peak)])
-        for slices in (10, 100):
-            took, peak = _measure(scans[slices], result, "--workers", "2", *_FIXED_CHAIN)
-            rows.append([slices, 60, round(scans[slices].stat().st_size / 1e6), took, took / slices, round(peak)])
-        report.table(
-            "Chain length and slices", ["Slices", "Steps", "Raw data, MB", "Time, s", "A slice, s", "Peak, MB"], rows
-        )
+def workers(report: Report) -> None:
+    with _scan_of(50) as scan:
+        results = [scan.with_name(f"result{count}.h5") for count in (1, 2)]
+        one, two = (_measure(scan, result, "--workers", str(count)) for count, result in enumerate(results, 1))
+        same = all(np.array_equal(*(read_series(result, index) for result in results)) for index in (1, 2))
+    header = ["One worker, s", "Two workers, s", "Throughput ratio", "Same pixels", "Peak of a worker, MB"]
+    report.table("Fifty slices", header, [[one[0], two[0], one[0] / two[0], "yes" if same else "NO", round(two[1])]])
+
+
+def growth(report: Report) -> None:
+    """Chains have a fixed length here, so that every slice is the same work."""
+    rows = []
+    for slices, steps in ((1, 200), (1, 3000), (10, 60), (100, 60)):
+        options = ["--precision", "0", "--max-steps", str(steps), *(["--workers", "2"] if slices > 1 else [])]
+        with _scan_of(slices) as scan:
+            took, peak = _measure(scan, scan.with_name("result.h5"), *options)
+            rows.append([slices, steps, round(scan.stat().st_size / 1e6), took, took / slices, round(peak)])
+    header = ["Slices", "Steps", "Raw data, MB", "Time, s", "A slice, s", "Peak, MB"]
+    report.table("Chain length and slices", header, rows)

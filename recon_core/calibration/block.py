@@ -38,7 +38,7 @@ def surround_with_air(kspace: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray,
     """
     measured = mask > 0
     for axis in (-1, -2):
-        size, whole = measured.shape[axis], measured.all(axis)
+        size, whole = measured.shape[axis], np.asarray(measured.all(axis))
         if not whole[centred(min(SMALLEST_BLOCK, len(whole)), len(whole))].all():
             continue
         lines = to_image(np.moveaxis(kspace, axis, -1)[:, whole], (-1,))
