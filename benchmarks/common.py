@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from gadgets.workers import usable_cores
+from recon_core.cores import usable_cores
 from recon_core.fourier import resize
 
 ROOT = Path(__file__).resolve().parents[1]

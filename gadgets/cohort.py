@@ -17,7 +17,8 @@ from typing import Literal
 
 from gadgets.export import OutputOptions, export_result
 from gadgets.export.provenance import fingerprint
-from gadgets.workers import Progress, Workers, usable_cores
+from gadgets.workers import Progress, Workers
+from recon_core.cores import usable_cores
 from recon_core.errors import ReconError
 from recon_core.settings import Settings
 

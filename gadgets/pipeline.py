@@ -20,7 +20,8 @@ from gadgets.mrd.lines import LineSorter
 from gadgets.mrd.noise import NoiseScan
 from gadgets.mrd.refusals import check_sizes
 from gadgets.mrd.undersampling import Undersampling
-from gadgets.workers import ThisProcess, Workers, usable_cores
+from gadgets.workers import ThisProcess, Workers
+from recon_core.cores import usable_cores
 from recon_core.settings import Settings
 
 __all__ = ["Notice", "SliceImages", "reconstruct_scan"]

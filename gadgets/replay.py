@@ -21,7 +21,8 @@ from gadgets.mrd.noise import NoiseScan
 from gadgets.mrd.sources import STANDARD_INPUT, naming, open_source
 from gadgets.mrd.undersampling import Undersampling
 from gadgets.pipeline import Notice, SliceImages, reconstruct_scan
-from gadgets.workers import Workers, usable_cores
+from gadgets.workers import Workers
+from recon_core.cores import usable_cores
 from recon_core.errors import ReconError
 from recon_core.settings import Settings
 

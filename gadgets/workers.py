@@ -17,6 +17,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Self
 
+from recon_core.cores import usable_cores
 from recon_core.errors import ReconError
 
 Progress = Callable[[int, int], None]
@@ -24,11 +25,6 @@ Progress = Callable[[int, int], None]
 
 class Abandoned(Exception):
     """Raised by a progress callback to stop its task."""
-
-
-def usable_cores() -> int:
-    """The cores that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class ThisProcess:

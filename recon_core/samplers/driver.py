@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 
+from recon_core.cores import usable_cores
 from recon_core.errors import ReconError
 from recon_core.noise_stream import NoiseStream
 from recon_core.samplers.burn_in import NoiseRange, descend, settle
@@ -59,7 +59,7 @@ def run_chains(
 ) -> Run:
     """Sample the posterior, whose σ and prior are left at their estimates."""
     max_steps = settings.max_steps or _MAX_STEPS[settings.sampler] + (settings.burn_in or 0)
-    threads = min(settings.threads or _usable_cores(), CHAINS)
+    threads = min(settings.threads or usable_cores(), CHAINS)
     noises = [NoiseStream(seed) for seed in np.random.SeedSequence(settings.seed, spawn_key=stream).spawn(CHAINS)]
     if posterior.projection[0].size * len(posterior.kspace) < _SMALLEST_THREADED:
         threads = 1
@@ -69,10 +69,6 @@ def run_chains(
         burn_in = schedule.steps
         moments, stopped_by, error = gather_moments(chains, settings, regions, schedule)
     return Run(moments, schedule.steps, burn_in, stopped_by, error, residual)
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _burn_in(
