@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 OBJECTS = {"shepp-logan": simulation.shepp_logan, "asymmetric": simulation.asymmetric_object}
 
+_VENDOR = "bayesrecon"
 _FIELD_OF_VIEW_MM = 240.0  # of the longer side
 _THICKNESS_MM = 5.0
 _DWELL_US, _NOISE_DWELL_US = 5.0, 20.0
@@ -83,8 +84,8 @@ def write_simulation(path: Path, protocol: Protocol, overwrite: bool = False) ->
 
     if path.is_dir():
         raise ReconError(f"{path} is a folder; name the file to write")
-    check_targets([path], overwrite)
-    with staged([path], overwrite) as folder, create_hdf5(folder / path.name) as file:
+    check_targets([path], overwrite, is_replaceable=_is_simulation)
+    with staged([path], overwrite, _is_simulation) as folder, create_hdf5(folder / path.name) as file:
         group = create_dataset_group(file, header_xml(protocol))
         group.create_dataset("truth", data=truth(protocol), compression="gzip")
         table = group.create_dataset("data", (0,), acquisition_dtype, maxshape=(None,))
@@ -96,6 +97,18 @@ def write_simulation(path: Path, protocol: Protocol, overwrite: bool = False) ->
                 row["traj"], row["data"] = line.traj.ravel(), line.data.view(np.float32).ravel()
             table.resize(len(table) + len(rows), axis=0)
             table[-len(rows) :] = rows
+
+
+def _is_simulation(path: Path) -> bool:
+    """Whether the file holds a scan that this command wrote, and nothing else."""
+    import h5py
+
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            is_alone = set(file) == {"dataset"} and set(file["dataset"]) == {"xml", "truth", "data"}
+            return is_alone and f"<systemVendor>{_VENDOR}<".encode() in file["dataset/xml"][0]
+    except OSError:
+        return False
 
 
 def truth(protocol: Protocol) -> np.ndarray:
@@ -215,7 +228,7 @@ def header_xml(protocol: Protocol) -> str:
             patientPosition=xsd.patientPositionType.HFS, protocolName=f"simulated {protocol.object}"
         ),
         acquisitionSystemInformation=xsd.acquisitionSystemInformationType(
-            systemVendor="bayesrecon",
+            systemVendor=_VENDOR,
             systemFieldStrength_T=3.0,
             relativeReceiverNoiseBandwidth=1.0,
             receiverChannels=protocol.coils,

@@ -15,7 +15,7 @@ def add_output_flags(parser: ArgumentParser) -> None:
     group.add_argument("--dicom", action="store_true", help="OUT_dicom/: a DICOM series for each series")
     group.add_argument("--nifti", action="store_true", help="OUT_nifti/: a NIfTI volume for each series")
     group.add_argument("--report", action="store_true", help="OUT.html: images and diagnostics of every slice")
-    group.add_argument("--overwrite", action="store_true", help="replace files that exist")
+    group.add_argument("--overwrite", action="store_true", help="replace files that exist, but never raw data")
 
 
 def output_options_from(arguments: Namespace) -> OutputOptions:

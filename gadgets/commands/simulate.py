@@ -10,7 +10,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         parser.add_argument(flag, type=kind, metavar="N" if kind is int else "X", help=text)
 
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="SCAN.h5", help="the file to write")
-    parser.add_argument("--overwrite", action="store_true", help="replace it if it exists")
+    parser.add_argument("--overwrite", action="store_true", help="replace it, unless it is a measured scan")
     parser.add_argument("--object", choices=("shepp-logan", "asymmetric"), help="values 0 to 255 (shepp-logan)")
     parser.add_argument("--matrix", type=int, nargs=2, metavar=("LINES", "COLUMNS"), help="image size (128 128)")
     add("--coils", int, "receive coils (8)")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import importlib
 import importlib.util
+import os
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -75,7 +76,7 @@ def open_outputs(
     from gadgets.export.hdf5 import write_result
 
     path, options = Path(path), options or OutputOptions()
-    if path.is_dir():
+    if Path(os.path.realpath(path)).is_dir():
         raise OutputError(f"{path} is a folder; name the file to write, such as {path / 'result.h5'}")
     companions = options.companions(path)
     if path in companions.values():

@@ -5,16 +5,23 @@ import glob
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+from gadgets.export.raw_data import raw_data_in
 from recon_core.errors import ReconError
 
 _SUFFIX = ".partial"
 
+Replaceable = Callable[[Path], bool]
+
 
 class OutputError(ReconError):
     """A result cannot be written."""
+
+
+def _never(scan: Path) -> bool:
+    return False
 
 
 @contextlib.contextmanager
@@ -27,16 +34,27 @@ def reporting_failure(target: Path) -> Iterator[None]:
         raise OutputError(f"cannot write {target}: {cause}") from error
 
 
-def check_targets(targets: Sequence[Path], overwrite: bool, protect: Sequence[Path] = ()) -> None:
-    """Refuse what could not be published, or would destroy one of the inputs in `protect`."""
+def check_targets(
+    targets: Sequence[Path], overwrite: bool, protect: Sequence[Path] = (), is_replaceable: Replaceable = _never
+) -> None:
+    """Refuse what could not be published, or would destroy raw data or one of the inputs in `protect`.
+
+    `is_replaceable` exempts raw data that can be made again, such as a simulation.
+    """
     for target in targets:
-        if not os.path.lexists(target):
+        place = Path(os.path.realpath(target))  # "new/../a.h5" names a.h5 as soon as the folder "new" is made
+        if not os.path.lexists(place) and not os.path.lexists(target):
             continue
-        if target.exists() and not (target.is_file() or target.is_dir()):
+        if any(path.exists() and not (path.is_file() or path.is_dir()) for path in (target, place)):
             raise OutputError(f"{target} is a device or a pipe; results need a regular file")
         for source in protect:
-            if Path(source).resolve().is_relative_to(target.resolve()):
+            if Path(source).resolve().is_relative_to(place):
                 raise OutputError(f"writing {target} would destroy the input {source}; choose another output")
+        if (scan := raw_data_in(place)) and not is_replaceable(scan):
+            raise OutputError(
+                f"{target} already exists and holds raw data, or is too damaged to tell. "
+                "Raw data is never replaced, even with --overwrite: choose another output"
+            )
         if not overwrite:
             raise _exists(target)
 
@@ -46,7 +64,7 @@ def _exists(target: Path) -> OutputError:
 
 
 @contextlib.contextmanager
-def staged(targets: Sequence[Path], overwrite: bool) -> Iterator[Path]:
+def staged(targets: Sequence[Path], overwrite: bool, is_replaceable: Replaceable = _never) -> Iterator[Path]:
     """Yield a folder in which to build each target under its own name; publish them in order on a clean exit.
 
     The targets, files or folders, share one parent.
@@ -59,7 +77,7 @@ def staged(targets: Sequence[Path], overwrite: bool) -> Iterator[Path]:
             folder = Path(name)
             yield folder
             _flush(folder)
-            check_targets(targets, overwrite)
+            check_targets(targets, overwrite, is_replaceable=is_replaceable)
             if overwrite:
                 _set_aside([target for target in targets if target != first or target.is_dir()], folder)
             for target in targets:

@@ -56,14 +56,14 @@ def text_of(dataset: h5py.Dataset) -> bytes:
     return value.tobytes() if value.dtype.kind in "iu" else bytes(value[0])
 
 
-def _is_raw(dataset: object) -> bool:
+def holds_acquisitions(dataset: object) -> bool:
     return isinstance(dataset, h5py.Dataset) and {"head", "data", "traj"} <= set(dataset.dtype.names or ())
 
 
 def _find_scan(file: h5py.File, wanted: str | None, keep: bool) -> Source:
     groups = {"/": file}
     file.visititems(lambda name, item: groups.update({name: item} if isinstance(item, h5py.Group) else {}))
-    scans = {name: group for name, group in groups.items() if _is_raw(group.get("data"))}
+    scans = {name: group for name, group in groups.items() if holds_acquisitions(group.get("data"))}
     if not scans:
         if isinstance(file.get("kspace"), h5py.Dataset):
             return FastMriFile(file, text_of(file["ismrmrd_header"]) if "ismrmrd_header" in file else None, reading)

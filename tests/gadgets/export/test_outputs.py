@@ -106,7 +106,13 @@ def test_failed_run_keeps_the_old_result(tmp_path, slices, cause):
 
 @pytest.mark.parametrize(
     ("name", "cause"),
-    [(".", "is a folder"), ("file/out.h5", "cannot write"), ("out.png", "ending in .h5"), ("pipe", "regular")],
+    [
+        (".", "is a folder"),
+        ("new/..", "is a folder"),
+        ("file/out.h5", "cannot write"),
+        ("out.png", "ending in .h5"),
+        ("pipe", "regular"),
+    ],
 )
 def test_unusable_output_path_is_refused(tmp_path, name, cause):
     (tmp_path / "file").touch()
