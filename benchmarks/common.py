@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from recon_core.cores import usable_cores
-from recon_core.fourier import resize
+from recon_core.numerics.cores import usable_cores
+from recon_core.numerics.fourier import resize
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"

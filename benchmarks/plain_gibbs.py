@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from recon_core.encoding import Encoding, to_planes
-from recon_core.fourier import to_image, to_kspace
+from recon_core.encodings.cartesian import Encoding, to_planes
+from recon_core.numerics.fourier import to_image, to_kspace
 
 
 def gradient(image: np.ndarray) -> np.ndarray:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from recon_core.errors import ReconError
-from recon_core.fourier import resample_nearest
-from recon_core.measurement import read_covariance, read_measurement, read_sensitivities
+from recon_core.model.measurement import read_covariance, read_measurement, read_sensitivities
+from recon_core.numerics.fourier import resample_nearest
 from recon_core.result import Reconstruction
 from recon_core.settings import Settings
 
@@ -60,10 +60,10 @@ def reconstruct(
     covariance = None if noise_covariance is None else read_covariance(noise_covariance, measurement)
 
     # These load the compiler, which a caller who only wants the options or a help text should not wait for.
-    from recon_core.blas import single_threaded_blas
-    from recon_core.problem import build_problem
-    from recon_core.samplers.driver import Regions, run_chains
-    from recon_core.summary import summarise
+    from recon_core.inference.driver import Regions, run_chains
+    from recon_core.inference.problem import build_problem
+    from recon_core.inference.summary import summarise
+    from recon_core.numerics.blas import single_threaded_blas
 
     with single_threaded_blas():
         problem = build_problem(measurement, settings, maps, reference_scan, covariance)

@@ -9,10 +9,10 @@ import numpy as np
 from benchmarks.common import SHARED
 from benchmarks.paper.methods import Outcome, compare
 from recon_core import Settings
-from recon_core.encoding import Encoding
-from recon_core.fourier import to_kspace
-from recon_core.measurement import read_measurement
-from recon_core.problem import build_problem
+from recon_core.encodings.cartesian import Encoding
+from recon_core.inference.problem import build_problem
+from recon_core.model.measurement import read_measurement
+from recon_core.numerics.fourier import to_kspace
 from recon_core.simulation import noisy_shepp_logan, sampling_mask, shepp_logan
 from recon_core.simulation.kspace import complex_noise
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from benchmarks.common import Report, inside, rms
 from benchmarks.speed.reference import kspace_of, protocols, read_series, recon_command, run_quietly, seconds
-from gadgets.replay import replay_file
-from gadgets.simulate import Protocol, truth, write_simulation
+from gadgets.offline.replay import replay_file
+from gadgets.offline.simulate import Protocol, truth, write_simulation
 from recon_core import Settings
 
 _TURNS = 5

@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import COLIN27, available, colin27
-from gadgets import simulate
-from recon_core.fourier import resize, to_image, to_kspace
+from gadgets.offline import simulate
+from recon_core.numerics.fourier import resize, to_image, to_kspace
 
 PROTOCOL = simulate.Protocol(matrix=(256, 256), coils=8, acceleration=4, calibration=24, noise_scan=True)
 COMMAND = Path(sys.executable).with_name("bayesrecon")

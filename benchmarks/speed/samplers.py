@@ -11,14 +11,14 @@ from benchmarks.plain_gibbs import PlainGibbs, chambolle
 from benchmarks.speed.reference import seconds
 from benchmarks.speed.step import simulated_posterior
 from recon_core import Settings
-from recon_core.blas import single_threaded_blas
-from recon_core.encoding import from_planes
-from recon_core.noise_stream import NoiseStream
+from recon_core.encodings.cartesian import from_planes
+from recon_core.inference.driver import Regions, gather_moments
+from recon_core.inference.schedule import Schedule
+from recon_core.model.posterior import Chain, Posterior
+from recon_core.numerics.blas import single_threaded_blas
+from recon_core.numerics.draws import NoiseStream
 from recon_core.priors import TotalVariation
-from recon_core.samplers.driver import Regions, gather_moments
 from recon_core.samplers.langevin import Langevin
-from recon_core.samplers.posterior import Chain, Posterior
-from recon_core.samplers.schedule import Schedule
 from recon_core.samplers.split_gibbs import AUGMENTATION, COUPLING, SplitGibbs, SplitModel
 from recon_core.simulation import regular_lines_mask
 

@@ -15,7 +15,7 @@ import psutil
 
 from benchmarks.common import Report
 from benchmarks.speed.reference import PROTOCOL, read_series, recon_command
-from gadgets.simulate import write_simulation
+from gadgets.offline.simulate import write_simulation
 
 
 def _peak_megabytes(process: psutil.Process) -> float:

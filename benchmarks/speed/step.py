@@ -8,12 +8,12 @@ import numpy as np
 
 from benchmarks.common import Report
 from benchmarks.speed.reference import seconds
-from recon_core.compiled import fftw
-from recon_core.encoding import Encoding
-from recon_core.noise_stream import NoiseStream
+from recon_core.encodings.cartesian import Encoding
+from recon_core.model.posterior import Posterior
+from recon_core.numerics.compiled import fftw
+from recon_core.numerics.draws import NoiseStream
 from recon_core.priors import AdaptivePrior, Prior, TotalVariation, WaveletSparsity
 from recon_core.samplers.langevin import Langevin
-from recon_core.samplers.posterior import Posterior
 from recon_core.simulation import regular_lines_mask, sampling_mask, shepp_logan, simulate_kspace
 
 _TURNS = 100

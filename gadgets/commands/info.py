@@ -13,8 +13,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from gadgets.mrd.sources import naming, open_source
-    from gadgets.replay import read_noise
-    from gadgets.summary import summarise
+    from gadgets.offline.info import summarise
+    from gadgets.offline.replay import read_noise
 
     noise = None if arguments.noise is None else read_noise(arguments.noise)
     with naming(arguments.input), open_source(arguments.input, arguments.group) as source:

@@ -9,7 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from gadgets.online.presets import chain_paths
+from gadgets.options.presets import chain_paths
 from recon_core.errors import ReconError
 
 

@@ -37,11 +37,11 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
 
 
 def _config(name: str) -> dict[str, object]:
-    from gadgets.config import read_config
+    from gadgets.options.config import read_config
 
     if Path(name).is_file() or not name.replace("-", "").isalnum():
         return read_config(Path(name))
-    from gadgets.online.presets import preset_path
+    from gadgets.options.presets import preset_path
 
     return read_config(preset_path(name))
 

@@ -17,7 +17,7 @@ from gadgets.commands.options import add_input_flags, add_option_flags, positive
 from recon_core.errors import SettingsError
 
 if TYPE_CHECKING:
-    from gadgets.mrd.undersampling import Undersampling
+    from gadgets.layouts.undersampling import Undersampling
 
 log = logging.getLogger(__name__)
 
@@ -53,13 +53,13 @@ def run(arguments: argparse.Namespace) -> int:
     if (arguments.workers or is_cohort) and settings.threads is None:
         settings = replace(settings, threads=1)
 
-    from gadgets.replay import Reading, replay_file
+    from gadgets.offline.replay import Reading, replay_file
 
     noise_file = arguments.noise.absolute() if is_cohort and arguments.noise else arguments.noise
     reading = Reading(arguments.group, noise_file, undersampling)
     replay = partial(replay_file, settings=settings, options=options, reading=reading)
     if is_cohort:
-        from gadgets.cohort import run_cohort
+        from gadgets.offline.cohort import run_cohort
 
         summary = run_cohort(
             sources, arguments.output, replay, settings, options, arguments.workers, arguments.scheduler,
@@ -77,7 +77,7 @@ def _undersampling(arguments: argparse.Namespace, seed: int) -> Undersampling | 
         if arguments.calibration_lines is not None or arguments.mask is not None:
             raise SettingsError("--calibration-lines and --mask need --undersample")
         return None
-    from gadgets.mrd.undersampling import Undersampling
+    from gadgets.layouts.undersampling import Undersampling
 
     lines = Undersampling.calibration_lines if arguments.calibration_lines is None else arguments.calibration_lines
     return Undersampling(arguments.undersample, lines, arguments.mask == "random", seed)

@@ -57,11 +57,11 @@ def run(arguments: argparse.Namespace, *, in_chain: bool = False) -> int:
 
     # A scanner waits only a few seconds for the port, so it opens before anything heavy is imported.
     with _listen(arguments.host, arguments.port) as listener:
-        from gadgets.workers import Workers
+        from gadgets.pipeline.workers import Workers
 
         with Workers(count) as workers:
+            from gadgets.online.server import Server
             from gadgets.online.session import Service
-            from gadgets.server import Server
 
             limits = Limits(buffered_bytes=buffered << 20)
             service = Service(in_chain, settings, limits, workers, save_directory=directory)

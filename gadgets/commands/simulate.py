@@ -32,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from gadgets.simulate import Protocol, write_simulation
+    from gadgets.offline.simulate import Protocol, write_simulation
 
     given = {item.name: getattr(arguments, item.name) for item in fields(Protocol)}
     given["matrix"] = given["matrix"] and tuple(given["matrix"])

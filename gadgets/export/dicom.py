@@ -16,7 +16,7 @@ from gadgets.export.dicom_fields import decimal, fitted, new_uid, scan_attribute
 from gadgets.export.geometry import Geometry, series_geometry
 from gadgets.export.provenance import DISCLAIMER
 from gadgets.export.result import MEAN_SERIES, Result, Series
-from gadgets.export.scaling import Scale
+from gadgets.images.scaling import Scale
 from gadgets.mrd.header import ScanHeader, parse_header
 
 _BITS = 16

@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw, ImageFont, PngImagePlugin
 from gadgets.export.pictures import GREY, HEAT, Colours, colour, ticks, true_size
 from gadgets.export.provenance import DISCLAIMER
 from gadgets.export.result import Result, Series
-from gadgets.export.scaling import Scale
+from gadgets.images.scaling import Scale
 
 MOST_IMAGES = 5
 

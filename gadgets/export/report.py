@@ -10,7 +10,7 @@ from gadgets.export.pictures import GREY, HEAT, true_size
 from gadgets.export.provenance import DISCLAIMER
 from gadgets.export.report_figures import image_figure, mask_figure, overlay_figure, trace_figure
 from gadgets.export.result import Result
-from gadgets.export.scaling import Scale
+from gadgets.images.scaling import Scale
 from gadgets.mrd.header import parse_header
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

@@ -8,7 +8,7 @@ from PIL import Image
 
 from gadgets.export.markup import Markup, element
 from gadgets.export.pictures import GREY, HEAT, Colours, colour, ticks
-from gadgets.export.scaling import Scale
+from gadgets.images.scaling import Scale
 
 _CHAIN_COLOURS = ("#5cb3ff", "#ffb84c", "#6fd6a0", "#f08bc0")
 _WIDTH, _HEIGHT, _LEFT, _BOTTOM, _TOP = 620, 140, 52, 22, 8

@@ -1,1 +1,1 @@
-"""ISMRMRD raw data: headers, lines, slices and image series."""
+"""The formats of raw data: the ISMRMRD header, the wire format, Gadgetron's bundles, and file readers."""

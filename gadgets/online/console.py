@@ -15,8 +15,8 @@ from dataclasses import replace
 import ismrmrd
 import numpy as np
 
-from gadgets.export.scaling import Scale
-from gadgets.mrd.lines import LEFT_OUT, Counters, Line, is_noise
+from gadgets.frames.lines import LEFT_OUT, Counters, Line, is_noise
+from gadgets.images.scaling import Scale
 from gadgets.pipeline import Notice, SliceImages
 
 _STD_SERIES, _PHASE_SERIES = 2, 5

@@ -7,8 +7,8 @@ import threading
 from collections import deque
 from typing import NamedTuple
 
+from gadgets.frames.noise_scan import NoiseScan
 from gadgets.mrd.header import ScanHeader
-from gadgets.mrd.noise import NoiseScan
 
 _REMEMBERED = 64
 _SIEMENS_MEASUREMENT_ID = re.compile(r"([^_]+_[^_]+_[^_]+)_[^_]+")  # device, patient, study, then the measurement

@@ -9,7 +9,7 @@ import base64
 import json
 from typing import Any
 
-from gadgets.online.presets import preset_names
+from gadgets.options.presets import preset_names
 from recon_core.settings import Option, find_option
 from recon_core.version import VERSION
 

@@ -11,9 +11,9 @@ from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
-from gadgets.config import read_config
 from gadgets.online.openrecon import FROM_PRESET
-from gadgets.online.presets import preset_path
+from gadgets.options.config import read_config
+from gadgets.options.presets import preset_path
 from recon_core.errors import SettingsError
 from recon_core.settings import Option, Settings, find_option
 

@@ -15,11 +15,11 @@ from pathlib import Path
 
 import ismrmrd
 
+from gadgets.frames.lines import Line, is_noise
+from gadgets.frames.noise_scan import NoiseScan
+from gadgets.frames.refusals import check_sizes
 from gadgets.mrd.header import ScanHeader, parse_header
 from gadgets.mrd.limits import Limits
-from gadgets.mrd.lines import Line, is_noise
-from gadgets.mrd.noise import NoiseScan
-from gadgets.mrd.refusals import check_sizes
 from gadgets.mrd.stream import (
     MAX_MESSAGE_BYTES,
     RAW_DATA,
@@ -37,7 +37,7 @@ from gadgets.online.noise_memory import NoiseMemory
 from gadgets.online.recording import recorded
 from gadgets.online.request import Request
 from gadgets.pipeline import Notice, SliceImages, reconstruct_scan
-from gadgets.workers import Workers
+from gadgets.pipeline.workers import Workers
 from recon_core.errors import ReconError
 from recon_core.settings import Settings
 from recon_core.version import VERSION

@@ -3,7 +3,7 @@
 import numpy as np
 
 from recon_core.errors import ReconError
-from recon_core.fourier import to_image
+from recon_core.numerics.fourier import to_image
 
 
 def zero_filled(

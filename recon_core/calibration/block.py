@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from recon_core.fourier import centred, resize, to_image, to_kspace
+from recon_core.numerics.fourier import centred, resize, to_image, to_kspace
 
 SMALLEST_BLOCK = 6
 _LARGEST_BLOCK = 24

@@ -11,10 +11,10 @@ from recon_core.calibration.compression import principal_coils
 from recon_core.calibration.espirit import espirit
 from recon_core.calibration.fine_grid import interpolate, refine_grid, smooth_image
 from recon_core.calibration.noise import whitening
-from recon_core.encoding import Encoding
+from recon_core.encodings.cartesian import Encoding
 from recon_core.errors import ReconError
-from recon_core.fourier import resize
-from recon_core.measurement import Measurement
+from recon_core.model.measurement import Measurement
+from recon_core.numerics.fourier import resize
 
 # A pixel is left out as air only if ESPIRiT does not vouch for it and the low-resolution image is dark there too.
 _LEAST_EIGENVALUE = 0.85

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from recon_core.compiled import sigpy_mri
-from recon_core.fourier import resize
+from recon_core.numerics.compiled import sigpy_mri
+from recon_core.numerics.fourier import resize
 
 _GRID = 32  # a grid of 80 changes the error of an image by less than 1%
 _KERNEL_WIDTH = 6

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from recon_core.compiled import kernel
-from recon_core.fourier import to_image
+from recon_core.numerics.compiled import kernel
+from recon_core.numerics.fourier import to_image
 
 
 def _cubic_taps(coarse: int, fine: int, span: float) -> tuple[np.ndarray, np.ndarray]:

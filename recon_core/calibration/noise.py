@@ -3,7 +3,7 @@
 import numpy as np
 
 from recon_core.errors import ReconError
-from recon_core.fourier import to_image
+from recon_core.numerics.fourier import to_image
 
 _BANDS = 32  # along the readout; the quietest are taken to lie in air
 # Mean variance over harmonic mean: about what whitening would gain. Data without a noise scan are often white

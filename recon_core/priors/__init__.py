@@ -1,7 +1,7 @@
 """Image priors, one a file."""
 
+from recon_core.model.prior import Prior
 from recon_core.priors.adaptive import AdaptivePrior
-from recon_core.priors.base import Prior
 from recon_core.priors.piecewise import PiecewiseConstant
 from recon_core.priors.total_variation import TotalVariation
 from recon_core.priors.wavelet import WaveletSparsity

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from recon_core.priors.base import Prior, sapg_step
-from recon_core.priors.structure_tensor import add_force, make_scratch
+from recon_core.model.prior import Prior, sapg_step
+from recon_core.priors.kernels.structure_tensor import add_force, make_scratch
 
 #: The range of ε, in units of σ. A smaller ε means a smaller step, so it falls only when the scan asks for it.
 SMALLEST_WIDTH, LARGEST_WIDTH = 0.3, 1.3

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from recon_core.priors.base import Prior, sapg_step
-from recon_core.priors.differences import GradientPenalty
+from recon_core.model.prior import Prior, sapg_step
+from recon_core.priors.kernels.differences import GradientPenalty
 
 _WIDTH = 0.4  # ε, in units of σ
 _LEAST_WEIGHT = 1.5  # below this, noise would rather become edges than be smoothed

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from recon_core.compiled import kernel
-from recon_core.priors.base import ProximalPrior, sapg_step
-from recon_core.priors.differences import GradientPenalty, add_transposed, column_differences
+from recon_core.model.prior import ProximalPrior, sapg_step
+from recon_core.numerics.compiled import kernel
+from recon_core.priors.kernels.differences import GradientPenalty, add_transposed, column_differences
 
 _PROX_ITERATIONS = 4  # each call starts from the dual that the last one left
 

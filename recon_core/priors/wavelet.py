@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from recon_core.compiled import kernel
-from recon_core.priors.base import ProximalPrior, sapg_step
-from recon_core.priors.wavelet_transform import WaveletTransform
+from recon_core.model.prior import ProximalPrior, sapg_step
+from recon_core.numerics.compiled import kernel
+from recon_core.priors.kernels.wavelet_transform import WaveletTransform
 
 
 @kernel

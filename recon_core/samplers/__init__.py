@@ -1,1 +1,1 @@
-"""Markov chains, one a file, and the driver that owns burn-in, running moments and stopping."""
+"""Markov chains, one sampler a file."""

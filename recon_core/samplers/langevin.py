@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from recon_core.compiled import kernel
-from recon_core.noise_stream import NoiseStream
-from recon_core.samplers.posterior import Motion, Posterior
+from recon_core.model.posterior import Motion, Posterior
+from recon_core.numerics.compiled import kernel
+from recon_core.numerics.draws import NoiseStream
 
 STEP = 1.8  #: over the root of the largest curvature; 2 is the limit of stability
 REFLECTING_STEP = 0.8  #: a reflection within a long step adds energy, at worst without bound

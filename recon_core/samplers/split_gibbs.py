@@ -14,12 +14,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from recon_core.compiled import kernel
-from recon_core.encoding import Encoding, to_planes
-from recon_core.noise_stream import NoiseStream
-from recon_core.normal_operator import NormalOperator
-from recon_core.priors.base import ProximalPrior
-from recon_core.samplers.posterior import Motion, Posterior
+from recon_core.encodings.cartesian import Encoding, to_planes
+from recon_core.encodings.gram import NormalOperator
+from recon_core.model.posterior import Motion, Posterior
+from recon_core.model.prior import ProximalPrior
+from recon_core.numerics.compiled import kernel
+from recon_core.numerics.draws import NoiseStream
 
 COUPLING = 0.6  #: ρ, in units of σ
 AUGMENTATION = 0.15  #: α, in units of σ

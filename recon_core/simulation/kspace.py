@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from recon_core.fourier import to_kspace
+from recon_core.numerics.fourier import to_kspace
 from recon_core.simulation.coils import coil_sensitivities
 from recon_core.simulation.phantoms import grid
 

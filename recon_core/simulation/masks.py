@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from recon_core.errors import ReconError
-from recon_core.fourier import centred
+from recon_core.numerics.fourier import centred
 
 Shape = tuple[int, int]
 

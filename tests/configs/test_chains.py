@@ -10,7 +10,7 @@ import numpy as np
 import pydicom
 import pytest
 
-from gadgets.online.presets import chain_paths
+from gadgets.options.presets import chain_paths
 from tests.support.gadgetron import empty_home, gadgetron, needs, run_client, storage_server
 from tests.support.online import (
     QUICK,

@@ -9,13 +9,13 @@ import ismrmrd
 import numpy as np
 import pytest
 
-from gadgets import replay
 from gadgets.cli import main
-from gadgets.mrd.census import Census
+from gadgets.frames.census import Census
+from gadgets.frames.lines import Counters
+from gadgets.frames.noise_scan import NoiseScan
 from gadgets.mrd.header import parse_header
-from gadgets.mrd.lines import Counters
-from gadgets.mrd.noise import NoiseScan
-from recon_core.fourier import resize, to_image
+from gadgets.offline import replay
+from recon_core.numerics.fourier import resize, to_image
 from tests.support.layouts import (
     COILS,
     HEADER,

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from gadgets.mrd.stream import read_messages
-from recon_core.fourier import to_kspace
+from recon_core.numerics.fourier import to_kspace
 from tests.support import layouts
 from tests.support.layouts import CENTRE, COILS, COLUMNS, KEPT, ROWS, full_kspace, lines_of, noise, noise_lines
 from tests.support.online import Scan, assert_same_series, offline, running, small_scan, through_gadget

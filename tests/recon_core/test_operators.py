@@ -5,11 +5,11 @@ import pytest
 import pywt
 from scipy import stats
 
-from recon_core.encoding import Encoding, from_planes, to_planes
-from recon_core.fourier import resize, to_image, to_kspace
-from recon_core.normal_operator import NormalOperator
-from recon_core.priors.differences import add_transposed, column_differences
-from recon_core.priors.wavelet_transform import WaveletTransform
+from recon_core.encodings.cartesian import Encoding, from_planes, to_planes
+from recon_core.encodings.gram import NormalOperator
+from recon_core.numerics.fourier import resize, to_image, to_kspace
+from recon_core.priors.kernels.differences import add_transposed, column_differences
+from recon_core.priors.kernels.wavelet_transform import WaveletTransform
 from recon_core.simulation.kspace import complex_noise
 from tests.support.posteriors import dense, noise_stream
 

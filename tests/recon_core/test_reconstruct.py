@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from recon_core import ReconError, reconstruct
-from recon_core.fourier import resize, to_image, to_kspace
+from recon_core.numerics.fourier import resize, to_image, to_kspace
 from recon_core.simulation import asymmetric_object, regular_lines_mask, sampling_mask, shepp_logan, simulate_kspace
 from recon_core.simulation.kspace import complex_noise
 

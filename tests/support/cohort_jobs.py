@@ -4,7 +4,7 @@ import os
 import signal
 
 from gadgets.export import open_outputs
-from gadgets.replay import replay_file
+from gadgets.offline.replay import replay_file
 from tests.support.results import finished_slice, header_xml
 
 

@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 import ismrmrd
 import numpy as np
 
-from gadgets.mrd.assembly import assemble
-from gadgets.mrd.buffer import FrameBuffer
+from gadgets.frames.buffer import FrameBuffer
+from gadgets.frames.lines import LineSorter
+from gadgets.frames.noise_scan import NoiseScan
+from gadgets.images.slices import SliceImages
+from gadgets.layouts.assembly import assemble
 from gadgets.mrd.header import parse_header
-from gadgets.mrd.images import SliceImages
 from gadgets.mrd.limits import Limits
-from gadgets.mrd.lines import LineSorter
-from gadgets.mrd.noise import NoiseScan
 from gadgets.mrd.stream import CLOSE, MessageId, data_message, text_message
 from gadgets.pipeline import Notice, reconstruct_scan
-from recon_core.fourier import resize, to_image, to_kspace
+from recon_core.numerics.fourier import resize, to_image, to_kspace
 from recon_core.settings import Settings
 from recon_core.simulation.kspace import simulate_kspace
 from recon_core.simulation.phantoms import asymmetric_object

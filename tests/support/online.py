@@ -16,10 +16,10 @@ from typing import NamedTuple
 import ismrmrd
 import numpy as np
 
-from gadgets import simulate
 from gadgets.mrd.stream import MessageId, read_messages, text_message
+from gadgets.offline import simulate
+from gadgets.offline.replay import replay_file
 from gadgets.online.client import exchange, is_error, scan_messages
-from gadgets.replay import replay_file
 from recon_core.settings import Settings
 
 QUICK = {"max-steps": 40}

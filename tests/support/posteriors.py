@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from recon_core.encoding import Encoding, from_planes, to_planes
-from recon_core.noise_stream import NoiseStream
-from recon_core.priors.base import ProximalPrior
+from recon_core.encodings.cartesian import Encoding, from_planes, to_planes
+from recon_core.model.prior import ProximalPrior
+from recon_core.numerics.draws import NoiseStream
 from recon_core.simulation import coil_sensitivities
 from recon_core.simulation.kspace import complex_noise
 

@@ -1,5 +1,5 @@
 from gadgets.cli import main
-from gadgets.online.presets import chain_paths
+from gadgets.options.presets import chain_paths
 
 
 def test_chains_are_installed_and_an_edited_one_is_not_replaced_unasked(tmp_path, monkeypatch, capsys):

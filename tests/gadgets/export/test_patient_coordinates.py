@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from gadgets.cli import main
-from recon_core.fourier import to_kspace
+from recon_core.numerics.fourier import to_kspace
 
 ROWS, COLUMNS, ROW_MM, COLUMN_MM = 36, 50, 3.0, 2.0
 READ, PHASE, NORMAL = Rotation.from_euler("xyz", [25, -40, 65], degrees=True).as_matrix()

@@ -6,8 +6,8 @@ import ismrmrd
 import numpy as np
 import pytest
 
+from gadgets.frames.census import take_census
 from gadgets.mrd import hdf5
-from gadgets.mrd.census import take_census
 from gadgets.mrd.limits import Limits
 from gadgets.mrd.sources import open_source
 from recon_core.errors import ReconError

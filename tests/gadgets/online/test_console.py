@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gadgets.mrd.lines import Counters
+from gadgets.frames.lines import Counters
 from gadgets.online.console import Console
 from gadgets.pipeline import Notice, SliceImages
 from recon_core.simulation import asymmetric_object

@@ -1,7 +1,7 @@
 import pytest
 
+from gadgets.frames.noise_scan import NoiseScan
 from gadgets.mrd.header import ScanHeader
-from gadgets.mrd.noise import NoiseScan
 from gadgets.online.noise_memory import NoiseMemory
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from gadgets.online import openrecon
-from gadgets.online.presets import chain_paths, preset_names
 from gadgets.online.request import Request
+from gadgets.options.presets import chain_paths, preset_names
 from recon_core.errors import SettingsError
 from recon_core.settings import Settings
 

@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from recon_core.baselines import admm_tv, admm_wavelet, zero_filled
 from recon_core.baselines.sparsity import Gradient, Wavelet
 from recon_core.errors import ReconError
-from recon_core.fourier import to_kspace
+from recon_core.numerics.fourier import to_kspace
 from recon_core.simulation import asymmetric_object, noisy_shepp_logan, sampling_mask, shepp_logan, simulate_kspace
 
 

@@ -7,8 +7,8 @@ from recon_core.calibration.calibrate import calibrate
 from recon_core.calibration.compression import principal_coils
 from recon_core.calibration.fine_grid import interpolate, refine_grid
 from recon_core.calibration.noise import estimate_noise_covariance, whitening
-from recon_core.fourier import resize, to_image, to_kspace
-from recon_core.measurement import read_measurement
+from recon_core.model.measurement import read_measurement
+from recon_core.numerics.fourier import resize, to_image, to_kspace
 from recon_core.simulation import regular_lines_mask, sampling_mask, shepp_logan, simulate_kspace
 from recon_core.simulation.kspace import complex_noise
 

@@ -6,9 +6,9 @@ import pywt
 from scipy import ndimage
 
 from benchmarks.plain_gibbs import chambolle
-from recon_core.encoding import from_planes, to_planes
+from recon_core.encodings.cartesian import from_planes, to_planes
 from recon_core.priors import AdaptivePrior, PiecewiseConstant, TotalVariation, WaveletSparsity
-from recon_core.priors.structure_tensor import RIDGE
+from recon_core.priors.kernels.structure_tensor import RIDGE
 from recon_core.simulation.kspace import complex_noise
 from tests.support.posteriors import gradient_lengths, gradient_of
 

@@ -7,12 +7,12 @@ import pytest
 import pywt
 
 from benchmarks.plain_gibbs import PlainGibbs
+from recon_core.inference.convergence import effective_sample_size
+from recon_core.inference.moments import Moments, chain_variances
+from recon_core.model.posterior import Posterior
 from recon_core.priors import TotalVariation, WaveletSparsity
 from recon_core.samplers import split_gibbs
-from recon_core.samplers.convergence import effective_sample_size
 from recon_core.samplers.langevin import Langevin
-from recon_core.samplers.moments import Moments, chain_variances
-from recon_core.samplers.posterior import Posterior
 from recon_core.samplers.split_gibbs import SplitGibbs, SplitModel
 from tests.support.posteriors import (
     GaussianPrior,

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from recon_core.errors import ReconError
-from recon_core.fourier import to_image, to_kspace
+from recon_core.numerics.fourier import to_image, to_kspace
 from recon_core.simulation import MASK_KINDS, noisy_shepp_logan, regular_lines_mask, sampling_mask, shepp_logan
 
 LINE_KINDS = ("cartesian", "uniform")

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from recon_core.fourier import to_image
+from recon_core.numerics.fourier import to_image
 from recon_core.simulation import asymmetric_object, coil_sensitivities, noisy_shepp_logan, shepp_logan, simulate_kspace
 from recon_core.simulation.coils import noise_mixing
 

@@ -1,0 +1,1 @@
+"""Results as ISMRMRD images: the series, their meta and their integer scale."""

@@ -1,0 +1,1 @@
+"""The file entrance: one scan, a cohort, a scan's description, and simulated scans."""

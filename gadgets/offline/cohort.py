@@ -1,0 +1,241 @@
+"""Many scans in one run, a file to each local worker or to each worker of a Dask cluster.
+
+A result appears whole or not at all, so the output folder itself is the record of what is finished.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import os
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError, as_completed
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Literal
+
+from gadgets.export import OutputOptions, export_result
+from gadgets.export.provenance import fingerprint
+from gadgets.pipeline.workers import Progress, Workers
+from recon_core.errors import ReconError
+from recon_core.numerics.cores import usable_cores
+from recon_core.settings import Settings
+
+log = logging.getLogger(__name__)
+
+#: What is taken from a folder. A file that is named on the command line may be called anything.
+SCAN_SUFFIXES = (".h5", ".hdf5", ".mrd", ".ismrmrd")
+_CONNECT_SECONDS = 15
+
+#: Reconstructs the first path into the second. It must be picklable.
+Job = Callable[[Path, Path], object]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one scan. `remarks` holds the cause of a failure, or the warnings of a reconstruction."""
+
+    state: Literal["done", "skipped", "failed"]
+    remarks: tuple[str, ...] = ()
+
+
+@dataclass
+class Summary:
+    """The scans by what became of them; the failed ones with their cause."""
+
+    done: list[Path] = field(default_factory=list)
+    skipped: list[Path] = field(default_factory=list)
+    failed: dict[Path, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class _Task:
+    """One scan. It may run twice, since a killed worker's task is given to another."""
+
+    source: Path
+    output: Path
+    job: Job
+    settings: Settings
+    options: OutputOptions
+    reading: dict[str, object]
+
+    def run(self, progress: Progress | None = None) -> Outcome:
+        from gadgets.export.result import open_result
+
+        try:
+            if self.output.exists() and not self.options.overwrite:
+                self._check_finished()
+                missing = {name: not path.exists() for name, path in self.options.companions(self.output).items()}
+                export_result(self.output, replace(self.options, **missing))
+                return Outcome("skipped")
+            logging.getLogger(
+                "gadgets.offline.replay"
+            ).disabled = True  # its notices go back with the file's name instead
+            self.job(self.source, self.output)
+            with open_result(self.output) as result:
+                return Outcome("done", tuple(n["text"] for n in result.notices if n["level"].lower() != "info"))
+        except Exception as error:  # whatever one file does, the others go on
+            return _failure(error)
+
+    def _check_finished(self) -> None:
+        """Refuse to take another scan's result, or one made in another way, for this one's."""
+        from gadgets.export.result import open_result
+
+        with open_result(self.output) as result:
+            made = result.provenance
+        advice = "use --overwrite or another folder"
+        if fingerprint(self.source) not in made.inputs:
+            raise ReconError(f"{self.output} was made from another scan; {advice}")
+        asked = self.settings.as_options()
+        changed = [name for name in asked if name != "threads" and made.options.get(name, asked[name]) != asked[name]]
+        changed += [name for name in made.reading | self.reading if made.reading.get(name) != self.reading.get(name)]
+        if changed:
+            raise ReconError(f"{self.output} was made with other options ({', '.join(changed)}); {advice}")
+
+
+def _failure(error: BaseException) -> Outcome:
+    cause = str(error) if isinstance(error, ReconError) else f"{type(error).__name__}: {error}"
+    return Outcome("failed", (" ".join(cause.split()),))
+
+
+def run_cohort(
+    sources: Sequence[Path],
+    folder: Path,
+    job: Job,
+    settings: Settings,
+    options: OutputOptions,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    reading: Mapping[str, object] | None = None,
+) -> Summary:
+    """Reconstruct files, and the scans in folders, into `folder`.
+
+    `settings`, `options` and `reading` are what `job` gives to `open_outputs`; a finished result must match them.
+    """
+    from tqdm import tqdm
+    from tqdm.contrib.logging import logging_redirect_tqdm
+
+    options.check_packages()
+    outputs = plan_outputs(sources, Path(folder))
+    tasks = {
+        source: _Task(source.absolute(), output.absolute(), job, settings, options, dict(reading or {}))
+        for source, output in outputs.items()
+    }
+    outcomes = _on_cluster(tasks, scheduler) if scheduler else _on_this_machine(tasks, workers)
+    summary = Summary()
+    with logging_redirect_tqdm():
+        for source, outcome in tqdm(outcomes, total=len(tasks), unit="file", disable=None, leave=False):
+            if outcome.state == "failed":
+                summary.failed[source] = outcome.remarks[0].removeprefix(f"{source.absolute()}: ")
+                log.info("%s: failed", source)
+                continue
+            getattr(summary, outcome.state).append(source)
+            log.info("%s: %s %s", source, "wrote" if outcome.state == "done" else "skipped, found", outputs[source])
+            for warning in outcome.remarks:
+                log.warning("%s: %s", source, warning)
+    log.info("%d reconstructed, %d skipped, %d failed", len(summary.done), len(summary.skipped), len(summary.failed))
+    for source, cause in sorted(summary.failed.items()):
+        log.error("%s: %s", source, cause)
+    return summary
+
+
+def plan_outputs(sources: Sequence[Path], folder: Path) -> dict[Path, Path]:
+    """Each scan's result: NAME.h5, under as much of the scan's own path as tells it from the others."""
+    names: dict[Path, Path] = {}
+    for source in map(Path, sources):
+        if str(source) == "-":
+            raise ReconError("standard input cannot be part of a cohort")
+        found = {path: path.relative_to(source) for path in _scans_in(source, folder)} if source.is_dir() else {}
+        names |= found or {source: Path(source.name)}
+    names = {source: names[source] for source in {os.path.normpath(path.absolute()): path for path in names}.values()}
+    if folder.suffix.lower() in SCAN_SUFFIXES and not folder.is_dir() and len(names) == 1:
+        outputs = dict.fromkeys(names, folder)
+    elif folder.is_file() or (folder.suffix.lower() in SCAN_SUFFIXES and not folder.is_dir()):
+        raise ReconError(f"the results of {len(names)} scans need a folder, and {folder} names a file")
+    else:
+        outputs = {source: folder / name for source, name in _distinct(names).items()}
+    inputs = {source.resolve() for source in outputs}
+    for output in outputs.values():
+        if output.resolve() in inputs:
+            raise ReconError(f"the result {output} would replace one of the scans; choose another output folder")
+    return outputs
+
+
+def _scans_in(source: Path, results: Path) -> list[Path]:
+    inside = results.resolve() != source.resolve() and results.resolve().is_relative_to(source.resolve())
+    scans = [
+        path
+        for path in sorted(source.rglob("*"))
+        if path.suffix.lower() in SCAN_SUFFIXES
+        and not path.is_dir()
+        and not any(part.startswith(".") for part in path.relative_to(source).parts)
+        and not (inside and path.resolve().is_relative_to(results.resolve()))
+    ]
+    if not scans:
+        raise ReconError(f"the folder {source} holds no file that ends in {', '.join(SCAN_SUFFIXES)}")
+    return scans
+
+
+def _distinct(names: dict[Path, Path]) -> dict[Path, Path]:
+    """Namesakes keep the folders in which they differ and, if that is not enough, their suffixes."""
+    namesakes = defaultdict(list)
+    for source, name in names.items():
+        namesakes[name.with_suffix(".h5")].append(source)
+    distinct = {}
+    for name, sources in namesakes.items():
+        paths = [Path(os.path.normpath(source.absolute())) for source in sources]
+        common = os.path.commonpath([path.parent for path in paths])
+        for source, path in zip(sources, paths, strict=True):
+            alone = sum(other.parent == path.parent for other in paths) == 1
+            own = path.relative_to(common).with_name(f"{path.stem if alone else path.name}.h5")
+            distinct[source] = name if len(sources) == 1 else own
+    if len(set(distinct.values())) < len(distinct):
+        raise ReconError("two scans would share one result; run their folders apart, each into its own output folder")
+    return {source: distinct[source] for source in names}
+
+
+def _on_this_machine(tasks: dict[Path, _Task], count: int | None) -> Iterator[tuple[Path, Outcome]]:
+    with Workers(min(count or usable_cores(), len(tasks)), warm=False) as pool:
+        futures = {pool.submit(task.run, progress=lambda *steps: None): source for source, task in tasks.items()}
+        for future in as_completed(futures):
+            error = future.exception()
+            yield futures[future], _failure(error) if error else future.result()
+
+
+def _on_cluster(tasks: dict[Path, _Task], scheduler: str) -> Iterator[tuple[Path, Outcome]]:
+    """Only paths and options travel: every worker must see the files under the same absolute paths."""
+    try:
+        import distributed
+    except ImportError:
+        raise ReconError("--scheduler needs Dask: install bayesrecon with its 'cluster' extra") from None
+    try:
+        client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ReconError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from error
+    with _without_tracebacks_from_dask(), client:
+        if not client.nthreads():
+            log.warning("the cluster has no workers yet; waiting for one")
+        futures = {client.submit(task.run, pure=False): source for source, task in tasks.items()}
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
+                outcome = future.result()
+            except distributed.KilledWorker:
+                outcome = _failure(ReconError("several workers died on it; they may be out of memory"))
+            except CancelledError:
+                outcome = _failure(ReconError("the scheduler was lost, or cancelled it; run the command again"))
+            except Exception as error:  # such as a worker without bayesrecon
+                outcome = _failure(error)
+            yield futures[future], outcome
+
+
+@contextlib.contextmanager
+def _without_tracebacks_from_dask() -> Iterator[None]:
+    """Its client logs one when a lost scheduler does not come back; each file's outcome says so already."""
+    logger = logging.getLogger("distributed.client")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

@@ -1,0 +1,132 @@
+"""The file entrance: one scan in, one result out, whole or not at all."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import math
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from gadgets.export import OutputOptions, open_outputs
+from gadgets.export.provenance import fingerprint
+from gadgets.frames.census import Census, take_census
+from gadgets.frames.lines import is_noise
+from gadgets.frames.noise_scan import NoiseScan
+from gadgets.layouts.undersampling import Undersampling
+from gadgets.mrd.header import ScanHeader
+from gadgets.mrd.limits import Limits
+from gadgets.mrd.sources import STANDARD_INPUT, naming, open_source
+from gadgets.pipeline import Notice, SliceImages, reconstruct_scan
+from gadgets.pipeline.workers import Workers
+from recon_core.errors import ReconError
+from recon_core.numerics.cores import usable_cores
+from recon_core.settings import Settings
+
+log = logging.getLogger(__name__)
+
+#: A file is the user's own, so only the machine bounds how much of it is held.
+FILE_LIMITS = Limits(buffered_bytes=sys.maxsize)
+
+_PIXELS_A_WORKER = 2 * 256**2  # with less to do, a worker takes longer to start than it saves
+_MOST_WORKERS = 16  # unless asked for: each takes memory
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Choices of how a file is read."""
+
+    group: str | None = None  #: of an HDF5 file with several scans
+    noise_file: Path | None = None  #: takes the place of the scan's own noise lines
+    undersampling: Undersampling | None = None
+
+    def recorded(self) -> dict[str, object]:
+        """Those that were made, under the names of their flags, as a result records them."""
+        choices: dict[str, object] = {} if self.group is None else {"group": self.group}
+        if self.noise_file is not None and self.noise_file.is_file():
+            choices["noise"] = fingerprint(self.noise_file)
+        if self.undersampling is not None:
+            choices["undersample"] = self.undersampling.acceleration
+            choices["calibration-lines"] = self.undersampling.calibration_lines
+            choices["mask"] = "random" if self.undersampling.at_random else "uniform"
+        return choices
+
+
+def read_noise(path: Path | str) -> NoiseScan:
+    """The noise lines of a file, whatever else it holds."""
+    with naming(path), open_source(path) as source:
+        noise = NoiseScan(source.header.coil_names)
+        for acquisition in filter(is_noise, source.acquisitions()):
+            FILE_LIMITS.check_coils(acquisition.active_channels)
+            noise.add(acquisition)
+        if not noise:
+            raise ReconError("it holds no usable lines that are flagged as noise")
+    return noise
+
+
+def worthwhile_workers(header: ScanHeader, census: Census) -> int:
+    """How many processes the scan can keep busy for long enough; 1 stands for this process."""
+    x, y, z = header.encoding().recon.matrix
+    pixels = len(census.images) * (math.prod((x, y, z)) if census.is_volume else x * y)
+    tasks = len(census.images) * (x if census.is_volume else 1)
+    return max(min(usable_cores(), _MOST_WORKERS, tasks, pixels // _PIXELS_A_WORKER), 1)
+
+
+def replay_file(
+    source: Path | str,
+    output: Path,
+    settings: Settings | None = None,
+    *,
+    options: OutputOptions | None = None,
+    reading: Reading | None = None,
+    workers: int | None = 1,
+    progress: Callable[[int, float], None] | None = None,
+) -> list[Path]:
+    """Reconstruct `source` ("-" is standard input) and return the paths written. One bad slice refuses the file.
+
+    `workers` is a number of processes, of which 1 is this one and None as many as are worthwhile.
+    `progress` is told the number of frames, and how many are done.
+    """
+    settings, reading = settings or Settings(), reading or Reading()
+    inputs = [Path(path) for path in (source, reading.noise_file) if path and str(path) != STANDARD_INPUT]
+    with contextlib.ExitStack() as stack:
+        with naming(source):
+            scan = stack.enter_context(open_source(source, reading.group))
+            census = take_census(scan.header, scan.acquisitions(), FILE_LIMITS)
+        if reading.noise_file is not None:
+            census.noise = read_noise(reading.noise_file)
+            with naming(reading.noise_file):  # noise that was asked for must fit
+                census.noise.covariance(census.coils, 0, scan.header.coil_names)
+        outputs = stack.enter_context(
+            open_outputs(output, scan.header.xml, settings, options, protect=inputs, reading=reading.recorded())
+        )
+        count = workers or worthwhile_workers(scan.header, census)
+        count = count if census.is_volume else min(count, len(census.images))
+        results = reconstruct_scan(
+            scan.header,
+            scan.acquisitions(),
+            settings,
+            workers=stack.enter_context(Workers(count, warm=False)) if count > 1 else None,
+            limits=FILE_LIMITS,
+            census=census,
+            undersampling=reading.undersampling,
+            progress=progress and partial(progress, len(census.images)),
+        )
+        for result in _until_an_error(stack.enter_context(contextlib.closing(results)), source):
+            if isinstance(result, Notice):
+                log.log(logging.INFO if result.level == "info" else logging.WARNING, "%s", result.text)
+                outputs.note(result.level, result.text)
+            else:
+                outputs.add(result)
+    return outputs.written
+
+
+def _until_an_error(results: Iterator[SliceImages | Notice], source: Path | str) -> Iterator[SliceImages | Notice]:
+    with naming(source):
+        for result in results:
+            if isinstance(result, Notice) and result.level == "error":
+                raise ReconError(result.text)
+            yield result

@@ -1,0 +1,1 @@
+"""Options from TOML files, and the presets that ship."""

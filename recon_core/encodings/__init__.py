@@ -1,0 +1,1 @@
+"""How an image becomes samples, for each kind of scan."""

@@ -1,0 +1,1 @@
+"""From a measurement to its result: the posterior is built, sampled and summarised."""

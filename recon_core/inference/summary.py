@@ -1,0 +1,88 @@
+"""Turns the chains' moments into images in the caller's units, and judges the run."""
+
+from __future__ import annotations
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+
+from recon_core.inference.convergence import LARGEST_R_HAT, effective_sample_size, worst_r_hat
+from recon_core.inference.driver import Run
+from recon_core.inference.moments import chain_variances, probe_traces
+from recon_core.inference.problem import Problem
+from recon_core.numerics.fourier import resample_nearest
+from recon_core.result import Diagnostics, Reconstruction
+from recon_core.settings import Settings
+
+_ERROR_WITHOUT_TARGET = 0.1
+# The model does not fit when the residual is well above the thermal noise and the excess is a real share of the
+# signal. Either alone is normal: at high SNR a slight error of the maps dwarfs the noise.
+_MISFIT_OVER_NOISE, _MISFIT_OVER_SIGNAL = 1.3, 0.05
+
+
+def summarise(problem: Problem, run: Run, settings: Settings, seconds: float) -> Reconstruction:
+    """The images and diagnostics of a finished run."""
+    posterior = problem.posterior
+    mean = np.mean([chain.mean() for chain in run.moments], axis=0).T
+    shading = resample_nearest(problem.calibration.shading, mean.shape) * (posterior.noise * problem.unit)
+    std = np.sqrt(chain_variances(run.moments).mean(0)).T
+    # No data speak of a pixel outside the maps, so it never claims less than the noise of a measured one.
+    std = np.maximum(std, resample_nearest(posterior.uncovered.T, mean.shape))
+    image, std = (np.ascontiguousarray(np.abs(values * shading), np.float32) for values in (mean, std))
+
+    lower = upper = samples = None
+    if settings.credible_interval:
+        reach = np.float32(NormalDist().inv_cdf(0.5 + settings.credible_interval / 2)) * std
+        lower, upper = np.maximum(image - reach, 0), image + reach
+    if settings.posterior_samples:
+        kept = [sample for chain in run.moments for sample in chain.samples.items]
+        chosen = np.linspace(len(kept) - 1, 0, settings.posterior_samples).round().astype(int)
+        samples = np.array([np.abs(kept[index].T * shading) for index in chosen], np.float32)
+    phase = np.ascontiguousarray(np.angle(mean * shading), np.float32) if settings.phase else None
+    return Reconstruction(image, std, _diagnose(problem, run, settings, seconds), lower, upper, phase, samples)
+
+
+def _diagnose(problem: Problem, run: Run, settings: Settings, seconds: float) -> Diagnostics:
+    posterior = problem.posterior
+    traces = probe_traces(run.moments)
+    r_hat = worst_r_hat(traces)
+    converged = run.error <= (settings.chosen_precision or _ERROR_WITHOUT_TARGET) and r_hat <= LARGEST_R_HAT
+    signal = math.sqrt(posterior.data_energy / posterior.measurements)
+    misfit = math.sqrt(max(run.residual**2 - 1, 0)) / signal
+    model_fits = run.residual < _MISFIT_OVER_NOISE or misfit < _MISFIT_OVER_SIGNAL
+
+    warnings = []
+    if not converged:
+        warnings.append(
+            f"not converged after {run.steps} steps: the uncertainty map has {run.error:.0%} Monte Carlo error "
+            f"and R-hat is {r_hat:.2f}"
+        )
+    if not model_fits:
+        warnings.append(
+            f"the model does not fit the data: the residual is {run.residual:.1f} times the noise and {misfit:.0%} "
+            "of the signal (motion, or an object larger than the field of view?)"
+        )
+    stride = (run.steps - run.burn_in) // run.moments[0].count * run.moments[0].traces.stride
+    return Diagnostics(
+        sampler=settings.sampler,
+        prior=settings.chosen_prior,
+        converged=converged,
+        stopped_by=run.stopped_by,
+        steps=run.steps,
+        burn_in=run.burn_in,
+        effective_sample_size=float(np.median(effective_sample_size(traces))),
+        r_hat=r_hat,
+        monte_carlo_error=run.error,
+        noise_std=float(posterior.noise * problem.thermal_noise),
+        thermal_noise_std=problem.thermal_noise,
+        noise_source=problem.noise_source,
+        prior_weight=float(posterior.prior.weight),
+        residual=run.residual,
+        model_fits=model_fits,
+        virtual_coils=len(posterior.kspace),
+        seconds=seconds,
+        warnings=tuple(warnings),
+        traces={"mean of the probed pixels (σ)": traces.mean(2), "one pixel (σ)": traces[:, :, 0]},
+        trace_steps=run.burn_in + stride * np.arange(1, traces.shape[1] + 1),
+    )

@@ -1,0 +1,1 @@
+"""Fourier transforms, compilation, random draws and cores: nothing here knows of MRI."""

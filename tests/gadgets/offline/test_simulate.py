@@ -1,0 +1,100 @@
+import h5py
+import ismrmrd
+import numpy as np
+import pytest
+
+from gadgets.cli import main
+from gadgets.offline.simulate import Protocol, acquisitions, header_xml
+from recon_core.numerics.fourier import resize, to_image
+
+SMALL = ["--matrix", "24", "35", "--coils", "3", "--calibration", "4", "--object", "asymmetric"]
+
+
+def simulate(path, *flags):
+    assert main(["simulate", "-o", str(path), *SMALL, *flags]) == 0
+    with ismrmrd.Dataset(str(path), mode="r") as dataset:
+        return [dataset.read_acquisition(index) for index in range(dataset.number_of_acquisitions())]
+
+
+@pytest.mark.parametrize("volume", [False, True])
+def test_full_noiseless_scan_transforms_to_the_stored_truth(tmp_path, volume):
+    flags = ["--acceleration", "1", "--noise-std", "0", "--slices", "4", "--contrasts", "2", *["--volume"] * volume]
+    kspace = np.zeros((2, 3, 4, 24, 70), complex)
+    for line in simulate(tmp_path / "scan.h5", *flags):
+        index = line.idx
+        kspace[index.contrast, :, index.slice + index.kspace_encode_step_2, index.kspace_encode_step_1] = line.data
+    images = resize(np.linalg.norm(to_image(kspace, (2, 3, 4) if volume else (3, 4)), axis=1), (35,))
+    with h5py.File(tmp_path / "scan.h5") as file:
+        truth = file["dataset/truth"][:]
+    np.testing.assert_allclose(images, truth, atol=1e-3)
+    assert len({image.tobytes() for image in truth[:, 1:3].reshape(4, -1)}) == 4 and truth[:, 0].any() != volume
+
+
+def test_noise_scan_predicts_the_noise_of_the_data_once_scaled_by_dwell_time():
+    def lines(noise_std):
+        return list(acquisitions(Protocol(matrix=(48, 64), coils=3, acceleration=1, noise_std=noise_std)))
+
+    noisy, clean = lines(3.0), lines(0.0)
+    scan = noisy[: -len(clean)]
+    assert all(line.is_flag_set(ismrmrd.ACQ_IS_NOISE_MEASUREMENT) for line in scan)
+    in_data = np.cov(np.hstack([a.data - b.data for a, b in zip(noisy[len(scan) :], clean, strict=True)]))
+    predicted = np.cov(np.hstack([line.data for line in scan])) * scan[0].sample_time_us / clean[0].sample_time_us
+    assert np.trace(in_data).real / 3 == pytest.approx(2 * 3.0**2, rel=0.03)
+    assert np.linalg.norm(predicted - in_data) < 0.08 * np.linalg.norm(in_data) and abs(in_data[0, 1]) > 4
+
+
+@pytest.mark.parametrize(("mask", "slices"), [("cartesian", 1), ("random", 10), ("radial", 10)])
+def test_masks_take_the_asked_share_and_change_with_the_repetition(tmp_path, mask, slices):
+    flags = ["--mask", mask, "--acceleration", "2.4", "--repetitions", "2", "--volume", "--slices", str(slices)]
+    lines = simulate(tmp_path / "scan.h5", *flags, "--no-noise-scan")
+    first, second = (
+        {(a.idx.kspace_encode_step_2, a.idx.kspace_encode_step_1) for a in lines if a.idx.repetition == repetition}
+        for repetition in (0, 1)
+    )
+    assert len(first) == len(second) == 10 * slices == len(lines) / 2 and first != second
+    flagged = [a for a in lines if a.is_flag_set(ismrmrd.ACQ_IS_PARALLEL_CALIBRATION_AND_IMAGING)]
+    assert {a.idx.kspace_encode_step_1 for a in flagged} == {10, 11, 12, 13}
+    assert [a.is_flag_set(ismrmrd.ACQ_LAST_IN_MEASUREMENT) for a in lines] == [False] * (len(lines) - 1) + [True]
+
+
+def test_header_passes_the_strict_parser():
+    encoding = ismrmrd.xsd.CreateFromDocument(header_xml(Protocol(matrix=(48, 64), slices=3))).encoding[0]
+    assert (encoding.encodedSpace.matrixSize.x, encoding.reconSpace.matrixSize.x) == (128, 64)
+    assert (encoding.reconSpace.fieldOfView_mm.y, encoding.encodingLimits.slice.maximum) == (180, 2)
+
+
+def test_seed_decides_the_data(tmp_path):
+    first, again, other = (simulate(tmp_path / f"{name}.h5", "--seed", name[0])[-1].data for name in ("0", "0b", "1"))
+    assert (first == again).all() and (first != other).any()
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--coils", "0"], "--coils"),
+        (["--noise-std", "nan"], "--noise-std"),
+        (["--matrix", "2", "64"], "--matrix"),
+        (["--matrix", "4096", "4096", "--slices", "100"], "too large"),
+        (["--mask", "radial"], "--volume"),
+        (["--acceleration", "2.5"], "whole"),
+        (["--mask", "cartesian", "--calibration", "20"], "centre of 20"),
+    ],
+)
+def test_impossible_scan_is_refused_in_one_line_and_leaves_nothing(tmp_path, capsys, flags, cause):
+    assert main(["simulate", "-o", str(tmp_path / "scan.h5"), *SMALL, *flags]) != 0
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line and not list(tmp_path.iterdir())
+
+
+def test_existing_file_is_kept_unless_asked(tmp_path):
+    (tmp_path / "scan.h5").write_text("mine")
+    assert main(["simulate", "-o", str(tmp_path / "scan.h5")]) == 1 and (tmp_path / "scan.h5").read_text() == "mine"
+    assert simulate(tmp_path / "scan.h5", "--overwrite")
+
+
+def test_demo_file_reconstructs_to_its_truth(tmp_path, pytestconfig):
+    demo = pytestconfig.rootpath / "test_data/demo.h5"
+    assert main(["recon", str(demo), "-o", str(tmp_path / "out.h5"), "--png"]) == 0
+    with h5py.File(demo) as scan, h5py.File(tmp_path / "out.h5") as result:
+        truth, mean = scan["dataset/truth"][0, 0], result["dataset/image_1/data"][0, 0, 0]
+    assert np.linalg.norm(mean - truth) < 0.08 * np.linalg.norm(truth) and (tmp_path / "out.png").exists()
