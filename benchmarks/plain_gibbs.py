@@ -9,7 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from recon_core.encodings.cartesian import Encoding, to_planes
+from recon_core.encodings.cartesian import Cartesian
+from recon_core.model.image import to_parts
 from recon_core.numerics.fourier import to_image, to_kspace
 
 
@@ -33,11 +34,11 @@ def chambolle(image: np.ndarray, radius: float, iterations: int = 4) -> np.ndarr
 class PlainGibbs:
     """One chain, with the paper's names. `prox(b, λ)` is that of the prior."""
 
-    workspace = motion = None
+    motion = None
 
     def __init__(
         self,
-        encoding: Encoding,
+        encoding: Cartesian,
         kspace: np.ndarray,
         prox: Callable[[np.ndarray, float], np.ndarray],
         rho: float,
@@ -45,22 +46,18 @@ class PlainGibbs:
         start: np.ndarray,
         seed: int,
     ) -> None:
-        self.maps, self.mask = encoding.sensitivities.astype(complex), encoding.weights > 0
+        self.maps, self.mask = encoding.maps[0].astype(complex), encoding.weights > 0
         self.y, self.prox, self.rho, self.alpha = kspace[:, self.mask], prox, rho, alpha
         self.generator = np.random.default_rng(seed)
         self.x = self.b = start.astype(complex)
         self.g = self.maps * self.x
         self.d = to_kspace(self.g)
         self.h1, self.h2, self.h3, self.h4 = (np.zeros_like(like) for like in (self.x, self.y, self.d, self.g))
-        self.x_precision = encoding.coil_power + 1
+        self.x_precision = encoding.coil_power[0] + 1
 
     @property
     def image(self) -> np.ndarray:
-        return to_planes(self.x)
-
-    @property
-    def prior_image(self) -> np.ndarray:
-        return to_planes(self.b)
+        return to_parts(self.x[None])
 
     def _normal(self, mean: np.ndarray, variance: np.ndarray | float) -> np.ndarray:
         return mean + np.sqrt(variance) * self.generator.standard_normal((*mean.shape, 2)).view(complex)[..., 0]

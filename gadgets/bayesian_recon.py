@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 from gadgets.mrd.stream import MessageId, text_message
 from gadgets.online.link import Link
-from gadgets.online.session import Service, Session
+from gadgets.online.peers import ChainSession
+from gadgets.online.session import Service
 
 if TYPE_CHECKING:
     from gadgetron.external import Connection
@@ -19,12 +20,12 @@ def run(connection: Connection) -> None:
     The `gadgetron` package has read the config and the header. Its reading stops there, since its loop spins for ever
     on a dropped link and ends at any message that it does not know.
     """
-    logging.getLogger("numba").setLevel(logging.WARNING)  # the package logs at DEBUG, where the compiler is very wordy
+    logging.getLogger("numba").setLevel(logging.WARNING)  # the gadgetron package turns DEBUG on for every logger
     link = Link(connection.socket.socket)
     connection.socket = link  # the package closes this on exit, and must not send a second close message
     already_read = [
         text_message(MessageId.CONFIG_TEXT, connection.raw_bytes.config),
         text_message(MessageId.HEADER, connection.raw_bytes.header),
     ]
-    if not Session(link, Service(in_chain=True), "gadget").run(already_read):
+    if not ChainSession(link, Service(), "gadget").run(already_read):
         raise SystemExit(1)

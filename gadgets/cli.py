@@ -15,6 +15,8 @@ from typing import NoReturn
 from recon_core.errors import ReconError, SettingsError
 from recon_core.version import VERSION
 
+log = logging.getLogger("gadgets")
+
 COMMANDS = ("recon", "info", "export", "simulate", "serve", "send", "listen", "install-chains", "warm")
 
 _FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
@@ -27,7 +29,7 @@ class _Parser(argparse.ArgumentParser):
 
 class _Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        level = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
+        level = f"{record.levelname.lower()}: " if record.levelno != logging.INFO else ""
         return level + super().format(record)
 
 
@@ -41,6 +43,7 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
         summary = (module.__doc__ or "").partition("\n")[0]
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         module.add_arguments(command)
+        command.add_argument("--debug", action="store_true", help="log the traceback of every failure")
         command.set_defaults(run=module.run)
     if not words:
         parser.print_help(sys.stderr)
@@ -56,6 +59,7 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
 
 
 def _fail(message: object, status: int) -> int:
+    log.debug("the command failed", exc_info=True)
     print(f"bayesrecon: error: {' '.join(str(message).splitlines())}", file=sys.stderr)
     return status
 
@@ -65,9 +69,11 @@ def main(words: Sequence[str] | None = None) -> int:
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter())
     logging.basicConfig(handlers=[handler])
-    logging.getLogger("gadgets").setLevel(logging.INFO)
+    log.setLevel(logging.INFO)
     try:
         arguments = _parse(sys.argv[1:] if words is None else words)
+        if arguments.debug:
+            log.setLevel(logging.DEBUG)
         return int(arguments.run(arguments))
     except SettingsError as error:
         return _fail(error, _MISUSED)

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+
+#: Is called with the steps that are done and the most that there may be.
+Progress = Callable[[int, int], None]
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,8 @@ class Diagnostics:
     #: Scalar summaries along the chains by name, axes (chain, point), at the steps in `trace_steps`.
     traces: dict[str, np.ndarray] = field(default_factory=dict, repr=False, compare=False)
     trace_steps: np.ndarray = field(default_factory=lambda: np.zeros(0, int), repr=False, compare=False)
+    prior_width: float = 0.0  #: ε of the prior, in units of σ; 0 if it has none
+    map_sets: int = 1
 
     def figures(self) -> dict[str, str | float | int | bool]:
         """The single values by name: everything but the warnings and the traces."""

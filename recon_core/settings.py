@@ -14,6 +14,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
+from recon_core.catalogue import PRIORS, SAMPLERS
 from recon_core.errors import SettingsError
 
 _TRUE = frozenset({"true", "yes", "on", "1"})
@@ -88,14 +89,17 @@ class Settings:
     """The options of one reconstruction. σ is the noise standard deviation of each real part of a sample."""
 
     prior: str | None = _option(
-        str, None, "image prior; auto is adaptive for langevin and tv for split-gibbs",
-        choices=("adaptive", "tv", "wavelet", "piecewise"),
-    )  # fmt: skip
-    sampler: str = _option(str, "langevin", "Markov chain", choices=("langevin", "split-gibbs"))
+        str, None, "image prior; auto is adaptive for langevin and tv for split-gibbs", choices=tuple(PRIORS)
+    )
+    sampler: str = _option(str, "langevin", "Markov chain", choices=tuple(SAMPLERS))
     seed: int = _option(int, 0, "seed of the random streams", maximum=2**32 - 1)
     prior_weight: float | None = _option(
         float, None, "weight of the prior, for an image in units of σ; auto estimates it", minimum=1e-6, maximum=1e3
     )
+    prior_width: float | None = _option(
+        float, None, "ε of the prior, in units of σ: the size of detail that counts as flat; auto estimates it for "
+        "the adaptive prior", minimum=1e-3, maximum=1e3,
+    )  # fmt: skip
     wavelet: str = _option(str, "haar", "orthogonal PyWavelets family of the wavelet prior, such as haar, db4 or sym8")
     wavelet_levels: int = _option(int, 2, "levels of the wavelet prior", minimum=1, maximum=6)
     image_model: str = _option(
@@ -106,6 +110,9 @@ class Settings:
     )
     virtual_coils: int | None = _option(
         int, None, "coils kept by compression; auto drops those near the noise floor", minimum=1, maximum=1024
+    )
+    map_sets: int | None = _option(
+        int, None, "sets of coil maps, 1 or 2; auto takes 2 where the object folds over", minimum=1, maximum=2
     )
     precision: float | None = _option(
         float, None, "stop at this relative Monte Carlo error of the uncertainty map, or with 0 at max-steps; "
@@ -134,8 +141,10 @@ class Settings:
     def __post_init__(self) -> None:
         for option in OPTIONS:
             object.__setattr__(self, option.attribute, option.parse(getattr(self, option.attribute)))
-        if self.sampler == "split-gibbs" and self.chosen_prior not in ("tv", "wavelet"):
-            raise SettingsError(f"sampler 'split-gibbs' takes prior 'tv' or 'wavelet'; '{self.prior}' needs 'langevin'")
+        if SAMPLERS[self.sampler].needs_prox and not PRIORS[self.chosen_prior].has_prox:
+            priors = " or ".join(repr(name) for name, entry in PRIORS.items() if entry.has_prox)
+            samplers = " or ".join(repr(name) for name, entry in SAMPLERS.items() if not entry.needs_prox)
+            raise SettingsError(f"sampler '{self.sampler}' takes prior {priors}; '{self.prior}' needs {samplers}")
         if self.burn_in is not None and self.max_steps is not None and self.burn_in > self.max_steps - 10:
             raise SettingsError(
                 f"burn-in ({self.burn_in}) must end 10 steps or more before max-steps ({self.max_steps})"
@@ -153,14 +162,17 @@ class Settings:
     @property
     def chosen_prior(self) -> str:
         """The prior in force: the one asked for, or the sampler's own default."""
-        return self.prior or ("adaptive" if self.sampler == "langevin" else "tv")
+        return self.prior or SAMPLERS[self.sampler].prior
 
     @property
     def chosen_precision(self) -> float:
         """The precision in force: the one asked for, or the sampler's own default."""
-        if self.precision is not None:
-            return self.precision
-        return 0.065 if self.sampler == "langevin" else 0.12
+        return SAMPLERS[self.sampler].precision if self.precision is None else self.precision
+
+    @property
+    def chosen_max_steps(self) -> int:
+        """The budget in force: the one asked for, or the sampler's own default plus any burn-in asked for."""
+        return self.max_steps or SAMPLERS[self.sampler].max_steps + (self.burn_in or 0)
 
     def updated(self, options: Mapping[str, object]) -> Settings:
         """A copy with these options, as users write them: any letter case, with - or _ or neither, values as text."""

@@ -11,15 +11,16 @@ from benchmarks.plain_gibbs import PlainGibbs, chambolle
 from benchmarks.speed.reference import seconds
 from benchmarks.speed.step import simulated_posterior
 from recon_core import Settings
-from recon_core.encodings.cartesian import from_planes
-from recon_core.inference.driver import Regions, gather_moments
+from recon_core.inference.driver import gather_moments
 from recon_core.inference.schedule import Schedule
-from recon_core.model.posterior import Chain, Posterior
+from recon_core.model.image import from_parts
+from recon_core.model.posterior import Posterior
 from recon_core.numerics.blas import single_threaded_blas
-from recon_core.numerics.draws import NoiseStream
-from recon_core.priors import TotalVariation
+from recon_core.numerics.draws import NormalDraws
+from recon_core.priors.total_variation import TotalVariation
+from recon_core.samplers.base import Chain
 from recon_core.samplers.langevin import Langevin
-from recon_core.samplers.split_gibbs import AUGMENTATION, COUPLING, SplitGibbs, SplitModel
+from recon_core.samplers.split_gibbs import AUGMENTATION, COUPLING, SplitGibbs
 from recon_core.simulation import regular_lines_mask
 
 _WEIGHT, _PRECISION = 0.4, 0.1
@@ -28,24 +29,20 @@ _SMALL, _REFERENCE = (64, 64), (256, 256)  # the plain chain would need an hour 
 
 def _chains(posterior: Posterior) -> dict[str, list[Chain]]:
     """Two chains of each sampler, from the same two samples of the posterior."""
-    noises = [NoiseStream(seed) for seed in np.random.SeedSequence(0).spawn(2)]
-    langevin: list[Chain] = [Langevin(posterior, posterior.projection, noise) for noise in noises]
+    likelihood, draws = posterior.likelihood, [NormalDraws(seed) for seed in np.random.SeedSequence(0).spawn(2)]
+    langevin = Langevin().start(posterior, [likelihood.projection] * 2, draws)
     Schedule(200).advance(langevin, 200)
-    model = SplitModel(posterior)
+    images = [chain.image for chain in langevin]
 
     def prox(image: np.ndarray, scale: float) -> np.ndarray:
         return chambolle(image, scale * _WEIGHT)
 
-    return {
-        "Langevin": langevin,
-        "Split Gibbs": [SplitGibbs(model, chain.image, noise) for chain, noise in zip(langevin, noises, strict=True)],
-        "Split Gibbs, plain NumPy": [
-            PlainGibbs(
-                posterior.encoding, posterior.kspace, prox, COUPLING, AUGMENTATION, from_planes(chain.image), seed
-            )
-            for seed, chain in enumerate(langevin)
-        ],
-    }
+    plain = [
+        PlainGibbs(likelihood.encoding, likelihood.samples, prox, COUPLING, AUGMENTATION, from_parts(image)[0], seed)
+        for seed, image in enumerate(images)
+    ]
+    gibbs = SplitGibbs().start(posterior, images, draws)
+    return {"Langevin": langevin, "Split Gibbs": gibbs, "Split Gibbs, plain NumPy": plain}
 
 
 def _sigpy_seconds(posterior: Posterior) -> float:
@@ -53,7 +50,11 @@ def _sigpy_seconds(posterior: Posterior) -> float:
 
     def solve(iterations: int) -> None:
         L1WaveletRecon(
-            posterior.kspace, posterior.encoding.sensitivities, 0.5, max_iter=iterations, show_pbar=False
+            posterior.likelihood.samples,
+            posterior.likelihood.encoding.maps[0],
+            0.5,
+            max_iter=iterations,
+            show_pbar=False,
         ).run()
 
     solve(1)
@@ -72,7 +73,7 @@ def run(report: Report) -> None:
         rows: list[list[object]] = []
         for (name, chains), sweep in zip(_chains(small).items(), sweeps, strict=True):
             schedule, started = Schedule(40_000), time.perf_counter()
-            gather_moments(chains, Settings(precision=_PRECISION), Regions(everywhere, everywhere), schedule)
+            gather_moments(chains, Settings(precision=_PRECISION), everywhere, _SMALL, schedule)
             rows.append([name, schedule.steps, time.perf_counter() - started, 1e3 * sweep, sweeps[-1] / sweep])
         rows.append(["sigpy L1WaveletRecon (no map)", 100, _sigpy_seconds(small), 10 * _sigpy_seconds(large), ""])
     header = ["Method", "Steps at 64×64", "Time at 64×64, s", "Step at 256×256, ms", "Plain sweep ÷ step"]

@@ -8,12 +8,15 @@ import numpy as np
 
 from benchmarks.common import Report
 from benchmarks.speed.reference import seconds
-from recon_core.encodings.cartesian import Encoding
-from recon_core.model.posterior import Posterior
-from recon_core.numerics.compiled import fftw
-from recon_core.numerics.draws import NoiseStream
-from recon_core.priors import AdaptivePrior, Prior, TotalVariation, WaveletSparsity
-from recon_core.samplers.langevin import Langevin
+from recon_core.encodings import cartesian_encoding
+from recon_core.model.posterior import Likelihood, Posterior
+from recon_core.model.prior import Prior
+from recon_core.numerics.draws import NormalDraws
+from recon_core.numerics.libraries import fftw
+from recon_core.priors.adaptive import AdaptivePrior
+from recon_core.priors.total_variation import TotalVariation
+from recon_core.priors.wavelet import WaveletSparsity
+from recon_core.samplers.langevin import LangevinChain
 from recon_core.simulation import regular_lines_mask, sampling_mask, shepp_logan, simulate_kspace
 
 _TURNS = 100
@@ -23,7 +26,8 @@ _CASES = [((256, 256), 8, "lines"), ((256, 256), 8, "2-D"), ((230, 180), 8, "lin
 def simulated_posterior(shape: tuple[int, int], coils: int, mask: np.ndarray, prior: Prior) -> Posterior:
     """The phantom in units of σ, with maps that cover every pixel, so that no work is saved on air."""
     scan = simulate_kspace(shepp_logan(shape) / 3, coils, noise_std=1)
-    return Posterior(Encoding(scan.sensitivities, mask.astype(np.float32)), scan.kspace * mask, prior)
+    encoding = cartesian_encoding(scan.sensitivities[None], mask.astype(np.float32))
+    return Posterior.of(Likelihood(encoding, scan.kspace * mask), prior)
 
 
 def _bare_passes(shape: tuple[int, int], coils: int, lines: bool) -> Callable[[], None]:
@@ -50,7 +54,8 @@ def run(report: Report) -> None:
         actions = [_bare_passes(shape, coils, kind == "lines")]
         for prior in (AdaptivePrior(), TotalVariation(), WaveletSparsity()):
             posterior = simulated_posterior(shape, coils, mask, prior)
-            actions.append(Langevin(posterior, posterior.projection, NoiseStream(np.random.SeedSequence(0))).step)
+            draws = NormalDraws(np.random.SeedSequence(0))
+            actions.append(LangevinChain(posterior, posterior.likelihood.projection, draws).step)
         # Each action runs twice in a turn, and is timed the second time, with its own data in the caches.
         bare, *steps = np.median(
             [[(action(), seconds(action))[1] for action in actions] for _ in range(_TURNS)], axis=0

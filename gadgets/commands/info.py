@@ -13,12 +13,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from gadgets.mrd.sources import naming, open_source
-    from gadgets.offline.info import summarise
+    from gadgets.offline.info import describe_scan
     from gadgets.offline.replay import read_noise
 
     noise = None if arguments.noise is None else read_noise(arguments.noise)
     with naming(arguments.input), open_source(arguments.input, arguments.group) as source:
-        for label, text in summarise(source, noise):
+        for label, text in describe_scan(source, noise):
             printable = "".join(letter if letter.isprintable() else " " for letter in text)
             print(f"{label + ':':<14}{printable}", flush=True)
     return 0

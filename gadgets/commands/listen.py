@@ -14,4 +14,4 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    return serve.run(arguments, in_chain=True)
+    return serve.run(arguments, "gadgets.online.peers:ChainSession")

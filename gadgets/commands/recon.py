@@ -46,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     settings, options = settings_from(arguments), output_options_from(arguments)
     undersampling = _undersampling(arguments, settings.seed)
-    if arguments.quiet:
+    if arguments.quiet and not arguments.debug:
         logging.getLogger("gadgets").setLevel(logging.WARNING)
     sources = arguments.inputs
     is_cohort = len(sources) > 1 or sources[0].is_dir() or arguments.scheduler is not None

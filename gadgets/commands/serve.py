@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import logging
 import os
+import pkgutil
 import signal
 import socket
 from pathlib import Path
@@ -42,7 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser, port: int = DEFAULT_PORT) -> 
     add_option_flags(parser)
 
 
-def run(arguments: argparse.Namespace, *, in_chain: bool = False) -> int:
+def run(arguments: argparse.Namespace, session: str = "gadgets.online.peers:ClientSession") -> int:
+    """`session` names the class that serves each connection, which is imported only once the port is open."""
     settings = settings_from(arguments)
     count, connections, buffered, timeout = (flag.parse(getattr(arguments, flag.attribute)) for flag in _FLAGS)
     if (directory := arguments.save_streams) is not None:
@@ -64,8 +66,9 @@ def run(arguments: argparse.Namespace, *, in_chain: bool = False) -> int:
             from gadgets.online.session import Service
 
             limits = Limits(buffered_bytes=buffered << 20)
-            service = Service(in_chain, settings, limits, workers, save_directory=directory)
-            Server(listener, service, max_connections=connections, timeout=timeout).serve(lambda: bool(signals))
+            service = Service(settings, limits, workers, save_directory=directory)
+            kind = pkgutil.resolve_name(session)
+            Server(listener, service, kind, max_connections=connections, timeout=timeout).serve(lambda: bool(signals))
     return 0
 
 

@@ -1,6 +1,6 @@
 """Results on disk: the ISMRMRD file, and the PNG, DICOM, NIfTI and HTML made from it."""
 
 from gadgets.export.outputs import OutputOptions, export_result, open_outputs
-from gadgets.export.provenance import FORMAT_VERSION
+from gadgets.images.series import FORMAT_VERSION
 
 __all__ = ["FORMAT_VERSION", "OutputOptions", "export_result", "open_outputs"]

@@ -15,8 +15,9 @@ from pydicom.uid import ExplicitVRLittleEndian, MRImageStorage
 from gadgets.export.dicom_fields import decimal, fitted, new_uid, scan_attributes
 from gadgets.export.geometry import Geometry, series_geometry
 from gadgets.export.provenance import DISCLAIMER
-from gadgets.export.result import MEAN_SERIES, Result, Series
+from gadgets.export.result import Result, StoredSeries
 from gadgets.images.scaling import Scale
+from gadgets.images.series import MEAN
 from gadgets.mrd.header import ScanHeader, parse_header
 
 _BITS = 16
@@ -45,14 +46,14 @@ def _shared_attributes(result: Result, header: ScanHeader) -> Dataset:
     dataset.SoftwareVersions = fitted("SoftwareVersions", result.provenance.summary())
     dataset.DerivationDescription = fitted("DerivationDescription", result.provenance.to_json())
     dataset.ScanningSequence, dataset.SequenceVariant = "RM", "NONE"  # research mode: the header does not tell
-    dataset.MRAcquisitionType = "3D" if header.encoding().encoded.matrix[2] > 1 else "2D"
+    dataset.MRAcquisitionType = "3D" if header.encoding_space().encoded.matrix[2] > 1 else "2D"
     for unknown in ("ScanOptions", "EchoTrainLength", "PositionReferenceIndicator", "ImageLaterality"):
         setattr(dataset, unknown, None)
     dataset.InPlanePhaseEncodingDirection = "COL"
     return dataset
 
 
-def _instances(series: Series, shared: Dataset, header: ScanHeader) -> Iterator[Dataset]:
+def _instances(series: StoredSeries, shared: Dataset, header: ScanHeader) -> Iterator[Dataset]:
     """One scale and window serve the whole series, so its slices can be compared."""
     scale, series_uid = Scale.fit(series, _BITS), new_uid()
     first_number = header.measurement.get("initialSeriesNumber", "")
@@ -63,7 +64,7 @@ def _instances(series: Series, shared: Dataset, header: ScanHeader) -> Iterator[
         dataset = copy.deepcopy(shared)
         dataset.SeriesInstanceUID, dataset.SeriesNumber = series_uid, number + series.index
         dataset.SeriesDescription = description
-        dataset.ImageType = ["ORIGINAL" if series.index == MEAN_SERIES else "DERIVED", "PRIMARY", "OTHER"]
+        dataset.ImageType = ["ORIGINAL" if series.index == MEAN.number else "DERIVED", "PRIMARY", "OTHER"]
         dataset.InstanceNumber = row + 1
         dataset.AcquisitionNumber, contrast = int(head["repetition"]) + 1, int(head["contrast"])
         dataset.EchoNumbers = contrast + 1

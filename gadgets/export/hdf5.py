@@ -16,7 +16,8 @@ from ismrmrd.hdf5 import image_header_dtype
 
 from gadgets.export.collector import Collector, Entry
 from gadgets.export.provenance import Provenance
-from gadgets.export.result import EXTRAS_GROUP, IMAGES_GROUP, MEAN_SERIES
+from gadgets.export.result import EXTRAS_GROUP, IMAGES_GROUP
+from gadgets.images.series import MEAN
 
 
 class _ForgivingFile(io.FileIO):
@@ -71,7 +72,7 @@ def write_result(path: Path, header_xml: bytes | str, provenance: Provenance, co
         for name, value in vars(provenance).items():
             extras.attrs[name] = value if isinstance(value, int | str) else json.dumps(value)
         extras["notices"] = json.dumps([{"level": level, "text": text} for level, text in collector.notices])
-        _write_details(extras, sorted(collector.series.get(MEAN_SERIES, [])), collector)
+        _write_details(extras, sorted(collector.series.get(MEAN.number, [])), collector)
 
 
 def _write_series(group: h5py.Group, entries: list[Entry], collector: Collector) -> None:

@@ -11,7 +11,7 @@ import nibabel
 import numpy as np
 
 from gadgets.export.geometry import Geometry, series_geometry
-from gadgets.export.result import Result, Series
+from gadgets.export.result import Result, StoredSeries
 
 _TOLERANCE_MM = 0.01
 _LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
@@ -68,7 +68,7 @@ def _near(first: np.ndarray, second: np.ndarray) -> bool:
     return bool(np.linalg.norm(first - second) <= _TOLERANCE_MM)
 
 
-def _volume(series: Series, stack: Stack, geometries: list[Geometry]) -> nibabel.Nifti1Image:
+def _volume(series: StoredSeries, stack: Stack, geometries: list[Geometry]) -> nibabel.Nifti1Image:
     first = geometries[0]
     affine = np.eye(4)
     affine[:3, :3], affine[:3, 3] = first.axes.T * first.spacing, first.origin

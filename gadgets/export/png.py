@@ -7,7 +7,7 @@ from PIL import Image, ImageDraw, ImageFont, PngImagePlugin
 
 from gadgets.export.pictures import GREY, HEAT, Colours, colour, ticks, true_size
 from gadgets.export.provenance import DISCLAIMER
-from gadgets.export.result import Result, Series
+from gadgets.export.result import Result, StoredSeries
 from gadgets.images.scaling import Scale
 
 MOST_IMAGES = 5
@@ -41,7 +41,7 @@ def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
     return ImageFont.load_default(size)
 
 
-def _panel(series: Series, rows: list[int], colours: Colours) -> Image.Image:
+def _panel(series: StoredSeries, rows: list[int], colours: Colours) -> Image.Image:
     """A title over a row of images and their common colour bar."""
     scale = Scale.fit(series.pixels(row) for row in rows)
     width, height = true_size(series.headers[rows[0]], 512 if len(rows) == 1 else 320)

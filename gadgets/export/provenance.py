@@ -9,11 +9,9 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from gadgets.images.series import FORMAT_VERSION
 from recon_core.settings import Settings
 from recon_core.version import VERSION
-
-#: Raised only when a reader of the old layout would misread the new one. Every earlier version stays readable.
-FORMAT_VERSION = 1
 
 DISCLAIMER = "Research software, not a medical device."
 

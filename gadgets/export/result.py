@@ -14,31 +14,21 @@ import h5py
 import ismrmrd
 import numpy as np
 
-from gadgets.export.provenance import FORMAT_VERSION, Provenance
+from gadgets.export.provenance import Provenance
+from gadgets.images.series import FORMAT_VERSION, MEAN, STD, series_numbered
 from recon_core.errors import ReconError
 
 IMAGES_GROUP = "dataset"
 EXTRAS_GROUP = "bayesrecon"
-MEAN_SERIES, STD_SERIES = 1, 2
 COUNTERS = ("slice", "contrast", "phase", "repetition", "set", "average")
 
-#: By series index: the name in file names, and the one shown to people.
-_SERIES_NAMES = {
-    MEAN_SERIES: ("mean", "MMSE image"),
-    STD_SERIES: ("std", "Uncertainty (standard deviation)"),
-    3: ("lower", "Credible interval, lower bound"),
-    4: ("upper", "Credible interval, upper bound"),
-    5: ("phase", "Phase of the posterior mean"),
-    6: ("samples", "Posterior samples"),
-}
 
-
-class Series:
+class StoredSeries:
     """The images of one series, in the file's order."""
 
     def __init__(self, index: int, group: h5py.Group) -> None:
         self.index = index
-        self.name, self.title = _SERIES_NAMES.get(index, (f"series{index}", f"Series {index}"))
+        self.name, self.title = series_numbered(index).name, series_numbered(index).title
         self.headers: np.ndarray = group["header"][:]  #: ISMRMRD image headers, as a structured array
         self._pixels, self._attributes = group["data"], group["attributes"]
 
@@ -92,8 +82,8 @@ class Result:
         self.header_xml: bytes = images["xml"][0]
         self.notices: list[dict[str, str]] = json.loads(self._extras["notices"][()])  #: each a level and a text
         indices = sorted(int(name[6:]) for name in images if re.fullmatch(r"image_\d+", name))
-        self.series = {index: Series(index, images[f"image_{index}"]) for index in indices}
-        self.mean, self.std = self.series[MEAN_SERIES], self.series[STD_SERIES]
+        self.series = {index: StoredSeries(index, images[f"image_{index}"]) for index in indices}
+        self.mean, self.std = self.series[MEAN.number], self.series[STD.number]
 
     def details(self, row: int) -> SliceDetails:
         record = json.loads(self._extras["slices"][row])

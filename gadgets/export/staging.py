@@ -1,17 +1,14 @@
 """Files that appear whole or not at all: built in a hidden folder beside their place, then renamed."""
 
 import contextlib
-import glob
 import os
-import shutil
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from gadgets.export.raw_data import raw_data_in
+from gadgets.export.working_folder import remove_abandoned_folders, working_folder
 from recon_core.errors import ReconError
-
-_SUFFIX = ".partial"
 
 Replaceable = Callable[[Path], bool]
 
@@ -70,11 +67,9 @@ def staged(targets: Sequence[Path], overwrite: bool, is_replaceable: Replaceable
     The targets, files or folders, share one parent.
     """
     first = targets[0]
-    prefix = f".{first.name[:100]}."
     with reporting_failure(first):
         first.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(_SUFFIX, prefix, first.parent, ignore_cleanup_errors=True) as name:
-            folder = Path(name)
+        with working_folder(first) as folder:
             yield folder
             _flush(folder)
             check_targets(targets, overwrite, is_replaceable=is_replaceable)
@@ -82,12 +77,11 @@ def staged(targets: Sequence[Path], overwrite: bool, is_replaceable: Replaceable
                 _set_aside([target for target in targets if target != first or target.is_dir()], folder)
             for target in targets:
                 _publish(folder / target.name, target, overwrite)
-    for left_by_a_killed_run in first.parent.glob(f"{glob.escape(prefix)}{'?' * 8}{_SUFFIX}"):
-        shutil.rmtree(left_by_a_killed_run, ignore_errors=True)
+    remove_abandoned_folders(first)
 
 
 def _flush(folder: Path) -> None:
-    """A network disk may report that it is full only now, and a rename must not outrun the data."""
+    """A network disk may report that it is full only now, and the data must be on disk before the rename."""
     for path in folder.rglob("*"):
         if path.is_file():
             with path.open("rb+") as file:

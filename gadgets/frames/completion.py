@@ -1,60 +1,135 @@
-"""Whether a frame of a live stream looks complete.
-
-The last-in-slice flag may be missing or early, so it counts only when the lines also agree with what the header
-announces. A no merely delays the image until the stream closes.
-"""
+"""When all the lines of a frame have come: counted in a file, guessed on a live stream."""
 
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Sequence
 
-import numpy as np
+from gadgets.frames.appearance import looks_complete
+from gadgets.frames.census import Census
+from gadgets.frames.frame import Frame
+from gadgets.frames.lines import Counters, Line, array_coils
+from gadgets.mrd.header import ScanHeader
 
-from gadgets.frames.frame import STEPS, Frame
-from gadgets.frames.lines import Line
-from gadgets.mrd.header import Encoding, Range
+_BODY_COIL_CHANNELS = 2
 
 
-def looks_complete(frame: Frame, encoding: Encoding, *, stream_moved_on: bool) -> bool:
-    """`stream_moved_on`: the latest line was another frame's, which stands in for a missing flag."""
-    if not frame.imaging or not (frame.flagged or stream_moved_on):
+class Completion(ABC):
+    """Follows the lines as they come. The questions about a frame's slice cover all frames of that slice."""
+
+    closed = False  #: the stream has ended
+
+    @property
+    @abstractmethod
+    def coils(self) -> int:
+        """The channel count of the receive array."""
+
+    @abstractmethod
+    def note(self, frame: Frame, line: Line) -> None:
+        """Take account of a line that was added to this frame."""
+
+    @abstractmethod
+    def is_complete(self, frame: Frame) -> bool:
+        """Whether the frame is from the receive array and has all its lines."""
+
+    @abstractmethod
+    def has_whole_slice(self, frame: Frame) -> bool:
+        """Whether it is certain that the slice has all its lines."""
+
+    @abstractmethod
+    def has_all_calibration(self, frame: Frame) -> bool:
+        """Whether it is certain that the slice has all its calibration lines."""
+
+    def awaits_lines(self, frame: Frame) -> bool:
+        """Whether it is certain that more lines of the slice will come."""
         return False
-    ranges = [_announced(encoding, axis) for axis in (0, 1)]
-    expected = math.prod(limit.size for limit in ranges) // max(encoding.acceleration, 1)
-    if not frame.flagged and len(frame.imaging) < expected * encoding.count("average"):
+
+    def awaits_calibration(self, frame: Frame) -> bool:
+        """Whether it is certain that more calibration lines of the slice will come."""
         return False
-    lines, _ = frame.split(encoding.calibration_mode)
-    positions = np.unique([line.position for line in lines], axis=0)
-    return (
-        _has_every_average(frame.imaging, encoding)
-        and _is_dense_enough(lines, len(positions), expected, encoding)
-        and all(_reaches_edges(np.unique(positions[:, axis]), ranges[axis]) for axis in (0, 1))
-    )
+
+    def has_every_frame(self, siblings: Sequence[Frame]) -> bool:
+        """Whether these frames of one slice appear to be all that it will have."""
+        return self.has_whole_slice(siblings[0])
+
+    def note_wrong_guess(self) -> None:  # noqa: B027
+        """A line came for a frame whose image had been sent."""
 
 
-def _announced(encoding: Encoding, axis: int) -> Range:
-    return encoding.limits.get(STEPS[axis]) or Range(0, max(encoding.encoded.matrix[2 - axis] - 1, 0), None)
+class CountedCompletion(Completion):
+    """Exact, since a census has counted the lines."""
+
+    def __init__(self, census: Census) -> None:
+        self._census = census
+        self._lines: Counter[tuple[int, int]] = Counter()  # by slice
+        self._calibration_lines: Counter[tuple[int, int]] = Counter()
+
+    @property
+    def coils(self) -> int:
+        return self._census.coils
+
+    def note(self, frame: Frame, line: Line) -> None:
+        self._lines[frame.slice_key] += 1
+        self._calibration_lines[frame.slice_key] += line.is_calibration_only
+
+    def is_complete(self, frame: Frame) -> bool:
+        counted = self._census.frame_lines[frame.counters, frame.coils]
+        return frame.coils == self.coils and (self.closed or frame.received == counted)
+
+    def has_whole_slice(self, frame: Frame) -> bool:
+        return self.closed or self._lines[frame.slice_key] == self._census.slice_lines[frame.slice_key]
+
+    def has_all_calibration(self, frame: Frame) -> bool:
+        key = frame.slice_key
+        return self.closed or self._calibration_lines[key] >= self._census.calibration_lines[key]
+
+    def awaits_lines(self, frame: Frame) -> bool:
+        return not self.has_whole_slice(frame)
+
+    def awaits_calibration(self, frame: Frame) -> bool:
+        return not self.has_all_calibration(frame)
 
 
-def _has_every_average(lines: list[Line], encoding: Encoding) -> bool:
-    """All the announced averages have begun, and none has fewer lines than another (but one, if they alternate)."""
-    _, counts = np.unique([line.average for line in lines], return_counts=True)
-    slack = encoding.calibration_mode == "interleaved"
-    return len(counts) >= encoding.count("average") and counts.max() - counts.min() <= slack
+class GuessedCompletion(Completion):
+    """Goes by flags and by the header. After one wrong guess, every frame waits for the stream to close."""
 
+    def __init__(self, header: ScanHeader) -> None:
+        self._header, self._space = header, header.encoding_space()
+        self._imaging_coils: set[int] = set()
+        self._latest: Frame | None = None
+        self._verdicts: dict[Frame, tuple[tuple[int, bool], bool]] = {}  # with the state in which each was reached
+        self._guesses_hold = True
 
-def _is_dense_enough(lines: list[Line], measured: int, expected: int, encoding: Encoding) -> bool:
-    """The lines are as many as the acceleration implies or, where none is stated, come from every segment."""
-    if encoding.acceleration:
-        elliptical = _announced(encoding, 0).size > 1  # a volume may leave out the corners of k-space
-        return measured >= (0.7 * expected if elliptical else expected)
-    return len({line.segment for line in lines}) >= encoding.count("segment")
+    @property
+    def coils(self) -> int:
+        return array_coils(self._imaging_coils, self._header)
 
+    def note(self, frame: Frame, line: Line) -> None:
+        if not line.is_calibration_only:
+            self._imaging_coils.add(line.coils)
+        self._latest = frame
 
-def _reaches_edges(steps: np.ndarray, limit: Range) -> bool:
-    """No further line fits at either end: at a regular pattern's spacing, or with room for chance in a random one."""
-    gaps = np.diff(steps)
-    widest = int(gaps.max(initial=1))
-    is_regular = len(set(gaps) - {1}) <= 1 or np.count_nonzero(gaps == widest) >= 0.7 * np.count_nonzero(gaps > 1)
-    reach = widest if is_regular else min(3 * widest, limit.size // 4)
-    return bool(steps[0] - limit.minimum < reach and limit.maximum - steps[-1] < reach)
+    def is_complete(self, frame: Frame) -> bool:
+        if frame.coils != self.coils or self.closed:
+            return frame.coils == self.coils
+        if not self._guesses_hold or (frame.coils <= _BODY_COIL_CHANNELS and frame.coils < self._header.coils):
+            return False
+        state = (frame.received, frame is not self._latest)
+        if frame not in self._verdicts or self._verdicts[frame][0] != state:
+            self._verdicts[frame] = state, looks_complete(frame, self._space, stream_moved_on=state[1])
+        return self._verdicts[frame][1]
+
+    def has_whole_slice(self, frame: Frame) -> bool:
+        return self.closed
+
+    def has_all_calibration(self, frame: Frame) -> bool:
+        return self.closed
+
+    def has_every_frame(self, siblings: Sequence[Frame]) -> bool:
+        announced = math.prod(self._space.count(name) for name in Counters._fields if name != "slice")
+        return self.closed or (len(siblings) >= announced > 1 and all(map(self.is_complete, siblings)))
+
+    def note_wrong_guess(self) -> None:
+        self._guesses_hold = False

@@ -9,30 +9,30 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gadgets.frames.lines import Counters, Line
-from gadgets.mrd.header import Encoding
+from gadgets.mrd.header import EncodingSpace
 
 STEPS = ("kspace_encoding_step_2", "kspace_encoding_step_1")  #: the header's names for (kz, ky)
 _SMALLEST_CENTRE = 6
 
 
-def stated_centre(encoding: Encoding, axis: int, steps: Iterable[int]) -> int:
+def stated_centre(space: EncodingSpace, axis: int, steps: Iterable[int]) -> int:
     """The step at the centre of k-space along axis 0 (kz) or 1 (ky), by the header or, failing that, by `steps`."""
-    limit, size = encoding.limits.get(STEPS[axis]), encoding.encoded.matrix[2 - axis]
+    limit, size = space.limits.get(STEPS[axis]), space.encoded.matrix[2 - axis]
     if limit is not None and limit.centre is not None:
         return limit.centre
     return size // 2 if size > 1 else (max(steps) + 1) // 2
 
 
-def has_centre(lines: Iterable[Line], encoding: Encoding) -> bool:
+def has_centre(lines: Iterable[Line], space: EncodingSpace) -> bool:
     """Whether enough neighbouring lines about the centre of k-space were measured to calibrate on."""
     positions = {line.position for line in lines}
     if not positions:
         return False
     partitions, rows = ({position[axis] for position in positions} for axis in (0, 1))
     half = _SMALLEST_CENTRE // 2
-    middle = stated_centre(encoding, 0, partitions)
+    middle = stated_centre(space, 0, partitions)
     central = [z for z in range(middle - half, middle + half) if min(partitions) <= z <= max(partitions)] or partitions
-    centre = stated_centre(encoding, 1, rows)
+    centre = stated_centre(space, 1, rows)
     return any(
         all((z, y) in positions for z in central for y in range(start, start + _SMALLEST_CENTRE))
         for start in range(centre - half - 1, centre - half + 2)
@@ -49,7 +49,7 @@ class Frame:
     calibration: list[Line] = field(default_factory=list)  #: flagged as for calibration only
     received: int = 0
     size: int = 0  #: in bytes
-    flagged: bool = False  #: one of its lines claimed to be the last
+    flagged: bool = False  #: one of its lines has a last-in-slice flag
     updated: float = 0.0  #: when its latest line came, by the monotonic clock
 
     @property
@@ -61,7 +61,7 @@ class Frame:
         self.received += 1
         self.updated = time.monotonic()
         self.size += line.size
-        self.flagged |= line.claims_to_be_last and not line.is_calibration_only
+        self.flagged |= line.has_last_flag and not line.is_calibration_only
 
     def forget_lines(self) -> None:
         self.imaging, self.calibration, self.size = [], [], 0

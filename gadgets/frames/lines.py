@@ -91,7 +91,7 @@ class Line:
         return _has(self.flags, ismrmrd.ACQ_IS_REVERSE)
 
     @property
-    def claims_to_be_last(self) -> bool:
+    def has_last_flag(self) -> bool:
         return any(_has(self.flags, flag) for flag in _ENDINGS)
 
 
@@ -100,7 +100,7 @@ def is_noise(acquisition: ismrmrd.Acquisition) -> bool:
 
 
 class LineSorter:
-    """Sends noise lines to `noise`, counts those that are left out, and refuses what no slice could be made of."""
+    """Sends noise lines to `noise`, counts those that are left out, and refuses scans that are not supported."""
 
     def __init__(self, header: ScanHeader, limits: Limits, noise: NoiseScan) -> None:
         self.noise = noise
@@ -140,7 +140,7 @@ class LineSorter:
         return None if line.kept.any() else "all zero"  # a zero-filled line was never measured
 
     def warnings(self) -> list[str]:
-        """About the lines that were expected to be of use, and were not."""
+        """About noise lines and imaging lines that were unusable."""
         warnings = []
         if self._unusable_noise:
             warnings.append(f"{self._unusable_noise} noise lines are empty, all zero or not finite, and were left out.")
@@ -149,7 +149,7 @@ class LineSorter:
         return warnings
 
     def why_no_image(self) -> str:
-        """What the scan held in place of imaging lines."""
+        """The reason why the scan gives no image."""
         if self.tally["empty"]:
             return "the acquisitions hold no samples"
         if self.tally["all zero"]:

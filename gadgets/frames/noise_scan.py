@@ -22,7 +22,7 @@ class _Sums:
 
     products: np.ndarray  #: of n n^H, axes (coil, coil)
     samples: int = 0
-    passband_power: float = 0.0  #: total power, were the whole band like its central half
+    passband_power: float = 0.0  #: the power in the central half of the band, scaled to the whole band
 
 
 @dataclass
@@ -37,7 +37,7 @@ class NoiseScan:
         return self.lines > 0
 
     def add(self, acquisition: ismrmrd.Acquisition) -> None:
-        """Take in one noise line. A line that is empty, all zero or not finite says nothing and is passed over."""
+        """Take in one noise line. A line that is empty, all zero or not finite is ignored."""
         end = max(acquisition.data.shape[1] - acquisition.discard_post, 0)
         samples = acquisition.data[:, acquisition.discard_pre : end].astype(np.complex128)
         if not samples.any() or not np.isfinite(samples).all():
@@ -63,7 +63,7 @@ class NoiseScan:
         """E[n n^H] of one sample of a line with these coils and this dwell time (µs), axes (coil, coil).
 
         Variance goes as 1 / dwell time; where either time is unknown, they are taken as equal.
-        Raises ReconError if these noise lines cannot speak for those coils.
+        Raises ReconError if these noise lines do not cover those coils.
         """
         channels, order = self._match(coils, coil_names)
         products, samples, passband_power = np.zeros((channels, channels), np.complex128), 0, 0.0
@@ -76,7 +76,7 @@ class NoiseScan:
         if samples < FEWEST_SAMPLES:
             raise ReconError(f"the noise scan has only {samples} samples")
         # The receiver's filter falls off towards the edges of the band, which oversampling cuts away. The image
-        # sees the flat centre, whose excess is measured here and believed when chance does not explain it.
+        # sees the flat centre, so the covariance is scaled up to that level if the excess is beyond chance.
         gain = passband_power / products.trace().real
         if gain < 1 + max(0.05, 4 / np.sqrt(samples * channels)):
             gain = 1.0

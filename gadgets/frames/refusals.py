@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gadgets.mrd.header import Encoding, ScanHeader
+from gadgets.mrd.header import EncodingSpace, ScanHeader
 from gadgets.mrd.limits import Limits
 from recon_core.errors import ReconError
 
@@ -23,25 +23,25 @@ _ECHO_PLANAR = f"{_NOT_CARTESIAN} but echo-planar (EPI), whose ghosts and ramp s
 def check_sizes(header: ScanHeader, limits: Limits) -> None:
     """Refuse, before any data, a header that announces more than the limits allow."""
     limits.check_coils(header.coils)
-    for encoding in header.encodings:
-        limits.check_matrix(encoding.encoded.matrix)
-        limits.check_matrix(encoding.recon.matrix)
+    for space in header.encoding_spaces:
+        limits.check_matrix(space.encoded.matrix)
+        limits.check_matrix(space.recon.matrix)
 
 
-def check_encoding(header: ScanHeader, encoding: Encoding) -> None:
+def check_space(header: ScanHeader, space: EncodingSpace) -> None:
     """Refuse what the header declares to be non-Cartesian, echo-planar or simultaneous multi-slice."""
-    names = (encoding.trajectory, encoding.trajectory_name, header.sequence.get("sequence_type", ""))
+    names = (space.trajectory, space.trajectory_name, header.sequence.get("sequence_type", ""))
     if any(_EPI.search(name) for name in names):
         raise ReconError(_ECHO_PLANAR)
-    if encoding.trajectory != "cartesian":
-        raise ReconError(f"{_NOT_CARTESIAN}: the header gives its trajectory as {encoding.trajectory[:20]!r}")
+    if space.trajectory != "cartesian":
+        raise ReconError(f"{_NOT_CARTESIAN}: the header gives its trajectory as {space.trajectory[:20]!r}")
     factors = [value for name, value in header.user_parameters.items() if _MULTIBAND.fullmatch(name)]
-    if encoding.multiband_factor > 1 or any(re.match(r"[2-9]|1\d", factor) for factor in factors):
+    if space.multiband_factor > 1 or any(re.match(r"[2-9]|1\d", factor) for factor in factors):
         raise ReconError("the scan is simultaneous multi-slice (multiband), and its slices cannot be separated here")
 
 
 class EchoPlanarCheck:
-    """Knows EPI that the header does not declare: readouts both ways in one image, and phase correction both ways."""
+    """Recognises undeclared EPI: readouts both ways in one image, and phase correction both ways."""
 
     def __init__(self) -> None:
         self._corrections: set[bool] = set()
@@ -72,7 +72,7 @@ class CartesianCheck:
 
     def check(self, acquisition: ismrmrd.Acquisition) -> None:
         if acquisition.encoding_space_ref not in self._checked:
-            check_encoding(self._header, self._header.encoding(acquisition.encoding_space_ref))
+            check_space(self._header, self._header.encoding_space(acquisition.encoding_space_ref))
             self._checked.add(acquisition.encoding_space_ref)
         self._limits.check_matrix([acquisition.number_of_samples])
         if acquisition.trajectory_dimensions:

@@ -1,1 +1,14 @@
-"""From frames to measurements, and from their results to images, for each kind of scan."""
+"""From frames to measurements, and from their results to pixels, for each kind of scan."""
+
+from gadgets.frames.buffer import Release
+from gadgets.layouts.base import Layout
+from gadgets.layouts.slice import SliceLayout
+from gadgets.layouts.volume import VolumeLayout
+from gadgets.mrd.header import ScanHeader
+
+#: A frame goes to the first that accepts it.
+LAYOUTS: tuple[Layout, ...] = (VolumeLayout(), SliceLayout())
+
+
+def layout_of(release: Release, header: ScanHeader) -> Layout:
+    return next(layout for layout in LAYOUTS if layout.accepts(release, header))

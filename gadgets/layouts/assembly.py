@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import ismrmrd
 import numpy as np
 
-from gadgets.frames.buffer import Calibration
 from gadgets.frames.frame import stated_centre
 from gadgets.frames.lines import Line
+from gadgets.frames.reference import Reference
 from gadgets.layouts import readout
 from gadgets.layouts.grid import Axis, extent, plan_axis, plan_phase_axis, true_centre
-from gadgets.mrd.header import Encoding, ScanHeader
+from gadgets.mrd.header import EncodingSpace, ScanHeader
 from gadgets.mrd.limits import Limits
 from recon_core.errors import ReconError
 from recon_core.numerics.fourier import resize
@@ -42,14 +42,14 @@ class KSpace:
         return len(self.counts) > 1
 
 
-def assemble(lines: list[Line], calibration: Calibration | None, header: ScanHeader, limits: Limits) -> KSpace:
+def assemble(lines: list[Line], reference: Reference | None, header: ScanHeader, limits: Limits) -> KSpace:
     """The k-space of these lines, in the field of view to solve on."""
     warnings: list[str] = []
     lines = _distinct(_of_first_space(lines, warnings))
-    encoding = header.encoding(lines[0].space)
-    z, y, centre = _plan_phase_axes(lines, encoding, warnings)
+    space = header.encoding_space(lines[0].space)
+    z, y, centre = _plan_phase_axes(lines, space, warnings)
     windows = readout.find_windows(lines)
-    stated = extent(encoding, 0, max(window.stop - window.start for window in windows))
+    stated = extent(space, 0, max(window.stop - window.start for window in windows))
     length, view = readout.full_readout(windows, stated)
     shape = (z.solved, y.solved, length)
     limits.check_grid(lines[0].coils, shape)
@@ -59,16 +59,16 @@ def assemble(lines: list[Line], calibration: Calibration | None, header: ScanHea
         samples, counts = readout.remove_oversampling(samples, counts, size)
     x = plan_axis(samples.shape[-1], view * samples.shape[-1] / length, stated)
     limits.check_grid(1, [max(axis.interpolated, axis.kept) for axis in (z, y, x)])
-    _warn_of_outliers(lines, centre, shape, encoding, warnings)
+    _warn_of_outliers(lines, centre, shape, space, warnings)
     central = min(lines, key=lambda line: abs(line.position[0] - centre[0]) + abs(line.position[1] - centre[1]))
     _warn_of_movement(lines, central, z.spacing * z.kept, warnings)
     kspace = KSpace(samples, counts, (z, y, x), central.acquisition.getHead(), warnings, view / stated.recon_view)
-    if calibration is not None:
+    if reference is not None:
         key = (kspace.axes, centre, length, lines[0].space)
-        if key not in calibration.assembled:
-            calibration.assembled[key] = _assemble_reference(calibration, kspace, centre, length, header, limits)
-        kspace.reference, kspace.reference_counts = calibration.assembled[key]
-        kspace.is_reference_separate = calibration.is_separate
+        if key not in reference.assembled:
+            reference.assembled[key] = _assemble_reference(reference, kspace, centre, length, header, limits)
+        kspace.reference, kspace.reference_counts = reference.assembled[key]
+        kspace.is_reference_separate = reference.is_separate
     return kspace
 
 
@@ -80,7 +80,7 @@ def _of_first_space(lines: list[Line], warnings: list[str]) -> list[Line]:
 
 
 def _distinct(lines: list[Line]) -> list[Line]:
-    """The lines in a fixed order. One that was delivered twice, as data and as calibration, was measured once."""
+    """The lines in a fixed order. A line that came twice, as data and as calibration, is kept once."""
 
     def place(line: Line) -> tuple[object, ...]:
         return line.position, line.counters, line.average, line.segment
@@ -109,21 +109,23 @@ def _steps_and_power(lines: list[Line]) -> list[tuple[np.ndarray, np.ndarray]]:
     return axes
 
 
-def _plan_phase_axes(lines: list[Line], encoding: Encoding, warnings: list[str]) -> tuple[Axis, Axis, tuple[int, int]]:
+def _plan_phase_axes(
+    lines: list[Line], space: EncodingSpace, warnings: list[str]
+) -> tuple[Axis, Axis, tuple[int, int]]:
     """The z and y axes, and the steps (kz, ky) at the centre of k-space."""
     axes, centres = [], []
     for index, (steps, power) in enumerate(_steps_and_power(lines)):
         if steps.min() == steps.max():
             if index == 1:
                 raise ReconError("all lines have the same phase-encoding step, so they make no image")
-            space = encoding.recon if encoding.recon.field_of_view[2] else encoding.encoded
-            axis, centre = Axis(1, 1, 1, space.field_of_view[2] / max(space.matrix[2], 1) or 1.0), int(steps[0])
+            grid = space.recon if space.recon.field_of_view[2] else space.encoded
+            axis, centre = Axis(1, 1, 1, grid.field_of_view[2] / max(grid.matrix[2], 1) or 1.0), int(steps[0])
         else:
-            stated = stated_centre(encoding, index, steps)
+            stated = stated_centre(space, index, steps)
             centre = true_centre(power, stated)
             if centre != stated:
                 warnings.append(f"The signal peaks at step {centre}, which was taken as the centre, not {stated}.")
-            axis, centre = plan_phase_axis(steps, centre, extent(encoding, 2 - index, len(power)))
+            axis, centre = plan_phase_axis(steps, centre, extent(space, 2 - index, len(power)))
         axes.append(axis)
         centres.append(centre)
     return axes[0], axes[1], (centres[0], centres[1])
@@ -169,12 +171,12 @@ def _lines_are_whole(counts: np.ndarray) -> bool:
 
 
 def _warn_of_outliers(
-    lines: list[Line], centre: Sequence[int], shape: Sequence[int], encoding: Encoding, warnings: list[str]
+    lines: list[Line], centre: Sequence[int], shape: Sequence[int], space: EncodingSpace, warnings: list[str]
 ) -> None:
     dropped = sum(_cell(line, centre, shape) is None for line in lines)
     if dropped:
         warnings.append(f"{dropped} lines lie outside the matrix and were dropped.")
-    for size, stated in zip(shape[:2], encoding.encoded.matrix[:0:-1], strict=True):
+    for size, stated in zip(shape[:2], space.encoded.matrix[:0:-1], strict=True):
         if size > stated > 1:
             warnings.append(f"Lines lie outside the encoded matrix, which was widened from {stated} to {size}.")
 
@@ -188,18 +190,18 @@ def _warn_of_movement(lines: list[Line], central: Line, thickness: float, warnin
 
 
 def _assemble_reference(
-    calibration: Calibration, kspace: KSpace, centre: tuple[int, int], length: int, header: ScanHeader, limits: Limits
+    reference: Reference, kspace: KSpace, centre: tuple[int, int], length: int, header: ScanHeader, limits: Limits
 ) -> tuple[np.ndarray, np.ndarray]:
     """The centre of the calibration lines' k-space, over the field of view of `kspace`."""
-    lines = _distinct(calibration.lines)
+    lines = _distinct(reference.lines)
     windows = readout.find_windows(lines)
     z, y, x = kspace.axes
     size = x.solved
-    encoding = header.encoding(lines[0].space)
-    if encoding != header.encoding(kspace.head.encoding_space_ref):
-        length, size = _own_readout(windows, encoding, kspace)
-    if calibration.is_separate:
-        centre = _own_origin(lines, encoding)
+    space = header.encoding_space(lines[0].space)
+    if space != header.encoding_space(kspace.head.encoding_space_ref):
+        length, size = _own_readout(windows, space, kspace)
+    if reference.is_separate:
+        centre = _own_origin(lines, space)
     shape = (min(z.solved, _REFERENCE_SIZE), min(y.solved, _REFERENCE_SIZE), length)
     limits.check_grid(lines[0].coils, shape)
     samples, counts = _place(lines, readout.centre_windows(windows, length), centre, shape, header.conjugate)
@@ -209,21 +211,21 @@ def _assemble_reference(
     return resize(samples, [size]), resize(counts, [size])
 
 
-def _own_readout(windows: list[readout.Window], encoding: Encoding, kspace: KSpace) -> tuple[int, int]:
+def _own_readout(windows: list[readout.Window], space: EncodingSpace, kspace: KSpace) -> tuple[int, int]:
     """For a reference with its own encoding space: its readout length, and the points that span the image's view."""
-    length, view = readout.full_readout(windows, extent(encoding, 0, windows[0].stop - windows[0].start))
+    length, view = readout.full_readout(windows, extent(space, 0, windows[0].stop - windows[0].start))
     z, y, x = (axis.spacing * axis.interpolated for axis in kspace.axes)
-    _, own_y, own_z = encoding.encoded.field_of_view
+    _, own_y, own_z = space.encoded.field_of_view
     pairs = [(min(view, x), x), (own_y or y, y), *([(own_z or z, z)] if kspace.is_volume else [])]
     if any(abs(own / wanted - 1) > 0.03 for own, wanted in pairs):
         raise ReconError("the reference scan has another field of view than the image, so its coil maps would not fit")
     return length, min(round(length * x / view), length)
 
 
-def _own_origin(lines: list[Line], encoding: Encoding) -> tuple[int, int]:
+def _own_origin(lines: list[Line], space: EncodingSpace) -> tuple[int, int]:
     """A reference scan is numbered like the image or from zero: take whichever centre lies nearer its peak."""
     origin = []
     for axis, (steps, power) in enumerate(_steps_and_power(lines)):
-        candidates = [stated_centre(encoding, axis, steps), int(steps.min() + steps.max() + 1) // 2]
+        candidates = [stated_centre(space, axis, steps), int(steps.min() + steps.max() + 1) // 2]
         origin.append(candidates[int(np.argmin(np.abs(np.subtract(candidates, np.argmax(power)))))])
     return origin[0], origin[1]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gadgets.mrd.header import Encoding
+from gadgets.mrd.header import EncodingSpace
 
 LARGEST_SHIFT = 2  #: a stated centre that is off by no more is taken for a rounding; the shift only tilts the phase
 
@@ -29,10 +29,10 @@ class Axis(NamedTuple):
     spacing: float  #: mm between them
 
 
-def extent(encoding: Encoding, axis: int, received: int) -> Extent:
+def extent(space: EncodingSpace, axis: int, received: int) -> Extent:
     """Axis 0, 1 or 2 (x, y, z) of the header. `received` stands in for a matrix that it does not give."""
-    encoded, recon = encoding.encoded.matrix[axis], encoding.recon.matrix[axis]
-    encoded_view, recon_view = encoding.encoded.field_of_view[axis], encoding.recon.field_of_view[axis]
+    encoded, recon = space.encoded.matrix[axis], space.recon.matrix[axis]
+    encoded_view, recon_view = space.encoded.field_of_view[axis], space.recon.field_of_view[axis]
     if encoded <= 1:
         encoded = recon if recon > 1 else received
     if recon <= 1:
@@ -65,7 +65,7 @@ def plan_phase_axis(steps: np.ndarray, centre: int, stated: Extent) -> tuple[Axi
 
 
 def true_centre(power: np.ndarray, stated: int) -> int:
-    """The stated centre of k-space, unless the power along the axis plainly peaks far from it."""
+    """The stated centre of k-space, unless the power along the axis has a clear peak far from it."""
     peak, reach = int(np.argmax(power)), max(3, len(power) // 16)
     near = power[max(stated - reach, 0) : stated + reach + 1]
     return peak if power[peak] > 10 * near.max(initial=0) else stated

@@ -13,7 +13,7 @@ from gadgets.frames.lines import Line
 from gadgets.layouts.grid import LARGEST_SHIFT, Extent, true_centre
 from recon_core.numerics.fourier import resize, to_image, to_kspace
 
-_TOLERANCE = 1.12  # a readout this near in length to a known one is that one, with a few samples more or fewer
+_TOLERANCE = 1.12  # a readout whose length is within this factor of a stated one has that field of view
 _PREDICTED = 16  # samples continued beyond the end of a short readout
 _PREDICTORS = 48
 _NOISE_SHARE = 0.1  # assumed by the prediction; less would amplify the noise of the last samples
@@ -101,7 +101,7 @@ def full_readout(windows: Sequence[Window], stated: Extent) -> tuple[int, float]
 
 
 def centre_windows(windows: list[Window], length: int) -> list[Window]:
-    """Lines that are all complete, and whose echo is stated a sample or two off, fill the grid as they are."""
+    """Centre complete lines on the grid if their stated echo is only a sample or two off, so no sample is lost."""
     if all(
         stop - start == length and abs(centre - start - length // 2) <= LARGEST_SHIFT for start, stop, centre in windows
     ):
@@ -138,7 +138,7 @@ def runs(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _continue_ends(lines: np.ndarray, rows: np.ndarray, start: int, stop: int, band: float) -> None:
-    """Carry a short readout smoothly on at both ends: the step down to zero would ring into the measured samples."""
+    """Extrapolate a short readout at both ends: the step down to zero would ring into the measured samples."""
     length, known = lines.shape[-1], min(_PREDICTORS, stop - start)
     count = min(_PREDICTED, (length - (stop - start)) // 2)
     if count:

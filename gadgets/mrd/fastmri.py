@@ -10,7 +10,7 @@ import h5py
 import ismrmrd
 import numpy as np
 
-from gadgets.mrd.header import Encoding, Range, ScanHeader, parse_header
+from gadgets.mrd.header import EncodingSpace, Range, ScanHeader, parse_header
 from gadgets.mrd.limits import Limits
 from recon_core.errors import ReconError
 
@@ -35,7 +35,7 @@ class FastMriFile:
             raise ReconError(f"its 'kspace' must be complex with axes (slice, [coil,] readout, line), not {found}")
         Limits().check_grid(shape[1] if len(shape) == 4 else 1, (1, *shape[-2:]))
         header = parse_header(xml or _PLAIN_HEADER.format(f"<x>{shape[-2]}</x><y>{shape[-1]}</y><z>1</z>"))
-        stated = header.encoding().encoded.matrix
+        stated = header.encoding_space().encoded.matrix
         self._lines_first = stated[0] == shape[-1] != shape[-2]
         samples, lines = shape[:-3:-1] if self._lines_first else shape[-2:]
         mask = np.ravel(file["mask"]) if "mask" in file else np.ones(0)
@@ -43,7 +43,9 @@ class FastMriFile:
         self.header = _describing_the_array(header, samples, lines, shape[0])
 
     def acquisitions(self) -> Iterator[ismrmrd.Acquisition]:
-        spacing = self.header.encoding().slice_spacing or self.header.encoding().recon.field_of_view[2] or 1.0
+        spacing = (
+            self.header.encoding_space().slice_spacing or self.header.encoding_space().recon.field_of_view[2] or 1.0
+        )
         for number in range(len(self._kspace)):
             with self._reading():
                 kspace = np.array(self._kspace[number], np.complex64, ndmin=3)
@@ -58,12 +60,12 @@ class FastMriFile:
 
 def _describing_the_array(header: ScanHeader, samples: int, lines: int, slices: int) -> ScanHeader:
     """The header describes the scan before it was padded and centred. Images keep the data set's own orientation."""
-    stated = header.encoding()
-    encoding = Encoding(
+    stated = header.encoding_space()
+    encoding = EncodingSpace(
         encoded=stated.encoded._replace(matrix=(samples, lines, 1)),
         recon=stated.recon,
         limits={"kspace_encoding_step_1": Range(0, lines - 1, lines // 2), "slice": Range(0, slices - 1, None)},
         trajectory=stated.trajectory,
         slice_spacing=stated.slice_spacing,
     )
-    return replace(header, encodings=(encoding,), conjugate=False)
+    return replace(header, encoding_spaces=(encoding,), conjugate=False)

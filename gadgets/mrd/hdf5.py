@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import h5py
 import ismrmrd
@@ -15,9 +14,6 @@ from ismrmrd.hdf5 import acquisition_header_dtype
 from gadgets.mrd.fastmri import FastMriFile
 from gadgets.mrd.header import parse_header
 from recon_core.errors import ReconError
-
-if TYPE_CHECKING:
-    from gadgets.mrd.sources import Source
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _BLOCK = 128  # acquisitions
@@ -42,7 +38,7 @@ def reading() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def open_hdf5(path: Path, group: str | None) -> Iterator[Source]:
+def open_hdf5(path: Path, group: str | None) -> Iterator[FastMriFile | IsmrmrdFile]:
     with contextlib.ExitStack() as stack:
         with reading():
             file = stack.enter_context(h5py.File(path, "r", locking="best-effort"))
@@ -57,10 +53,11 @@ def text_of(dataset: h5py.Dataset) -> bytes:
 
 
 def holds_acquisitions(dataset: object) -> bool:
+    """Whether this item of an HDF5 file is a table of ISMRMRD acquisitions."""
     return isinstance(dataset, h5py.Dataset) and {"head", "data", "traj"} <= set(dataset.dtype.names or ())
 
 
-def _find_scan(file: h5py.File, wanted: str | None, keep: bool) -> Source:
+def _find_scan(file: h5py.File, wanted: str | None, keep: bool) -> FastMriFile | IsmrmrdFile:
     groups = {"/": file}
     file.visititems(lambda name, item: groups.update({name: item} if isinstance(item, h5py.Group) else {}))
     scans = {name: group for name, group in groups.items() if holds_acquisitions(group.get("data"))}
@@ -81,10 +78,10 @@ def _find_scan(file: h5py.File, wanted: str | None, keep: bool) -> Source:
         raise ReconError(f"it has no raw data in group {wanted!r}, only in {', '.join(map(repr, scans))}")
     if "xml" not in group:
         raise ReconError("it holds acquisitions, and no ISMRMRD header")
-    return _IsmrmrdFile(group, keep)
+    return IsmrmrdFile(group, keep)
 
 
-class _IsmrmrdFile:
+class IsmrmrdFile:
     def __init__(self, group: h5py.Group, keep: bool) -> None:
         self.format = f"ISMRMRD HDF5, group {group.name.strip('/')!r}"
         self.header = parse_header(text_of(group["xml"]))

@@ -25,7 +25,7 @@ class Range(NamedTuple):
         return self.maximum - self.minimum + 1
 
 
-class Space(NamedTuple):
+class Grid(NamedTuple):
     """A matrix and its field of view in mm, both (x, y, z). Zero stands for a value that is not given."""
 
     matrix: tuple[int, ...] = (0, 0, 0)
@@ -33,11 +33,11 @@ class Space(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Encoding:
+class EncodingSpace:
     """One encoding space."""
 
-    encoded: Space = field(default_factory=Space)
-    recon: Space = field(default_factory=Space)
+    encoded: Grid = field(default_factory=Grid)
+    recon: Grid = field(default_factory=Grid)
     limits: dict[str, Range] = field(default_factory=dict)  #: by element name, such as "slice"
     trajectory: str = "cartesian"
     trajectory_name: str = ""
@@ -56,7 +56,7 @@ class ScanHeader:
     """What the header says. The dictionaries hold a section's text by element name, such as "patientID"."""
 
     xml: bytes
-    encodings: tuple[Encoding, ...] = ()
+    encoding_spaces: tuple[EncodingSpace, ...] = ()
     patient: dict[str, str] = field(default_factory=dict, repr=False)
     study: dict[str, str] = field(default_factory=dict, repr=False)
     measurement: dict[str, str] = field(default_factory=dict, repr=False)
@@ -69,9 +69,13 @@ class ScanHeader:
     coil_names: tuple[str, ...] = ()
     conjugate: bool = False  #: the vendor's directions assume the opposite Fourier sign
 
-    def encoding(self, index: int = 0) -> Encoding:
+    def encoding_space(self, index: int = 0) -> EncodingSpace:
         """The encoding space that lines refer to; the first if the header has no such space."""
-        return self.encodings[index if index < len(self.encodings) else 0] if self.encodings else Encoding()
+        return (
+            self.encoding_spaces[index if index < len(self.encoding_spaces) else 0]
+            if self.encoding_spaces
+            else EncodingSpace()
+        )
 
     @property
     def coils(self) -> int:
@@ -100,7 +104,7 @@ def parse_header(xml: bytes | str) -> ScanHeader:
     system = _section(root, "acquisitionSystemInformation")
     return ScanHeader(
         xml=b'<?xml version="1.0" encoding="utf-8"?>\n' + text.encode(),
-        encodings=tuple(map(_encoding, root.findall("encoding"))),
+        encoding_spaces=tuple(map(_encoding, root.findall("encoding"))),
         patient=_section(root, "subjectInformation"),
         study=_section(root, "studyInformation"),
         measurement=_section(root, "measurementInformation"),
@@ -150,8 +154,8 @@ def _section(root: Element, name: str) -> dict[str, str]:
     return {leaf.tag: text for leaf in leaves if (text := (leaf.text or "").strip())}
 
 
-def _space(encoding: Element, name: str) -> Space:
-    return Space(
+def _space(encoding: Element, name: str) -> Grid:
+    return Grid(
         tuple(round(_number(_text(encoding, f"{name}/matrixSize/{axis}"))) for axis in "xyz"),
         tuple(_number(_text(encoding, f"{name}/fieldOfView_mm/{axis}")) for axis in "xyz"),
     )
@@ -162,9 +166,9 @@ def _range(limit: Element) -> Range:
     return Range(minimum, max(minimum, maximum), centre or None)
 
 
-def _encoding(element: Element) -> Encoding:
+def _encoding(element: Element) -> EncodingSpace:
     factors = [int(_number(factor.text)) for factor in element.iterfind("parallelImaging/accelerationFactor/*")]
-    return Encoding(
+    return EncodingSpace(
         encoded=_space(element, "encodedSpace"),
         recon=_space(element, "reconSpace"),
         limits={limit.tag: _range(limit) for limit in element.iterfind("encodingLimits/*")},

@@ -12,6 +12,7 @@ from typing import Protocol
 
 import ismrmrd
 
+from gadgets.mrd.acquisitions import acquisitions_in
 from gadgets.mrd.header import ScanHeader, parse_header
 from gadgets.mrd.stream import RAW_DATA, MessageId, read_messages
 from recon_core.errors import ReconError
@@ -98,7 +99,7 @@ class _StreamFile:
                 if message.id is MessageId.HEADER and message.id in seen:
                     raise ReconError("the MRD stream holds more than one scan; give each a file of its own")
                 seen.add(message.id)
-                yield from message.acquisitions()
+                yield from acquisitions_in(message)
             if MessageId.CLOSE not in seen:
                 raise ReconError("the MRD stream is truncated: it ends without a close message")
             if int.from_bytes(file.read(2), "little") in _STREAM_STARTS:

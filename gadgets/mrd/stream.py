@@ -91,22 +91,6 @@ class Message:
         """`content`, decoded."""
         return self.content.decode("utf-8-sig", errors="replace")
 
-    def acquisitions(self) -> list[ismrmrd.Acquisition]:
-        """The lines that it holds: one for an acquisition, many for Gadgetron's buckets and buffers, else none."""
-        if self.id is MessageId.ACQUISITION:
-            head = ismrmrd.AcquisitionHeader.from_buffer_copy(self.body)
-            values = np.frombuffer(self.body, "<f4", offset=ctypes.sizeof(head)).copy()
-            trajectory, samples = np.split(values, [head.number_of_samples * head.trajectory_dimensions])
-            samples = samples.view(np.complex64).reshape(head.active_channels, head.number_of_samples)
-            trajectory = trajectory.reshape(head.number_of_samples, head.trajectory_dimensions)
-            return [ismrmrd.Acquisition(head, samples, trajectory)]
-        if self.id not in RAW_DATA:
-            return []
-        from gadgets.mrd import bundles
-
-        unpack = bundles.lines_of_bucket if self.id is MessageId.BUCKET else bundles.lines_of_recon_data
-        return unpack(self.body)
-
     def image(self) -> ismrmrd.Image:
         """The image of an image message."""
         head = ismrmrd.ImageHeader.from_buffer_copy(self.body)

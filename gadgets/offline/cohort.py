@@ -8,6 +8,7 @@ from __future__ import annotations
 import contextlib
 import logging
 import os
+import traceback
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError, as_completed
@@ -17,9 +18,10 @@ from typing import Literal
 
 from gadgets.export import OutputOptions, export_result
 from gadgets.export.provenance import fingerprint
-from gadgets.pipeline.workers import Progress, Workers
+from gadgets.pipeline.workers import Workers
 from recon_core.errors import ReconError
 from recon_core.numerics.cores import usable_cores
+from recon_core.result import Progress
 from recon_core.settings import Settings
 
 log = logging.getLogger(__name__)
@@ -29,7 +31,7 @@ SCAN_SUFFIXES = (".h5", ".hdf5", ".mrd", ".ismrmrd")
 _CONNECT_SECONDS = 15
 
 #: Reconstructs the first path into the second. It must be picklable.
-Job = Callable[[Path, Path], object]
+Replay = Callable[[Path, Path], object]
 
 
 @dataclass(frozen=True)
@@ -38,10 +40,11 @@ class Outcome:
 
     state: Literal["done", "skipped", "failed"]
     remarks: tuple[str, ...] = ()
+    traceback: str = ""  #: of a failure
 
 
 @dataclass
-class Summary:
+class CohortSummary:
     """The scans by what became of them; the failed ones with their cause."""
 
     done: list[Path] = field(default_factory=list)
@@ -50,12 +53,12 @@ class Summary:
 
 
 @dataclass(frozen=True)
-class _Task:
+class _FileTask:
     """One scan. It may run twice, since a killed worker's task is given to another."""
 
     source: Path
     output: Path
-    job: Job
+    replay: Replay
     settings: Settings
     options: OutputOptions
     reading: dict[str, object]
@@ -69,17 +72,15 @@ class _Task:
                 missing = {name: not path.exists() for name, path in self.options.companions(self.output).items()}
                 export_result(self.output, replace(self.options, **missing))
                 return Outcome("skipped")
-            logging.getLogger(
-                "gadgets.offline.replay"
-            ).disabled = True  # its notices go back with the file's name instead
-            self.job(self.source, self.output)
+            logging.getLogger("gadgets.offline.replay").disabled = True  # the cohort logs them, with the file's name
+            self.replay(self.source, self.output)
             with open_result(self.output) as result:
                 return Outcome("done", tuple(n["text"] for n in result.notices if n["level"].lower() != "info"))
         except Exception as error:  # whatever one file does, the others go on
             return _failure(error)
 
     def _check_finished(self) -> None:
-        """Refuse to take another scan's result, or one made in another way, for this one's."""
+        """Raise unless the existing result was made from this scan with these options."""
         from gadgets.export.result import open_result
 
         with open_result(self.output) as result:
@@ -88,7 +89,8 @@ class _Task:
         if fingerprint(self.source) not in made.inputs:
             raise ReconError(f"{self.output} was made from another scan; {advice}")
         asked = self.settings.as_options()
-        changed = [name for name in asked if name != "threads" and made.options.get(name, asked[name]) != asked[name]]
+        used = Settings().as_options() | made.options  # an earlier release lacks the options that came later
+        changed = [name for name in asked if name != "threads" and used[name] != asked[name]]
         changed += [name for name in made.reading | self.reading if made.reading.get(name) != self.reading.get(name)]
         if changed:
             raise ReconError(f"{self.output} was made with other options ({', '.join(changed)}); {advice}")
@@ -96,22 +98,22 @@ class _Task:
 
 def _failure(error: BaseException) -> Outcome:
     cause = str(error) if isinstance(error, ReconError) else f"{type(error).__name__}: {error}"
-    return Outcome("failed", (" ".join(cause.split()),))
+    return Outcome("failed", (" ".join(cause.split()),), "".join(traceback.format_exception(error)))
 
 
 def run_cohort(
     sources: Sequence[Path],
     folder: Path,
-    job: Job,
+    replay: Replay,
     settings: Settings,
     options: OutputOptions,
     workers: int | None = None,
     scheduler: str | None = None,
     reading: Mapping[str, object] | None = None,
-) -> Summary:
+) -> CohortSummary:
     """Reconstruct files, and the scans in folders, into `folder`.
 
-    `settings`, `options` and `reading` are what `job` gives to `open_outputs`; a finished result must match them.
+    `settings`, `options` and `reading` are what `replay` gives to `open_outputs`; a finished result must match them.
     """
     from tqdm import tqdm
     from tqdm.contrib.logging import logging_redirect_tqdm
@@ -119,16 +121,17 @@ def run_cohort(
     options.check_packages()
     outputs = plan_outputs(sources, Path(folder))
     tasks = {
-        source: _Task(source.absolute(), output.absolute(), job, settings, options, dict(reading or {}))
+        source: _FileTask(source.absolute(), output.absolute(), replay, settings, options, dict(reading or {}))
         for source, output in outputs.items()
     }
     outcomes = _on_cluster(tasks, scheduler) if scheduler else _on_this_machine(tasks, workers)
-    summary = Summary()
+    summary = CohortSummary()
     with logging_redirect_tqdm():
         for source, outcome in tqdm(outcomes, total=len(tasks), unit="file", disable=None, leave=False):
             if outcome.state == "failed":
                 summary.failed[source] = outcome.remarks[0].removeprefix(f"{source.absolute()}: ")
                 log.info("%s: failed", source)
+                log.debug("%s", outcome.traceback)
                 continue
             getattr(summary, outcome.state).append(source)
             log.info("%s: %s %s", source, "wrote" if outcome.state == "done" else "skipped, found", outputs[source])
@@ -178,7 +181,7 @@ def _scans_in(source: Path, results: Path) -> list[Path]:
 
 
 def _distinct(names: dict[Path, Path]) -> dict[Path, Path]:
-    """Namesakes keep the folders in which they differ and, if that is not enough, their suffixes."""
+    """Scans of the same name keep the folders in which they differ and, if need be, their suffixes."""
     namesakes = defaultdict(list)
     for source, name in names.items():
         namesakes[name.with_suffix(".h5")].append(source)
@@ -195,7 +198,7 @@ def _distinct(names: dict[Path, Path]) -> dict[Path, Path]:
     return {source: distinct[source] for source in names}
 
 
-def _on_this_machine(tasks: dict[Path, _Task], count: int | None) -> Iterator[tuple[Path, Outcome]]:
+def _on_this_machine(tasks: dict[Path, _FileTask], count: int | None) -> Iterator[tuple[Path, Outcome]]:
     with Workers(min(count or usable_cores(), len(tasks)), warm=False) as pool:
         futures = {pool.submit(task.run, progress=lambda *steps: None): source for source, task in tasks.items()}
         for future in as_completed(futures):
@@ -203,7 +206,7 @@ def _on_this_machine(tasks: dict[Path, _Task], count: int | None) -> Iterator[tu
             yield futures[future], _failure(error) if error else future.result()
 
 
-def _on_cluster(tasks: dict[Path, _Task], scheduler: str) -> Iterator[tuple[Path, Outcome]]:
+def _on_cluster(tasks: dict[Path, _FileTask], scheduler: str) -> Iterator[tuple[Path, Outcome]]:
     """Only paths and options travel: every worker must see the files under the same absolute paths."""
     try:
         import distributed
@@ -221,7 +224,7 @@ def _on_cluster(tasks: dict[Path, _Task], scheduler: str) -> Iterator[tuple[Path
             try:
                 outcome = future.result()
             except distributed.KilledWorker:
-                outcome = _failure(ReconError("several workers died on it; they may be out of memory"))
+                outcome = _failure(ReconError("several workers died on it; their logs tell why"))
             except CancelledError:
                 outcome = _failure(ReconError("the scheduler was lost, or cancelled it; run the command again"))
             except Exception as error:  # such as a worker without bayesrecon

@@ -28,7 +28,7 @@ from recon_core.settings import Settings
 
 log = logging.getLogger(__name__)
 
-#: A file is the user's own, so only the machine bounds how much of it is held.
+#: Offline there is no limit on buffered data but the machine's memory.
 FILE_LIMITS = Limits(buffered_bytes=sys.maxsize)
 
 _PIXELS_A_WORKER = 2 * 256**2  # with less to do, a worker takes longer to start than it saves
@@ -69,7 +69,7 @@ def read_noise(path: Path | str) -> NoiseScan:
 
 def worthwhile_workers(header: ScanHeader, census: Census) -> int:
     """How many processes the scan can keep busy for long enough; 1 stands for this process."""
-    x, y, z = header.encoding().recon.matrix
+    x, y, z = header.encoding_space().recon.matrix
     pixels = len(census.images) * (math.prod((x, y, z)) if census.is_volume else x * y)
     tasks = len(census.images) * (x if census.is_volume else 1)
     return max(min(usable_cores(), _MOST_WORKERS, tasks, pixels // _PIXELS_A_WORKER), 1)

@@ -1,6 +1,6 @@
-"""Integer pixels for a scanner's console, on one scale and one window a series, although images leave one at a time.
+"""Integer pixels for a scanner's console, on one scale and one window a series, although images are sent one at a time.
 
-A series' scale is fixed when its first image leaves. Reading runs ahead of sampling, so the raw lines of later slices
+A series' scale is fixed when its first image is sent. Reading runs ahead of sampling, so the raw lines of later slices
 are usually at hand by then, and say how much brighter those will be. An image that still does not fit is never
 clipped: it gets a coarser slope of its own.
 """
@@ -17,9 +17,9 @@ import numpy as np
 
 from gadgets.frames.lines import LEFT_OUT, Counters, Line, is_noise
 from gadgets.images.scaling import Scale
+from gadgets.images.series import PHASE, STD
 from gadgets.pipeline import Notice, SliceImages
 
-_STD_SERIES, _PHASE_SERIES = 2, 5
 _HEADROOM_ALL_SEEN, _HEADROOM_MORE_TO_COME = 1.5, 4.0
 _LARGEST_STD_GAIN = 4.0  # the map follows the noise more than the signal
 
@@ -57,7 +57,7 @@ class Console:
         yield from self._release(waiting)
 
     def _note(self, acquisition: ismrmrd.Acquisition) -> None:
-        """Summed over a slice's lines, the peaks of their profiles bound its brightest pixel, up to a common factor."""
+        """Add the peak of the line's profile to its slice's sum, which bounds its brightest pixel up to a factor."""
         line = Line(acquisition)
         if is_noise(acquisition) or line.is_calibration_only or not line.kept.size:
             return
@@ -84,7 +84,7 @@ class Console:
                 yield _integer_image(image, scale)
 
     def _plan(self, series: int, results: list[SliceImages]) -> Scale:
-        if series == _PHASE_SERIES:
+        if series == PHASE.number:
             return Scale.fit([np.array([-np.pi, np.pi * 1.001])], self._bits)
         images = [image for result in results for image in result.images if image.image_series_index == series]
         fitted = Scale.fit((image.data for image in images), self._bits)
@@ -94,7 +94,7 @@ class Console:
             is_alone = len(self._brightness) == 1
         headroom = _HEADROOM_MORE_TO_COME if not self._all_seen else 1.0 if is_alone else _HEADROOM_ALL_SEEN
         window_gain = gain
-        if series == _STD_SERIES:
+        if series == STD.number:
             gain, window_gain = min(gain, _LARGEST_STD_GAIN), min(math.sqrt(gain), _LARGEST_STD_GAIN)
             headroom **= 1.5
         span = (max(map(_peak, images)) - fitted.intercept) * gain * headroom

@@ -22,8 +22,10 @@ _REFUSALS_AT_ONCE = 64
 class Server:
     """Serves the connections of a listening socket, at most `max_connections` at once; others are refused in words."""
 
-    def __init__(self, listener: socket.socket, service: Service, *, max_connections: int, timeout: float) -> None:
-        self._listener, self._service = listener, service
+    def __init__(
+        self, listener: socket.socket, service: Service, kind: type[Session], *, max_connections: int, timeout: float
+    ) -> None:
+        self._listener, self._service, self._kind = listener, service, kind
         self._max_connections, self._timeout = max_connections, timeout
         self._places = threading.BoundedSemaphore(max_connections)
         self._sessions: dict[threading.Thread, Session] = {}
@@ -45,7 +47,7 @@ class Server:
             if len(self._sessions) >= self._max_connections + _REFUSALS_AT_ONCE:
                 connection.close()
                 continue
-            session = Session(Link(connection, self._timeout), self._service, f"connection {next(numbers)}")
+            session = self._kind(Link(connection, self._timeout), self._service, f"connection {next(numbers)}")
             thread = threading.Thread(target=self._admit, args=(session,), daemon=True)
             self._sessions[thread] = session
             thread.start()

@@ -6,22 +6,23 @@ import contextlib
 import itertools
 import logging
 import math
-import struct
 import time
 import traceback
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import ClassVar
 
 import ismrmrd
 
 from gadgets.frames.lines import Line, is_noise
 from gadgets.frames.noise_scan import NoiseScan
 from gadgets.frames.refusals import check_sizes
+from gadgets.mrd.acquisitions import acquisitions_in
 from gadgets.mrd.header import ScanHeader, parse_header
 from gadgets.mrd.limits import Limits
 from gadgets.mrd.stream import (
-    MAX_MESSAGE_BYTES,
     RAW_DATA,
     Message,
     MessageId,
@@ -29,7 +30,6 @@ from gadgets.mrd.stream import (
     StreamError,
     data_message,
     read_messages,
-    text_message,
 )
 from gadgets.online.console import Console
 from gadgets.online.link import Link
@@ -44,25 +44,17 @@ from recon_core.version import VERSION
 
 log = logging.getLogger(__name__)
 
-_CLIENT_MESSAGE_BYTES = 2**28
 _LEADING_NOISE_BYTES = 2**26
 _LONGEST_TEXT = 1000
 _MOST_WARNINGS = 20
 _HEARTBEAT_SECONDS = 5.0
-_FOR_OTHER_GADGETS = frozenset({MessageId.WAVEFORM, MessageId.IMAGE, MessageId.IMAGE_ARRAY})
 _SET_UP = frozenset({MessageId.CONFIG_NAME, MessageId.CONFIG_TEXT, MessageId.HEADER})
 
 
 @dataclass(frozen=True)
 class Service:
-    """What all connections of one entrance share.
+    """What all connections of one entrance share."""
 
-    `in_chain`: the peer is Gadgetron, not a client. It takes no log messages, takes an error only as the last
-    message, gets back what is meant for later gadgets, and gets floats unless it asks for integers. Its scans never
-    use an earlier connection's noise, since a gadget upstream may have whitened them.
-    """
-
-    in_chain: bool
     settings: Settings = field(default_factory=Settings)
     limits: Limits = field(default_factory=Limits)
     workers: Workers | None = None
@@ -70,16 +62,34 @@ class Service:
     save_directory: Path | None = None
 
 
-class Session:
-    """`name` marks its lines in the log, which never quotes the header."""
+class Session(ABC):
+    """`name` marks its lines in the log, which never quotes the header. A subclass knows the kind of peer."""
+
+    default_pixels: ClassVar[str]
+    largest_message: ClassVar[int]  #: in bytes
+
+    @abstractmethod
+    def _last_message(self, failure: str | None) -> Message | None:
+        """What to send just before the close message."""
+
+    @abstractmethod
+    def _send_log(self, level: str, text: str) -> None:
+        """Give the peer a log line, if it takes them."""
+
+    @abstractmethod
+    def _take_other(self, message: Message) -> None:
+        """Deal with a message that is not part of the scan or its options."""
+
+    @abstractmethod
+    def _earlier_noise(self, header: ScanHeader) -> NoiseScan | None:
+        """The noise scan of an earlier connection, if it may be used."""
 
     def __init__(self, link: Link, service: Service, name: str) -> None:
         self._link, self._service, self._name = link, service, name
-        self._request = Request(pixels="float" if service.in_chain else "integer")
+        self._request = Request(pixels=self.default_pixels)
         self._header: ScanHeader | None = None
-        self._noise = NoiseScan()
+        self._noise_scan = NoiseScan()
         self._started = False
-        self._was_sent_images = False
         self._warnings: list[str] = []
         self._errors: list[str] = []
         self._next_heartbeat = math.inf
@@ -87,15 +97,15 @@ class Session:
     def run(self, already_read: Iterable[Message] = ()) -> bool:
         """Serve the connection and close it, whatever happens. Returns whether everything was reconstructed."""
         service = self._service
-        size = MAX_MESSAGE_BYTES if service.in_chain else _CLIENT_MESSAGE_BYTES
         messages: Iterable[Message] = itertools.chain(
-            already_read, read_messages(self._link.read, size, service.limits)
+            already_read, read_messages(self._link.read, self.largest_message, service.limits)
         )
         if service.save_directory is not None:
             messages = recorded(messages, service.save_directory)
         try:
             self._reconstruct(self._lines(messages))
         except ReconError as error:
+            log.debug("%s was refused", self._name, exc_info=True)
             self.end(str(error))
         except MemoryError:
             self.end("out of memory")
@@ -110,20 +120,16 @@ class Session:
         """Close the connection, telling the peer of `failure`. Without `wait`, its further input is not awaited."""
         if self._link.is_closing:
             return
-        last = None
         if failure is not None:
             self._errors.append(failure := _one_line(failure))
             log.error("%s: %s", self._name, failure)
-            last = _log_message("error", failure)
-        if self._service.in_chain and self._errors:
-            last = text_message(MessageId.ERROR, "bayesrecon: " + "\n".join(self._errors))
-        self._link.close(last, wait=wait)
+        self._link.close(self._last_message(failure), wait=wait)
         if self._link.failure and self._header is not None and failure is None:
             self._errors.append(self._link.failure)
             log.error("%s: the reply was not delivered: %s", self._name, self._link.failure)
 
     def _reconstruct(self, lines: Iterator[ismrmrd.Acquisition]) -> None:
-        """Options are settled only after the noise lines, since a scanner sends its noise scan without parameters."""
+        """Read past the noise lines before settling the options: a scanner sends its noise scan without parameters."""
         leading, size = [], 0
         for line in lines:
             leading.append(line)
@@ -143,8 +149,8 @@ class Session:
             header,
             console.watch(lines) if console else lines,
             settings,
-            noise=None if service.in_chain else service.noise_memory.recall(header),
-            own_noise=self._noise,
+            noise=self._earlier_noise(header),
+            own_noise=self._noise_scan,
             workers=service.workers,
             limits=service.limits,
             progress=self._check_peer,
@@ -153,7 +159,7 @@ class Session:
             with contextlib.closing(results):
                 self._reply(console.convert(results) if console else _images_of(results))
         finally:
-            service.noise_memory.remember(header, self._noise)
+            service.noise_memory.remember(header, self._noise_scan)
 
     def _reply(self, results: Iterable[ismrmrd.Image | Notice]) -> None:
         images = 0
@@ -172,14 +178,12 @@ class Session:
         if self._header is None:
             return
         for line in noise_lines:
-            self._noise.add(line)
-        if self._noise:
-            self._service.noise_memory.remember(self._header, self._noise)
-            self._tell("info", f"took {self._noise.lines} noise lines; the scan has no others")
-        elif self._was_sent_images and not self._service.in_chain:
-            raise ReconError("the client sent images, but raw data is needed")
+            self._noise_scan.add(line)
+        if self._noise_scan:
+            self._service.noise_memory.remember(self._header, self._noise_scan)
+            self._tell("info", f"took {self._noise_scan.lines} noise lines; the scan has no others")
         else:
-            self._request.settings(self._service.settings)  # a wrong config is worth hearing of even now
+            self._request.settings(self._service.settings)  # reports a wrong config
 
     def _lines(self, messages: Iterable[Message]) -> Iterator[ismrmrd.Acquisition]:
         """The raw lines of the connection. Every other message is dealt with on the way."""
@@ -197,7 +201,7 @@ class Session:
 
                 for waveform in waveforms_of_bucket(message.body):
                     self._take(waveform)
-            yield from message.acquisitions()
+            yield from acquisitions_in(message)
         if self._header is not None:
             raise StreamEnded("the connection was lost before the end of the scan")
 
@@ -216,13 +220,8 @@ class Session:
                 warnings = ["ignored a text message: parameters must be JSON, and come before the data"]
             else:
                 warnings = self._request.read_parameters(message.text)
-        elif message.id is MessageId.QUERY and not self._service.in_chain:
-            answer = f"bayesrecon {VERSION}".encode()
-            self._link.send(Message(MessageId.RESPONSE, message.body[8:16] + struct.pack("<Q", len(answer)) + answer))
-        elif message.id in _FOR_OTHER_GADGETS:
-            self._was_sent_images |= message.id is not MessageId.WAVEFORM
-            if self._service.in_chain:
-                self._link.send(message)
+        else:
+            self._take_other(message)
         self._warnings = [*self._warnings, *warnings][:_MOST_WARNINGS]
         # Gadgetron's client asks about noise on a connection without a header, where a log line would crash it.
         while self._warnings and self._header is not None:
@@ -230,22 +229,21 @@ class Session:
 
     def _take_header(self, header: ScanHeader) -> None:
         check_sizes(header, self._service.limits)
-        self._header, self._noise = header, NoiseScan(header.coil_names)
+        self._header, self._noise_scan = header, NoiseScan(header.coil_names)
 
     def _tell(self, level: str, text: str) -> None:
         text = _one_line(text)
         log.log(logging.getLevelNamesMapping()[level.upper()], "%s: %s", self._name, text)
         if level == "error":
             self._errors.append(text)
-        if not self._service.in_chain:
-            self._link.send(_log_message(level, text))
+        self._send_log(level, text)
 
     def _check_peer(self, done: float) -> None:
         """Stop sampling for a peer that has gone. Once a client has sent everything, only a write can show that."""
         self._link.check()
-        if time.monotonic() > self._next_heartbeat and not self._service.in_chain:
+        if time.monotonic() > self._next_heartbeat:
             self._next_heartbeat = time.monotonic() + _HEARTBEAT_SECONDS
-            self._link.send(_log_message("info", f"sampling: {done:.1f} slices done"))
+            self._send_log("info", f"sampling: {done:.1f} slices done")
 
 
 def _images_of(results: Iterable[SliceImages | Notice]) -> Iterator[ismrmrd.Image | Notice]:
@@ -255,8 +253,3 @@ def _images_of(results: Iterable[SliceImages | Notice]) -> Iterator[ismrmrd.Imag
 
 def _one_line(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text[:_LONGEST_TEXT])
-
-
-def _log_message(level: str, text: str) -> Message:
-    """As scanners expect it: the level in eight columns, and a NUL at the end. Gadgetron's client adds no newline."""
-    return text_message(MessageId.TEXT, f"{level.upper():<8} {text}\n\0")

@@ -20,7 +20,7 @@ class Intake:
     def __init__(self, buffer: FrameBuffer, sorter: LineSorter, read_ahead: int) -> None:
         self.lock = threading.Condition()
         self.news = threading.Event()
-        self.error: BaseException | None = None  #: that the source, or a refusal, raised
+        self.error: BaseException | None = None  #: raised while reading or sorting lines
         self._buffer, self._sorter = buffer, sorter
         self._read_ahead = self._allowance = read_ahead
         self._stopped = False
@@ -29,12 +29,13 @@ class Intake:
         threading.Thread(target=self._read, args=(acquisitions,), name="intake", daemon=True).start()
 
     def ask_for_more(self) -> None:
-        """Nothing in the buffer is ready: let a little more in, however much waits."""
+        """Raise the allowance a little, because no frame in the buffer is ready."""
         with self.lock:
             self._allowance = max(self._read_ahead, self._buffer.held_bytes + self._read_ahead // 8)
             self.lock.notify()
 
     def made_room(self) -> None:
+        """Go back to the usual allowance, because a frame was released."""
         with self.lock:
             self._allowance = self._read_ahead
             self.lock.notify()
@@ -53,7 +54,7 @@ class Intake:
                     if self._stopped:
                         return
             with self.lock:
-                self._buffer.closed = True
+                self._buffer.close()
         except BaseException as error:
             self.error = error
         finally:
@@ -63,7 +64,7 @@ class Intake:
         line = self._sorter.sort(acquisition)
         if line is not None:
             self._buffer.add(line)
-            if line.claims_to_be_last:
+            if line.has_last_flag:
                 self.news.set()
         while self._buffer.held_bytes > self._allowance and not self._stopped:
             self.news.set()

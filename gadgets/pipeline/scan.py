@@ -14,20 +14,22 @@ from gadgets.frames.census import Census
 from gadgets.frames.lines import LineSorter
 from gadgets.frames.noise_scan import NoiseScan
 from gadgets.frames.refusals import check_sizes
-from gadgets.images.slices import Numbering, SliceImages
+from gadgets.images.numbering import Numbering
+from gadgets.images.slices import SliceImages
+from gadgets.layouts.base import ScanContext
 from gadgets.layouts.undersampling import Undersampling
 from gadgets.mrd.header import ScanHeader
 from gadgets.mrd.limits import Limits
 from gadgets.pipeline.intake import Intake
-from gadgets.pipeline.task import Job, Notice, Pool
+from gadgets.pipeline.task import FrameTask, Notice, Pool
 from gadgets.pipeline.workers import ThisProcess, Workers
 from recon_core.numerics.cores import usable_cores
 from recon_core.settings import Settings
 
-_FILE_READ_AHEAD = 2**24  # bytes; a file can wait
-_LIVE_READ_AHEAD = 2**30  # a scanner should not have to
+_FILE_READ_AHEAD = 2**24  # bytes; reading a file can pause at any time
+_LIVE_READ_AHEAD = 2**30  # a scanner should never be made to wait
 _KEPT_FOR_LATE_LINES = 2**28
-_SETTLE_SECONDS = 0.5  # on a live stream no image leaves sooner after its last line, in case more are on their way
+_SETTLE_SECONDS = 0.5  # on a live stream an image waits this long after its last line, in case more are coming
 _POLL_SECONDS = 0.05
 
 
@@ -51,14 +53,15 @@ def reconstruct_scan(
 
     `noise` is an earlier noise scan, for a scan that has none. `own_noise` is filled with the scan's noise lines.
     `workers` of None samples in this process. `census` is a first pass over the same acquisitions; without one, the
-    stream is live, and a slice whose lines go on after its image has left is sent again under the same index.
+    stream is live, and a slice whose lines go on after its image was sent is sent again under the same index.
     `progress` is told how many frames are done, fractions included.
     """
     limits = limits or Limits()
     check_sizes(header, limits)
     sorter = LineSorter(header, limits, NoiseScan(header.coil_names) if own_noise is None else own_noise)
     with ThisProcess() as here:
-        scan = _Scan(header, settings, sorter, noise, workers or here, limits, census, undersampling)
+        context = ScanContext(header, settings, limits, [noise] if noise else [], undersampling)
+        scan = _Scan(context, sorter, workers or here, census)
         try:
             yield from scan.run(acquisitions, progress)
         finally:
@@ -66,30 +69,20 @@ def reconstruct_scan(
 
 
 class _Scan:
-    """Moves one scan's frames from the buffer to the pool, and their results to the caller."""
+    """The state of one call of `reconstruct_scan`."""
 
-    def __init__(
-        self,
-        header: ScanHeader,
-        settings: Settings,
-        sorter: LineSorter,
-        earlier_noise: NoiseScan | None,
-        pool: Pool,
-        limits: Limits,
-        census: Census | None,
-        undersampling: Undersampling | None,
-    ) -> None:
-        self._header, self._settings, self._sorter, self._earlier_noise = header, settings, sorter, earlier_noise
-        self._pool, self._limits, self._census, self._undersampling = pool, limits, census, undersampling
+    def __init__(self, context: ScanContext, sorter: LineSorter, pool: Pool, census: Census | None) -> None:
+        self._context, self._sorter, self._pool, self._census = context, sorter, pool, census
+        header, limits = context.header, context.limits
         read_ahead = min(_FILE_READ_AHEAD if census else _LIVE_READ_AHEAD, limits.buffered_bytes // 2)
         keep_bytes = 0 if census else min(_KEPT_FOR_LATE_LINES, limits.buffered_bytes // 2)
         self._buffer = FrameBuffer(header, census, keep_bytes)
         self._intake = Intake(self._buffer, sorter, read_ahead)
-        self._numbering = Numbering(header.encoding(), census.images if census else ())
-        self._jobs: list[Job] = []
+        self._numbering = Numbering(header.encoding_space(), census.images if census else ())
+        self._tasks: list[FrameTask] = []
         self._said: set[str] = set()
-        self._delivered = 0
-        self._fewest_noise_lines: int | None = None  # that any delivered image was made with
+        self._sent = 0
+        self._fewest_noise_lines: int | None = None  # that any sent image was made with
 
     def run(
         self, acquisitions: Iterable[ismrmrd.Acquisition], progress: Callable[[float], None] | None
@@ -103,10 +96,10 @@ class _Scan:
             finished = self._take_finished()
             self._keep_pool_busy()
             if progress is not None:
-                progress(self._delivered + sum(job.fraction_done for job in self._jobs))
+                progress(self._sent + sum(task.fraction_done for task in self._tasks))
             if finished is not None:
                 yield from self._deliver(finished)
-            elif was_closed and not self._jobs:
+            elif was_closed and not self._tasks:
                 break
             else:
                 self._intake.news.wait(_POLL_SECONDS)
@@ -114,79 +107,82 @@ class _Scan:
 
     def stop(self) -> None:
         self._intake.stop()
-        for job in self._jobs:
-            job.abandon()
+        for task in self._tasks:
+            task.abandon()
 
-    def _noise(self) -> NoiseScan:
+    def _noise_scan(self) -> NoiseScan:
         return self._census.noise if self._census else self._sorter.noise
 
-    def _take_finished(self) -> Job | None:
-        """Start again the jobs that later lines have overtaken, and return one that is ready to leave."""
+    def _take_finished(self) -> FrameTask | None:
+        """Restart the tasks whose frames have received more lines, and return one whose images can be sent."""
         with self._intake.lock:
-            for job in [job for job in self._jobs if job.release.is_stale or job.noise_lines != self._noise().lines]:
-                job.abandon()
-                self._jobs.remove(job)
-                self._buffer.take_back(job.release)
+            for task in [
+                task for task in self._tasks if task.release.is_stale or task.noise_lines != self._noise_scan().lines
+            ]:
+                task.abandon()
+                self._tasks.remove(task)
+                self._buffer.take_back(task.release)
             settled = float("inf") if self._census or self._buffer.closed else time.monotonic() - _SETTLE_SECONDS
-            for job in self._jobs:
-                if job.release.updated < settled and job.is_done:
-                    self._jobs.remove(job)
-                    self._buffer.delivered(job.release.frame)
-                    self._delivered += not job.release.is_repeat
-                    return job
+            for task in self._tasks:
+                if task.release.updated < settled and task.is_done:
+                    self._tasks.remove(task)
+                    self._buffer.note_sent(task.release.frame)
+                    self._sent += not task.release.is_repeat
+                    return task
         return None
 
     def _keep_pool_busy(self) -> None:
-        """Keep one task more in the pool than it has workers, so that none of them waits for this thread."""
-        while (running := sum(job.running for job in self._jobs)) <= self._pool.count:
-            job = next((job for job in self._jobs if job.unsubmitted), None) or self._next_job()
-            if job is None:
+        """Keep one measurement more in the pool than it has workers, so that none of them waits for this thread."""
+        while (running := sum(task.running for task in self._tasks)) <= self._pool.count:
+            task = next((task for task in self._tasks if task.unsubmitted), None) or self._next_task()
+            if task is None:
                 return
-            if job.unsubmitted:
-                settings = replace(self._settings, threads=self._threads(running + job.unsubmitted))
-                job.submit_next(self._pool, settings).add_done_callback(lambda _: self._intake.news.set())
+            if task.unsubmitted:
+                task.submit_next(self._pool, self._threads(running + task.unsubmitted), self._intake.news.set)
 
-    def _threads(self, tasks: int) -> int:
+    def _threads(self, measurements: int) -> int:
         """The cores are shared among the workers, unless a lone slice can have them all."""
-        is_alone = tasks == 1 and not self._buffer.held_bytes and not (self._census and len(self._census.images) > 1)
-        return self._settings.threads or max(usable_cores() // (1 if is_alone else self._pool.count), 1)
+        is_alone = (
+            measurements == 1 and not self._buffer.held_bytes and not (self._census and len(self._census.images) > 1)
+        )
+        return self._context.settings.threads or max(usable_cores() // (1 if is_alone else self._pool.count), 1)
 
-    def _next_job(self) -> Job | None:
-        if len(self._jobs) > 2 * self._pool.count:  # results that wait to leave hold their raw data
+    def _next_task(self) -> FrameTask | None:
+        if len(self._tasks) > 2 * self._pool.count:  # results that wait to be sent hold their raw data
             return None
         with self._intake.lock:
-            self._limits.check_images(self._buffer.frame_count)
+            self._context.limits.check_images(self._buffer.frame_count)
             release = self._buffer.release()
             if release is None:
-                self._limits.check_buffered(self._buffer.held_bytes)
+                self._context.limits.check_buffered(self._buffer.held_bytes)
                 self._intake.ask_for_more()
                 return None
             self._intake.made_room()
-            noise = copy.deepcopy(self._noise())
-        job = Job(release, self._numbering.place(release.frame.counters), noise.lines)
-        job.prepare(self._header, [noise, self._earlier_noise or NoiseScan()], self._limits, self._undersampling)
-        self._jobs.append(job)
-        return job
+            noise = copy.deepcopy(self._noise_scan())
+        scan = replace(self._context, noise_scans=[noise, *self._context.noise_scans])
+        task = FrameTask(release, scan, self._numbering.place(release.frame.counters))
+        self._tasks.append(task)
+        return task
 
-    def _deliver(self, job: Job) -> Iterator[SliceImages | Notice]:
+    def _deliver(self, task: FrameTask) -> Iterator[SliceImages | Notice]:
         if self._fewest_noise_lines is None:
-            self._fewest_noise_lines = job.noise_lines
-        for warning in job.warnings:
+            self._fewest_noise_lines = task.noise_lines
+        for warning in task.warnings:
             if warning not in self._said:
                 self._said.add(warning)
                 yield Notice("warning", warning)
-        if job.release.is_repeat:
-            counters = job.release.frame.counters
+        if task.release.is_repeat:
+            counters = task.release.frame.counters
             yield Notice("warning", f"{counters}: lines came after its image had left, so it is sent again")
-        yield from job.results(self._settings)
+        yield from task.results()
 
     def _closing_notices(self) -> Iterator[Notice]:
         for counters, count in self._buffer.lost.items():
             yield Notice("error", f"{counters}: {count} lines came too long after its image had left to be used")
-        if self._delivered:
+        if self._sent:
             for warning in self._buffer.warnings() + self._sorter.warnings():
                 yield Notice("warning", warning)
-        if self._fewest_noise_lines not in (None, self._noise().lines):
+        if self._fewest_noise_lines not in (None, self._noise_scan().lines):
             yield Notice(
                 "warning", "Some images had left before the last noise lines came, and were made without them."
             )

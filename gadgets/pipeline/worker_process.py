@@ -1,4 +1,8 @@
-"""The program of one worker: tasks come in on standard input, and None stops the current one."""
+"""The program of one worker. It speaks pickles over its standard streams.
+
+In: (task id, pickled function and arguments), or (task id, None) to stop that task.
+Out: (task id, "progress" or "result" or "error", pickled value).
+"""
 
 from __future__ import annotations
 
@@ -8,23 +12,39 @@ import queue
 import signal
 import sys
 import threading
-from typing import Any, BinaryIO
+import traceback
+from functools import partial
+from typing import BinaryIO
 
-from gadgets.pipeline.workers import Abandoned
+from gadgets.pipeline.worker import Abandoned
 
 
-def _listen(source: BinaryIO, tasks: queue.SimpleQueue[Any], stop: threading.Event) -> None:
+def _listen(source: BinaryIO, tasks: queue.SimpleQueue[tuple[int, bytes]], stopped: set[int]) -> None:
     """Pass tasks on, and end the process, even in the middle of a task, once the pool's end of the pipe is gone."""
     try:
         while True:
-            task = pickle.load(source)
+            number, task = pickle.load(source)
             if task is None:
-                stop.set()
+                stopped.add(number)
             else:
-                stop.clear()
-                tasks.put(task)
+                stopped.clear()
+                tasks.put((number, task))
+            del task
     finally:
         os._exit(0)
+
+
+def _pickled_error(error: Exception) -> bytes:
+    """The error with its traceback as a note. One that would not survive the trip is replaced by its description."""
+    note = "In the worker:\n" + "".join(traceback.format_tb(error.__traceback__)).rstrip()
+    error.add_note(note)
+    try:
+        pickle.loads(content := pickle.dumps(error))
+    except Exception:
+        described = RuntimeError(f"{type(error).__name__}: {error}")
+        described.add_note(note)
+        return pickle.dumps(described)
+    return content
 
 
 def main() -> None:
@@ -32,34 +52,37 @@ def main() -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints must not land among the replies
     sending = threading.Lock()
-    stop = threading.Event()
+    stopped: set[int] = set()
 
-    def reply(kind: str, value: object) -> None:
-        message = pickle.dumps((kind, value), pickle.HIGHEST_PROTOCOL)
-        with sending:
-            replies.write(message)
-            replies.flush()
+    def reply(number: int, kind: str, content: bytes) -> None:
+        try:
+            with sending:
+                pickle.dump((number, kind, content), replies, pickle.HIGHEST_PROTOCOL)
+                replies.flush()
+        except BrokenPipeError:
+            os._exit(0)
 
-    def progress(done: int, budget: int) -> None:
-        if stop.is_set():
+    def progress(number: int, done: int, budget: int) -> None:
+        if number in stopped:
             raise Abandoned
-        reply("progress", (done, budget))
+        reply(number, "progress", pickle.dumps((done, budget)))
+
+    def run(number: int, task: bytes) -> None:
+        try:
+            function, arguments = pickle.loads(task)
+            result = function(*arguments, progress=partial(progress, number))
+            reply(number, "result", pickle.dumps(result, pickle.HIGHEST_PROTOCOL))
+        except Exception as error:
+            reply(number, "error", _pickled_error(error))
 
     if "warm" in sys.argv:
         import recon_core
 
         recon_core.warm_up()
-    tasks: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(sys.stdin.buffer, tasks, stop), daemon=True).start()
+    tasks: queue.SimpleQueue[tuple[int, bytes]] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(sys.stdin.buffer, tasks, stopped), daemon=True).start()
     while True:
-        function, arguments = tasks.get()
-        try:
-            reply("result", function(*arguments, progress=progress))
-        except BrokenPipeError:
-            os._exit(0)
-        except Exception as error:
-            reply("error", error)
-        del arguments
+        run(*tasks.get())
 
 
 if __name__ == "__main__":

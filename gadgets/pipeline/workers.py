@@ -7,24 +7,18 @@ it again), and never re-imports the program that started it, which may be Gadget
 
 from __future__ import annotations
 
-import contextlib
-import os
 import pickle
 import queue
-import subprocess
-import sys
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Self
 
+from gadgets.pipeline.worker import Abandoned, Worker, WorkerDied
 from recon_core.errors import ReconError
 from recon_core.numerics.cores import usable_cores
+from recon_core.result import Progress
 
-Progress = Callable[[int, int], None]
-
-
-class Abandoned(Exception):
-    """Raised by a progress callback to stop its task."""
+__all__ = ["Abandoned", "ThisProcess", "Workers"]
 
 
 class ThisProcess:
@@ -45,44 +39,6 @@ class ThisProcess:
         self._thread.shutdown(wait=False, cancel_futures=True)
 
 
-class _Worker:
-    """One process, used by one thread at a time."""
-
-    def __init__(self, warm: bool) -> None:
-        single = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "gadgets.pipeline.worker_process", *(["warm"] if warm else [])],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | single | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-        )
-
-    def _send(self, message: object) -> None:
-        assert self.process.stdin is not None
-        pickle.dump(message, self.process.stdin, pickle.HIGHEST_PROTOCOL)
-        self.process.stdin.flush()
-
-    def run(self, task: tuple[Callable[..., Any], tuple[Any, ...]], progress: Progress) -> tuple[str, Any]:
-        """("result", value) or ("error", exception)."""
-        assert self.process.stdout is not None
-        self._send(task)
-        while True:
-            kind, value = pickle.load(self.process.stdout)
-            if kind != "progress":
-                return kind, value
-            try:
-                progress(*value)
-            except Abandoned:
-                self._send(None)
-
-    def end(self) -> None:
-        self.process.kill()
-        self.process.wait()
-        for pipe in filter(None, (self.process.stdin, self.process.stdout)):
-            with contextlib.suppress(OSError):
-                pipe.close()
-
-
 class Workers:
     """`count` processes, by default one a core. With `warm`, each loads every kernel as soon as it starts."""
 
@@ -90,7 +46,7 @@ class Workers:
         self.count = count or usable_cores()
         self._warm = warm
         self._closed = False
-        self._workers = [_Worker(warm) for _ in range(self.count)]
+        self._workers = [Worker(warm) for _ in range(self.count)]
         self._idle: queue.LifoQueue[int] = queue.LifoQueue()
         for slot in range(self.count):
             self._idle.put(slot)
@@ -105,20 +61,18 @@ class Workers:
         return self._threads.submit(self._run, (function, arguments), progress)
 
     def _run(self, task: tuple[Callable[..., Any], tuple[Any, ...]], progress: Progress) -> Any:
+        content = pickle.dumps(task, pickle.HIGHEST_PROTOCOL)
         slot = self._idle.get()
         try:
             for _attempt in range(2):
                 if self._workers[slot].process.poll() is not None:
                     self._replace(slot)
                 try:
-                    kind, value = self._workers[slot].run(task, progress)
-                except (EOFError, OSError, pickle.UnpicklingError):
+                    return self._workers[slot].run(content, progress)
+                except WorkerDied as death:
+                    cause = str(death)
                     self._replace(slot)
-                    continue
-                if kind == "error":
-                    raise value
-                return value
-            raise ReconError("two worker processes died on it; the machine may be out of memory")
+            raise ReconError(f"two worker processes died on it; the second {cause}")
         finally:
             self._idle.put(slot)
 
@@ -126,7 +80,7 @@ class Workers:
         self._workers[slot].end()
         if self._closed:
             raise ReconError("the workers were shut down")
-        self._workers[slot] = _Worker(self._warm)
+        self._workers[slot] = Worker(self._warm)
 
     def close(self) -> None:
         """End every worker now. Unfinished tasks fail."""

@@ -16,7 +16,7 @@ _SHORTEST_PADDED_AXIS = 12
 def calibration_block(kspace: np.ndarray, mask: np.ndarray) -> np.ndarray:
     """The largest fully measured square (coil, ky, kx) about the centre of k-space, up to the size ESPIRiT needs.
 
-    It may sit a little off centre, as blocks do: a shift in k-space changes no coil's map.
+    It may lie a little off centre, since a shift in k-space changes no coil's map.
     """
     for width in range(min(_LARGEST_BLOCK, *mask.shape), 0, -1):
         rows, columns = (centred(width, size) for size in mask.shape)

@@ -15,3 +15,8 @@ def principal_coils(block: np.ndarray, count: int | None = None) -> np.ndarray:
         noise_edge = (1 + np.sqrt(len(block) / samples.shape[1])) ** 2  # the largest eigenvalue of pure noise
         count = max(1, int(np.sum(power > 1 + noise_edge)))
     return directions[:, ::-1][:, :count].conj().T
+
+
+def mix_coils(matrix: np.ndarray, coils: np.ndarray) -> np.ndarray:
+    """The matrix (new coil, coil) applied to an array (coil, ...), in single precision."""
+    return np.tensordot(matrix.astype(np.complex64), coils, 1)

@@ -2,40 +2,64 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 
-from recon_core.numerics.compiled import sigpy_mri
 from recon_core.numerics.fourier import resize
+from recon_core.numerics.libraries import sigpy_mri
 
 _GRID = 32  # a grid of 80 changes the error of an image by less than 1%
 _KERNEL_WIDTH = 6
 _LEAST_THRESHOLD = 0.02  # of the largest singular value; raised where the noise reaches above it
 _POWER_ITERATIONS = 30
+_SECOND_ITERATIONS = 8  # where a second set matters, the third eigenvalue is far below it
 
 
-def espirit(block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Unit maps (coil, y, x) of arbitrary phase and their eigenvalues (y, x), on a coarse grid, from a white block."""
+@dataclass(frozen=True)
+class Eigenmaps:
+    """One eigenvector of ESPIRiT's operator in each pixel of the coarse grid."""
+
+    maps: np.ndarray  #: of unit length and arbitrary phase, axes (coil, y, x)
+    values: np.ndarray  #: axes (y, x); near 1 where the calibration data hold signal along the map
+    block_width: int  #: of the calibration data
+
+
+def espirit(block: np.ndarray) -> tuple[Eigenmaps, Eigenmaps]:
+    """The first two eigenvectors, from a white block (coil, ky, kx) of two coils or more."""
     coils, width = block.shape[:2]
     kernel_width = min(_KERNEL_WIDTH, max(2, (width + 2) // 3))
     windows = np.lib.stride_tricks.sliding_window_view(block, (kernel_width, kernel_width), axis=(1, 2))
     matrix = windows.transpose(1, 2, 0, 3, 4).reshape(-1, coils * kernel_width**2)
     noise_edge = np.sqrt(2) * np.sqrt(matrix.shape).sum()  # the largest singular value of pure noise
     threshold = float(np.clip(1.5 * noise_edge / _largest_singular_value(matrix), _LEAST_THRESHOLD, 0.5))
-    maps, eigenvalues = (
-        sigpy_mri()
-        .app.EspiritCalib(
-            resize(block / np.abs(block).max(), (_GRID, _GRID)).astype(np.complex64),
-            calib_width=width,
-            kernel_width=kernel_width,
-            thresh=threshold,
-            crop=0,
-            max_iter=_POWER_ITERATIONS,
-            output_eigenvalue=True,
-            show_pbar=False,
-        )
-        .run()
+    calibration = sigpy_mri().app.EspiritCalib(
+        resize(block / np.abs(block).max(), (_GRID, _GRID)).astype(np.complex64),
+        calib_width=width,
+        kernel_width=kernel_width,
+        thresh=threshold,
+        crop=0,
+        max_iter=_POWER_ITERATIONS,
+        output_eigenvalue=True,
+        show_pbar=False,
     )
-    return np.nan_to_num(maps), np.nan_to_num(eigenvalues.real).reshape(_GRID, _GRID)
+    maps, eigenvalues = calibration.run()
+    first = Eigenmaps(np.nan_to_num(maps), np.nan_to_num(eigenvalues.real).reshape(_GRID, _GRID), width)
+    return first, _next_eigenmaps(calibration.alg.A, first)
+
+
+def _next_eigenmaps(operator: Callable[[np.ndarray], np.ndarray], first: Eigenmaps) -> Eigenmaps:
+    """sigpy returns one eigenvector. The next comes from power iteration on its operator, orthogonally to that one."""
+    known = np.ascontiguousarray(first.maps.T)[..., None]  # sigpy's axes are (x, y, coil, 1)
+    adjoint = known.conj().swapaxes(-1, -2)
+    vector = np.random.default_rng(0).standard_normal((known.shape[2], 2), np.float32).view(np.complex64)
+    for _ in range(_SECOND_ITERATIONS):
+        vector = operator(vector)
+        vector -= known * (adjoint @ vector)
+        values = np.linalg.norm(vector, axis=-2, keepdims=True)
+        vector /= np.maximum(values, 1e-20)
+    return Eigenmaps(vector[..., 0].T, values[..., 0, 0].T, first.block_width)
 
 
 def _largest_singular_value(matrix: np.ndarray) -> float:

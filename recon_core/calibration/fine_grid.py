@@ -47,15 +47,17 @@ def _project(
                         result[coil] += overlap * near[coil]
 
 
-def refine_grid(coarse: np.ndarray, guide: np.ndarray, spans: Sequence[float] = (1, 1)) -> np.ndarray:
-    """Unit maps on the grid of `guide` (coil, y, x), with its phase.
+def project(coarse: Sequence[np.ndarray], guide: np.ndarray, spans: Sequence[float] = (1, 1)) -> np.ndarray:
+    """Σ s sᴴ guide over the coarse maps s (coil, y, x), on the grid of `guide` (coil, y, x), at unit length.
 
-    What is interpolated is each map's projector s sᴴ, which is smooth however the map's own phase jumps.
+    What is interpolated is each map's projector s sᴴ, which is smooth however the map's own phase jumps. The result
+    takes its phase from the guide.
     """
-    rows, columns = (_cubic_taps(*sizes) for sizes in zip(coarse.shape[1:], guide.shape[1:], spans, strict=True))
-    coarse, guide = (np.ascontiguousarray(np.moveaxis(array, 0, -1), np.complex64) for array in (coarse, guide))
+    rows, columns = (_cubic_taps(*sizes) for sizes in zip(coarse[0].shape[1:], guide.shape[1:], spans, strict=True))
+    guide, *coarse = (np.ascontiguousarray(np.moveaxis(array, 0, -1), np.complex64) for array in (guide, *coarse))
     fine = np.zeros_like(guide)
-    _project(coarse, *rows, *columns, guide, fine)
+    for maps in coarse:
+        _project(maps, *rows, *columns, guide, fine)
     fine /= np.maximum(np.linalg.norm(fine, axis=-1, keepdims=True), 1e-20)
     return np.ascontiguousarray(np.moveaxis(fine, -1, 0))
 

@@ -7,7 +7,7 @@ from recon_core.numerics.fourier import to_image
 
 _BANDS = 32  # along the readout; the quietest are taken to lie in air
 # Mean variance over harmonic mean: about what whitening would gain. Data without a noise scan are often white
-# already, and a small gain is not worth the faint ghosts that an estimate picks up.
+# already, and an estimate picks up faint ghosts, which a small gain does not make up for.
 _WORTH_WHITENING = 1.2
 
 

@@ -5,104 +5,131 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from recon_core.inference.convergence import common_drift
+from recon_core.inference.noise_level import NoiseRange, with_noise_of
 from recon_core.inference.schedule import Schedule
-from recon_core.model.posterior import Chain, Posterior
-from recon_core.numerics.draws import NoiseStream
-from recon_core.samplers.langevin import Langevin
+from recon_core.model.posterior import Posterior
+from recon_core.numerics.draws import NormalDraws
+from recon_core.samplers.base import Chain, Sampler
+from recon_core.samplers.langevin import Descent
 
-_ROUND = 5  # Langevin steps between updates of the parameters
+_DESCENT_ROUND = 5  # steps at one σ
+_SAMPLE_OVER_MODE = 1.2  # the residual of a sample over that of the mode
 _WARMING_ROUNDS = 2  # samples this close to the mode say nothing about the parameters
 _WINDOW = 6  # rounds over which the chains and the parameters must be still
 _DRIFT_TOLERANCE = 0.05
 _PARAMETER_TOLERANCE = 0.05
+_LEAST_STEPS_TO_TUNE = 20
 
 
 @dataclass(frozen=True)
-class NoiseRange:
-    """Where σ may lie, in the units of the whitened data; equal ends fix it."""
+class Equilibrium:
+    """What burn-in ends with."""
 
-    lowest: float
-    highest: float = math.inf
-
-    def clip(self, noise: float) -> float:
-        return min(max(noise, self.lowest), self.highest)
+    posterior: Posterior  #: with σ and the prior's parameters at their estimates
+    chains: list[Chain]
+    residual: float  #: RMS misfit of a sample over the object, in the units of the whitened data
 
 
-def _set_noise(posterior: Posterior, chains: Sequence[Langevin], noise: float) -> None:
-    for chain in chains:
-        chain.rescale(noise / posterior.noise)
-    posterior.noise = noise
+def burn_in(
+    posterior: Posterior,
+    sampler: Sampler,
+    region: np.ndarray,
+    noise_range: NoiseRange,
+    draws: Sequence[NormalDraws],
+    schedule: Schedule,
+    steps: int | None = None,
+) -> Equilibrium:
+    """Run one chain for each of `draws`: for `steps` steps or, by default, until they settle.
+
+    Parameters are estimated over the pixels of `region` (component, x, y).
+    """
+    until = schedule.max_steps // 2 if steps is None else steps
+    posterior, start = descend(posterior, noise_range, draws[0], schedule, until // 2)
+    images, stages = [start] * len(draws), sampler.stages()
+    for index, stage in enumerate(stages):
+        chains = stage.start(posterior, images, draws)
+        posterior = settle(
+            chains,
+            region,
+            schedule,
+            stride=stage.round_steps,
+            until=schedule.steps + (until - schedule.steps) // (len(stages) - index),
+            stop_when_still=steps is None or stage is not sampler,
+            noise_range=noise_range if index == 0 else None,
+        )
+        if index == 0:
+            residual = math.sqrt(np.average(chains[0].misfit(), weights=region[0].sum(1)))
+        images = [chain.image for chain in chains]
+    if schedule.steps >= _LEAST_STEPS_TO_TUNE:
+        sampler.tune(chains, region)
+    return Equilibrium(posterior, chains, residual)
 
 
 def descend(
-    posterior: Posterior, noise_range: NoiseRange, noise: NoiseStream, schedule: Schedule, steps: int
-) -> np.ndarray:
-    """An image near the mode, reached without noise while σ falls from a high start to what the data allow.
+    posterior: Posterior, noise_range: NoiseRange, draws: NormalDraws, schedule: Schedule, steps: int
+) -> tuple[Posterior, np.ndarray]:
+    """The posterior with a first σ, and an image near its mode.
 
-    The prior acts in units of σ, so at first it is strong, and clears the aliasing that a scan of high SNR would
-    otherwise take thousands of steps to lose.
+    σ starts high and falls to what the data allow. The prior acts in units of σ, so at first it is strong. That
+    clears the aliasing which a scan of high SNR would otherwise take thousands of steps to lose.
     """
-    start = posterior.projection / np.float32(posterior.noise * posterior.data_curvature)
-    chain = Langevin(posterior, np.abs(start) if posterior.nonnegative else start, noise, temperature=0)
-    highest = math.sqrt(max(chain.misfit().mean(), 0.01 * posterior.data_energy / posterior.measurements))
-    _set_noise(posterior, [chain], max(highest, noise_range.lowest))
-    rounds = steps // _ROUND
-    cooling = min(posterior.prior.cooling, (noise_range.lowest / posterior.noise) ** (1 / max(rounds, 1)))
+    likelihood = posterior.likelihood
+    start = likelihood.projection / np.float32(posterior.sigma * likelihood.curvature)
+    chain = Descent(posterior, np.abs(start) if likelihood.nonnegative else start, draws)
+
+    def set_sigma(sigma: float) -> float:
+        chain.retarget(replace(chain.posterior, sigma=sigma))
+        return sigma
+
+    def supported_sigma() -> float:
+        return noise_range.clip(_SAMPLE_OVER_MODE * math.sqrt(chain.misfit().mean()))
+
+    sigma = set_sigma(max(math.sqrt(chain.misfit().mean()), 0.1 * likelihood.signal, noise_range.lowest))
+    rounds = steps // _DESCENT_ROUND
+    cooling = min(posterior.prior.cooling, (noise_range.lowest / sigma) ** (1 / max(rounds, 1)))
     for _ in range(rounds):
-        schedule.advance([chain], _ROUND)
-        supported = noise_range.clip(1.2 * math.sqrt(chain.misfit().mean()))  # a sample misfits more than the mode
-        cooled = cooling * posterior.noise
-        _set_noise(posterior, [chain], max(supported, cooled))
+        schedule.advance([chain], _DESCENT_ROUND)
+        supported, cooled = supported_sigma(), cooling * sigma
+        sigma = set_sigma(max(supported, cooled))
         if supported >= cooled or schedule.elapsed_share() > 0.25:
             break
-    _set_noise(posterior, [chain], noise_range.clip(1.2 * math.sqrt(chain.misfit().mean())))
-    return chain.image
+    set_sigma(supported_sigma())
+    return chain.posterior, chain.image
 
 
-def _adapt_noise(
-    posterior: Posterior, chains: Sequence[Langevin], misfit: np.ndarray, region: np.ndarray, noise_range: NoiseRange
-) -> None:
-    """Stochastic EM: σ follows the samples' misfit, and so takes in whatever the coil maps cannot explain.
-
-    It is read at the upper quartile of the columns through the object, because air, and a receiver's filter at the
-    ends of the readout, pull a mean down. Columns that fit worse still (flow, pulsation) get their own level.
-    """
-    misfit = np.convolve(np.pad(misfit, 1, mode="edge"), [0.25, 0.5, 0.25], "valid")
-    level = np.quantile(misfit, 0.75, weights=region.sum(1), method="inverted_cdf")
-    _set_noise(posterior, chains, noise_range.clip(math.sqrt(level)))
-    posterior.column_weights[:] = posterior.noise**2 / np.maximum(misfit, posterior.noise**2)
+class _Snapshot(NamedTuple):
+    log_parameters: np.ndarray
+    samples: Sequence[np.ndarray]  #: of each chain, over the object
 
 
 def settle(
-    posterior: Posterior,
     chains: Sequence[Chain],
     region: np.ndarray,
     schedule: Schedule,
     *,
+    stride: int,
     until: int,
-    early: bool,
+    stop_when_still: bool,
     noise_range: NoiseRange | None = None,
-    stride: int = _ROUND,
-) -> None:
-    """Run the chains up to step `until`, or if `early` until they stop drifting, and adapt the parameters meanwhile.
+) -> Posterior:
+    """Run the chains up to step `until`, and return their posterior with its parameters adapted.
 
-    Statistics are taken over `region` (x, y), every `stride` steps. Langevin chains adapt σ within `noise_range`.
+    The parameters move every `stride` steps: the prior's always, and σ if there is a `noise_range`.
     """
-    prior = posterior.prior
+    posterior = chains[0].posterior
     adapts_noise = noise_range is not None and noise_range.lowest < noise_range.highest
-    fitting = [chain for chain in chains if adapts_noise and isinstance(chain, Langevin)]
-    history: deque[tuple[np.ndarray, list[np.ndarray]]] = deque(maxlen=_WINDOW + 1)
-    pixels = np.flatnonzero(region)
+    history: deque[_Snapshot] = deque(maxlen=_WINDOW + 1)
+    pixels = np.flatnonzero(np.broadcast_to(region[:, None], chains[0].image.shape))
 
     def measure(chain: Chain) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
-        misfit = chain.misfit() if adapts_noise and isinstance(chain, Langevin) else None
-        sample = chain.image.reshape(len(chain.image), -1).take(pixels, axis=1) * np.float32(posterior.noise)
-        return prior.statistics(chain.prior_image, region, chain.workspace), misfit, sample
+        sample = chain.image.take(pixels) * np.float32(chain.posterior.sigma)
+        return chain.prior_statistics(region), chain.misfit() if adapts_noise else None, sample
 
     rounds = 0
     while schedule.steps < until and schedule.elapsed_share() < 0.5:
@@ -111,16 +138,22 @@ def settle(
         rounds += 1
         if rounds <= _WARMING_ROUNDS:
             continue
-        prior.adapt(np.mean(statistics, axis=0), gain=1.5 * min(1.0, (rounds / 40) ** -0.8))
-        if noise_range and fitting:
-            _adapt_noise(posterior, fitting, np.mean(misfits, axis=0), region, noise_range)
-        history.append((np.log([posterior.noise, prior.weight, prior.curvature() ** 0.5]), list(samples)))
-        if early and len(history) > _WINDOW and _is_still(history[0], history[-1]):
-            return
+        prior = posterior.prior.adapted(np.mean(statistics, axis=0), gain=1.5 * min(1.0, (rounds / 40) ** -0.8))
+        posterior = replace(posterior, prior=prior)
+        if noise_range and adapts_noise:
+            posterior = with_noise_of(posterior, np.mean(misfits, axis=0), region[0], noise_range)
+        for chain in chains:
+            chain.retarget(posterior)
+        watched = [posterior.sigma, prior.parameters().get("weight", 0.0), prior.curvature() ** 0.5]
+        history.append(_Snapshot(np.log(np.maximum(watched, 1e-30)), samples))
+        if stop_when_still and len(history) > _WINDOW and _is_still(history[0], history[-1]):
+            break
+    return posterior
 
 
-def _is_still(old: tuple[np.ndarray, list[np.ndarray]], new: tuple[np.ndarray, list[np.ndarray]]) -> bool:
+def _is_still(old: _Snapshot, new: _Snapshot) -> bool:
     """Whether parameters and samples show no trend across the window; small images allow for chance."""
-    chance = 1 / math.sqrt(new[1][0].size)
-    drift = common_drift([after - before for before, after in zip(old[1], new[1], strict=True)])
-    return bool(drift < _DRIFT_TOLERANCE + chance and np.abs(new[0] - old[0]).max() < _PARAMETER_TOLERANCE + chance)
+    chance = 1 / math.sqrt(new.samples[0].size)
+    drift = common_drift([after - before for before, after in zip(old.samples, new.samples, strict=True)])
+    change = np.abs(new.log_parameters - old.log_parameters).max()
+    return bool(drift < _DRIFT_TOLERANCE + chance and change < _PARAMETER_TOLERANCE + chance)

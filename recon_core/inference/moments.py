@@ -7,49 +7,54 @@ from collections.abc import Callable
 
 import numpy as np
 
-from recon_core.encodings.cartesian import from_planes, to_planes
-from recon_core.model.posterior import Motion
+from recon_core.model.image import from_parts, magnitude, to_parts
 from recon_core.numerics.compiled import kernel
 from recon_core.numerics.fourier import resize, to_image, to_kspace
+from recon_core.samplers.base import Motion
 
 _TRACE_POINTS = 1024
 _HEAT_POWER = 0.85  # of the control variate; any value from 0.7 to 1 does about as well
 
 
 @kernel
-def _accumulate(image: np.ndarray, origin: np.ndarray, sums: np.ndarray) -> None:
-    """sums (4, x, y) += the real and imaginary parts, the magnitude less `origin`, and the square of that."""
-    has_imag = len(image) == 2
-    for x in range(image.shape[1]):
-        real, imag, start = image[0, x], image[len(image) - 1, x], origin[x]
-        sum_real, sum_imag, first, second = sums[0, x], sums[1, x], sums[2, x], sums[3, x]
-        for y in range(len(real)):
-            a, b = real[y], imag[y] if has_imag else np.float32(0)
-            deviation = (np.sqrt(a * a + b * b) if has_imag else a) - start[y]
-            sum_real[y] += a
-            sum_imag[y] += b
+def _accumulate(channels: np.ndarray, origin: np.ndarray, squares: np.ndarray, sums: np.ndarray) -> None:
+    """sums (2 + channel, x, y) += the magnitude less `origin`, the square of that, and the channels themselves."""
+    for x in range(channels.shape[1]):
+        squares[:] = 0
+        for channel in range(len(channels)):
+            values, total = channels[channel, x], sums[2 + channel, x]
+            for y in range(len(values)):
+                total[y] += values[y]
+                squares[y] += values[y] * values[y]
+        signed, start, first, second = channels[0, x], origin[x], sums[0, x], sums[1, x]
+        for y in range(len(squares)):
+            deviation = (np.sqrt(squares[y]) if len(channels) > 1 else signed[y]) - start[y]
             first[y] += deviation
             second[y] += deviation * deviation
 
 
 @kernel
-def _accumulate_heat(image: np.ndarray, velocity: np.ndarray, half_step: np.float32, heat: np.ndarray) -> None:
+def _accumulate_heat(
+    channels: np.ndarray, velocity: np.ndarray, half_step: np.float32, scratch: np.ndarray, heat: np.ndarray
+) -> None:
     """heat (x, y) += the squared velocity of the magnitude, taken at mid-step, where it is a unit normal."""
-    for x in range(image.shape[1]):
-        real, imag, total = image[0, x], image[len(image) - 1, x], heat[x]
-        real_speed, imag_speed = velocity[0, x], velocity[len(image) - 1, x]
-        if len(image) == 1:
-            for y in range(len(real)):
-                total[y] += real_speed[y] * real_speed[y]
-            continue
-        for y in range(len(real)):
-            a, b = real[y] - half_step * real_speed[y], imag[y] - half_step * imag_speed[y]
-            total[y] += (a * real_speed[y] + b * imag_speed[y]) ** 2 / (a * a + b * b + np.float32(1e-20))
+    along, squares = scratch[0], scratch[1]
+    for x in range(channels.shape[1]):
+        along[:], squares[:] = 0, np.float32(1e-20)
+        for channel in range(len(channels)):
+            values, speeds = channels[channel, x], velocity[channel, x]
+            for y in range(len(values)):
+                position = values[y] - half_step * speeds[y]
+                along[y] += position * speeds[y]
+                squares[y] += position * position
+        total = heat[x]
+        for y in range(len(total)):
+            total[y] += along[y] * along[y] / squares[y]
 
 
-def magnitude(planes: np.ndarray) -> np.ndarray:
-    """The magnitude of complex planes (part, ...); a real image is its own."""
-    return np.hypot(planes[0], planes[1]) if len(planes) == 2 else planes[0].copy()
+def _channels(parts: np.ndarray) -> np.ndarray:
+    """Components and parts along one axis: all count alike towards the magnitude."""
+    return parts.reshape(-1, *parts.shape[2:])
 
 
 class Thinned:
@@ -70,51 +75,66 @@ class Thinned:
 
 
 class Moments:
-    """Running sums of one chain on the output grid (x, y), traces of some `probes` pixels, and a few `samples`."""
+    """Running sums of one chain on the output grid (x, y), traces of some `probes` pixels, and a few `samples`.
 
-    def __init__(self, start: np.ndarray, output_shape: tuple[int, int], probes: np.ndarray, samples: int = 0) -> None:
-        self._output_shape, self._probes = output_shape, probes
-        self._origin = magnitude(self._on_output_grid(start))
-        self._sums = np.zeros((4, *self._origin.shape))
+    `show` is the encoding's `shown`, for an image of several components.
+    """
+
+    def __init__(
+        self,
+        start: np.ndarray,
+        output_shape: tuple[int, int],
+        probes: np.ndarray,
+        samples: int = 0,
+        show: Callable[[np.ndarray], np.ndarray] = np.asarray,
+    ) -> None:
+        self._output_shape, self._probes, self._show = output_shape, probes, show
+        self._is_interpolated = start.shape[:1:-1] != output_shape
+        first = self._on_output_grid(show(start))
+        self._shape, self._origin = first.shape, magnitude(first)
+        self._sums = np.zeros((2 + len(_channels(first)), *self._origin.shape))
         self._heat = np.zeros(self._origin.shape)
+        self._scratch = np.zeros((2, output_shape[0]), np.float32)
         self.count = 0
         self.traces = Thinned(_TRACE_POINTS)
         self.samples = Thinned(2 * samples)
 
     def _on_output_grid(self, image: np.ndarray) -> np.ndarray:
-        if image.shape[:0:-1] == self._output_shape:
+        if not self._is_interpolated:
             return image
-        gain = math.sqrt(math.prod(self._output_shape) / image[0].size)
-        return to_planes(gain * to_image(resize(to_kspace(from_planes(image)), self._output_shape)), len(image))
+        gain = math.sqrt(math.prod(self._output_shape) / image[0, 0].size)
+        return to_parts(gain * to_image(resize(to_kspace(from_parts(image)), self._output_shape)), image.shape[1])
 
     def add(self, image: np.ndarray, motion: Motion | None = None) -> None:
-        shown = self._on_output_grid(image)
-        if motion is not None and shown is image:
-            _accumulate_heat(image, motion.velocity, np.float32(motion.step / 2), self._heat)
-        _accumulate(shown, self._origin, self._sums)
+        if motion is not None and not self._is_interpolated:
+            half_step = np.float32(motion.step / 2)
+            _accumulate_heat(_channels(image), _channels(motion.velocity), half_step, self._scratch, self._heat)
+        shown = self._show(image)
+        output = self._on_output_grid(shown)
+        _accumulate(_channels(output), self._origin, self._scratch[0], self._sums)
         self.count += 1
-        self.traces.offer(lambda: magnitude(image.reshape(len(image), -1)[:, self._probes]))
-        self.samples.offer(lambda: magnitude(shown))
+        self.traces.offer(lambda: magnitude(shown.reshape(*shown.shape[:2], -1)[..., self._probes]))
+        self.samples.offer(lambda: magnitude(output))
 
     def mean(self) -> np.ndarray:
-        """Of the complex image."""
-        return (self._sums[0] + 1j * self._sums[1]) / self.count
+        """Of the image that is shown, axes (component, y, x)."""
+        return from_parts(self._sums[2:].reshape(self._shape)) / self.count
 
     def temperature(self) -> np.ndarray:
-        """How hot each pixel happened to run; the expectation is 1, which is also the value without velocities."""
+        """Each pixel's mean squared velocity. Its expectation is 1, which is also the value without velocities."""
         return np.where(self._heat > 0, self._heat / self.count, 1)
 
     def magnitude_moments(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the variance of the magnitude."""
-        first, second = self._sums[2:] / self.count
+        first, second = self._sums[:2] / self.count
         return self._origin + first, np.maximum(second - first**2, 0)
 
 
 def chain_variances(chains: list[Moments]) -> np.ndarray:
     """Each chain's estimate of the variance of the magnitude about the mean of all, axes (chain, x, y).
 
-    A pixel that ran hot by chance also strayed further. Its temperature is known to average 1, so it serves as a
-    control variate, and about halves the steps that a given precision takes.
+    A pixel whose temperature was high by chance also strayed further. The temperature is known to average 1, so it
+    serves as a control variate, and about halves the steps that a given precision takes.
     """
     means, variances = map(np.array, zip(*(chain.magnitude_moments() for chain in chains), strict=True))
     temperatures = np.array([chain.temperature() for chain in chains], np.float32)

@@ -7,62 +7,68 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from recon_core.calibration.calibrate import Calibration, calibrate
+from recon_core.calibration.calibrate import calibrate
 from recon_core.calibration.noise import estimate_noise_covariance
-from recon_core.inference.burn_in import NoiseRange
+from recon_core.catalogue import PRIORS, SAMPLERS
+from recon_core.inference.noise_level import NoiseRange
 from recon_core.model.measurement import Measurement
-from recon_core.model.posterior import Posterior
-from recon_core.priors import make_prior
+from recon_core.model.posterior import Likelihood, Posterior
+from recon_core.model.prior import Prior
+from recon_core.priors.per_component import for_components
+from recon_core.samplers.base import Sampler
 from recon_core.settings import Settings
 
 #: An estimated σ is at least this share of the data's RMS. Single precision cannot measure a smaller misfit.
 _NOISE_FLOOR = 1e-3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Problem:
-    """A posterior, with what is needed to report on it in the caller's units."""
+    """A posterior before its parameters are estimated, its sampler, and what is needed to report on it."""
 
+    measurement: Measurement
     posterior: Posterior
-    calibration: Calibration
+    sampler: Sampler
+    prior_name: str
+    region: np.ndarray  #: boolean, axes (component, x, y): the object, over which parameters are estimated
+    shading: np.ndarray  #: as in `Calibration`
     noise_range: NoiseRange
-    unit: float  #: of the measurement
-    thermal_noise: float  #: σ of the coils on average, in the caller's units; 1 in the whitened data
+    thermal_sigma: float  #: of the coils on average, in the caller's units; 1 in the whitened data
     noise_source: str  #: "noise scan", "data" or "option"
 
 
-def build_problem(
-    measurement: Measurement,
-    settings: Settings,
-    sensitivities: np.ndarray | None = None,
-    reference: Measurement | None = None,
-    covariance: np.ndarray | None = None,
-) -> Problem:
-    """`covariance` is that of a noise scan, in the units of the measurement."""
-    coils = len(measurement.kspace)
-    source = "option" if settings.noise_std else "data" if covariance is None else "noise scan"
-    if covariance is None and settings.noise_std:
-        covariance = 2 * (settings.noise_std / measurement.unit) ** 2 * np.eye(coils)
-    elif covariance is None:
-        covariance = estimate_noise_covariance(measurement.kspace, measurement.counts)
-        power = np.mean(np.abs(measurement.kspace[:, measurement.counts > 0]) ** 2, dtype=float)
-        if np.trace(covariance).real < coils * _NOISE_FLOOR**2 * power:  # simulated without noise
-            covariance = _NOISE_FLOOR**2 * power * np.eye(coils)
-    calibration = calibrate(
-        measurement, covariance, sensitivities=sensitivities, reference=reference, virtual_coils=settings.virtual_coils
-    )
-    thermal = measurement.unit * math.sqrt(np.trace(covariance).real / (2 * coils))
-    posterior = Posterior(
-        calibration.encoding,
-        calibration.kspace,
-        make_prior(settings),
-        nonnegative=settings.image_model == "nonnegative",
-    )
-    floor = _NOISE_FLOOR * math.sqrt(posterior.data_energy / posterior.measurements)
+def build_problem(measurement: Measurement, settings: Settings, prior: Prior | None = None) -> Problem:
+    """Calibrate, and check that the sampler can go on. `prior` takes the place of the one that the settings name."""
+    covariance, source = _noise_covariance(measurement, settings)
+    calibration = calibrate(measurement, covariance, settings.virtual_coils, settings.map_sets)
+    likelihood = Likelihood(calibration.encoding, calibration.kspace, settings.image_model == "nonnegative")
+    name = settings.chosen_prior if prior is None else type(prior).__name__
+    if prior is None:
+        prior = PRIORS[name].load().from_settings(settings)
+    posterior = Posterior.of(likelihood, for_components(prior, len(calibration.tissue)))
+    sampler = SAMPLERS[settings.sampler].load().from_settings(settings)
+    sampler.check(posterior)
+
+    thermal = measurement.unit * math.sqrt(np.trace(covariance).real / (2 * len(covariance)))
+    floor = _NOISE_FLOOR * likelihood.signal
     if settings.noise_std:
         noise_range = NoiseRange(settings.noise_std / thermal, settings.noise_std / thermal)
     elif len(calibration.kspace) == 1:  # one coil fits any data, so its misfit says nothing
         noise_range = NoiseRange(max(floor, 1), max(floor, 1))
     else:  # an estimate from the data may hold signal, and be too high
         noise_range = NoiseRange(max(floor, 1 if source == "noise scan" else 0.25))
-    return Problem(posterior, calibration, noise_range, measurement.unit, thermal, source)
+    region = np.ascontiguousarray(calibration.tissue.transpose(0, 2, 1))
+    return Problem(measurement, posterior, sampler, name, region, calibration.shading, noise_range, thermal, source)
+
+
+def _noise_covariance(measurement: Measurement, settings: Settings) -> tuple[np.ndarray, str]:
+    """The covariance to whiten by, in the units of the measurement, and where σ comes from."""
+    identity = np.eye(len(measurement.kspace))
+    if measurement.noise_covariance is not None:
+        return measurement.noise_covariance, "option" if settings.noise_std else "noise scan"
+    if settings.noise_std:
+        return 2 * (settings.noise_std / measurement.unit) ** 2 * identity, "option"
+    covariance = estimate_noise_covariance(measurement.kspace, measurement.counts)
+    least = _NOISE_FLOOR**2 * np.mean(np.abs(measurement.kspace[:, measurement.counts > 0]) ** 2, dtype=float)
+    is_noiseless = np.trace(covariance).real < len(identity) * least  # as in a simulation
+    return least * identity if is_noiseless else covariance, "data"

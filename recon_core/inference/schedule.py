@@ -8,9 +8,8 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from typing import Any
 
-from recon_core.model.posterior import Chain
-
-Progress = Callable[[int, int], None]
+from recon_core.result import Progress
+from recon_core.samplers.base import Chain
 
 
 class Schedule:
@@ -39,7 +38,7 @@ class Schedule:
         then: Callable[[Chain], Any] | None = None,
         every: int = 1,
     ) -> list[Any]:
-        """Move the chains on. `each` sees one after `every` steps, and `then`, whose results return, at the end."""
+        """Step each chain, calling `each` on it after `every` steps. Returns `then` of each chain at the end."""
 
         def run(chain: Chain) -> Any:
             for step in range(1, steps + 1):

@@ -23,13 +23,14 @@ _MISFIT_OVER_NOISE, _MISFIT_OVER_SIGNAL = 1.3, 0.05
 
 def summarise(problem: Problem, run: Run, settings: Settings, seconds: float) -> Reconstruction:
     """The images and diagnostics of a finished run."""
-    posterior = problem.posterior
-    mean = np.mean([chain.mean() for chain in run.moments], axis=0).T
-    shading = resample_nearest(problem.calibration.shading, mean.shape) * (posterior.noise * problem.unit)
+    mean = np.mean([chain.mean() for chain in run.moments], axis=0)
+    shape, unit = mean.shape[1:], run.posterior.sigma * problem.measurement.unit
+    shading = unit * np.array([resample_nearest(component, shape) for component in problem.shading])
+    gain = np.abs(shading[0])
     std = np.sqrt(chain_variances(run.moments).mean(0)).T
-    # No data speak of a pixel outside the maps, so it never claims less than the noise of a measured one.
-    std = np.maximum(std, resample_nearest(posterior.uncovered.T, mean.shape))
-    image, std = (np.ascontiguousarray(np.abs(values * shading), np.float32) for values in (mean, std))
+    # The data say nothing of a pixel outside the maps, so its deviation is at least that of a measured one.
+    std = np.maximum(std, resample_nearest(run.posterior.likelihood.air_precision.min(0).T, shape))
+    image, std = (np.ascontiguousarray(values * gain, np.float32) for values in (np.linalg.norm(mean, axis=0), std))
 
     lower = upper = samples = None
     if settings.credible_interval:
@@ -38,18 +39,17 @@ def summarise(problem: Problem, run: Run, settings: Settings, seconds: float) ->
     if settings.posterior_samples:
         kept = [sample for chain in run.moments for sample in chain.samples.items]
         chosen = np.linspace(len(kept) - 1, 0, settings.posterior_samples).round().astype(int)
-        samples = np.array([np.abs(kept[index].T * shading) for index in chosen], np.float32)
-    phase = np.ascontiguousarray(np.angle(mean * shading), np.float32) if settings.phase else None
+        samples = np.array([np.abs(kept[index].T) * gain for index in chosen], np.float32)
+    phase = np.ascontiguousarray(np.angle((mean * shading).sum(0)), np.float32) if settings.phase else None
     return Reconstruction(image, std, _diagnose(problem, run, settings, seconds), lower, upper, phase, samples)
 
 
 def _diagnose(problem: Problem, run: Run, settings: Settings, seconds: float) -> Diagnostics:
-    posterior = problem.posterior
+    posterior, parameters = run.posterior, run.posterior.prior.parameters()
     traces = probe_traces(run.moments)
     r_hat = worst_r_hat(traces)
     converged = run.error <= (settings.chosen_precision or _ERROR_WITHOUT_TARGET) and r_hat <= LARGEST_R_HAT
-    signal = math.sqrt(posterior.data_energy / posterior.measurements)
-    misfit = math.sqrt(max(run.residual**2 - 1, 0)) / signal
+    misfit = math.sqrt(max(run.residual**2 - 1, 0)) / posterior.likelihood.signal
     model_fits = run.residual < _MISFIT_OVER_NOISE or misfit < _MISFIT_OVER_SIGNAL
 
     warnings = []
@@ -66,7 +66,7 @@ def _diagnose(problem: Problem, run: Run, settings: Settings, seconds: float) ->
     stride = (run.steps - run.burn_in) // run.moments[0].count * run.moments[0].traces.stride
     return Diagnostics(
         sampler=settings.sampler,
-        prior=settings.chosen_prior,
+        prior=problem.prior_name,
         converged=converged,
         stopped_by=run.stopped_by,
         steps=run.steps,
@@ -74,13 +74,15 @@ def _diagnose(problem: Problem, run: Run, settings: Settings, seconds: float) ->
         effective_sample_size=float(np.median(effective_sample_size(traces))),
         r_hat=r_hat,
         monte_carlo_error=run.error,
-        noise_std=float(posterior.noise * problem.thermal_noise),
-        thermal_noise_std=problem.thermal_noise,
+        noise_std=float(posterior.sigma * problem.thermal_sigma),
+        thermal_noise_std=problem.thermal_sigma,
         noise_source=problem.noise_source,
-        prior_weight=float(posterior.prior.weight),
+        prior_weight=float(parameters.get("weight", 0)),
+        prior_width=float(parameters.get("width", 0)),
+        map_sets=len(problem.region),
         residual=run.residual,
         model_fits=model_fits,
-        virtual_coils=len(posterior.kspace),
+        virtual_coils=len(posterior.likelihood.samples),
         seconds=seconds,
         warnings=tuple(warnings),
         traces={"mean of the probed pixels (σ)": traces.mean(2), "one pixel (σ)": traces[:, :, 0]},

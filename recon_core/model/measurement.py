@@ -1,7 +1,8 @@
-"""Checks what a caller hands in, and brings it to a scale that single precision can hold."""
+"""What is handed to the core: checked, and brought to a scale that single precision can hold."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,13 +10,47 @@ import numpy as np
 from recon_core.errors import ReconError
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Measurement:
-    """Centred k-space whose largest sample is near 1."""
+    """Everything that is known of one slice. Make one with `Measurement.of`."""
 
-    kspace: np.ndarray  #: complex64, axes (coil, ky, kx), zero where unmeasured
+    kspace: np.ndarray  #: complex64, centred, axes (coil, ky, kx), zero where unmeasured; the largest is near 1
     counts: np.ndarray  #: float32, axes (ky, kx): how often each sample was measured
     unit: float  #: the caller's k-space is `unit` times this one
+    output_shape: tuple[int, int]  #: (y, x) of the images to return
+    noise_covariance: np.ndarray | None = None  #: of a sample of `kspace` that was measured once
+    reference: Measurement | None = None  #: for the coil maps alone
+    maps: np.ndarray | None = None  #: coil maps to use as given, axes (set, coil, y, x)
+    stream: tuple[int, ...] = ()  #: picks the random stream, beside the seed
+
+    @classmethod
+    def of(
+        cls,
+        kspace: np.ndarray,
+        mask: np.ndarray | None = None,
+        *,
+        sensitivities: np.ndarray | None = None,
+        reference: np.ndarray | None = None,
+        reference_mask: np.ndarray | None = None,
+        noise_covariance: np.ndarray | None = None,
+        output_shape: Sequence[int] | None = None,
+        stream: Sequence[int] = (),
+    ) -> Measurement:
+        """Check and scale the arguments, which `recon_core.reconstruct` describes."""
+        samples, counts, unit = _read_kspace(kspace, mask, "k-space")
+        shape = tuple(counts.shape if output_shape is None else output_shape)
+        if len(shape) != 2 or min(shape) < 1:
+            raise ReconError(f"the output shape must be two positive sizes, not {shape}")
+        return cls(
+            samples,
+            counts,
+            unit,
+            (shape[0], shape[1]),
+            None if noise_covariance is None else _read_covariance(noise_covariance, len(samples)) / unit**2,
+            None if reference is None else _read_reference(reference, reference_mask, len(samples)),
+            None if sensitivities is None else _read_maps(sensitivities, samples.shape),
+            tuple(map(int, stream)),
+        )
 
 
 def _coil_array(values: np.ndarray, name: str) -> np.ndarray:
@@ -27,17 +62,14 @@ def _coil_array(values: np.ndarray, name: str) -> np.ndarray:
     return array.reshape(-1, *array.shape[-2:])
 
 
-def read_measurement(kspace: np.ndarray, mask: np.ndarray | None, name: str = "k-space") -> Measurement:
-    """Without a mask, the samples that are zero in every coil count as unmeasured."""
+def _read_kspace(kspace: np.ndarray, mask: np.ndarray | None, name: str) -> tuple[np.ndarray, np.ndarray, float]:
+    """Scaled samples, counts and unit. Without a mask, samples that are zero in every coil are unmeasured."""
     kspace = _coil_array(kspace, name)
-    counts = np.any(kspace != 0, axis=0) if mask is None else np.asarray(mask)
-    shaped = (
-        counts[:, None]
-        if counts.ndim == 1
-        else counts.reshape(counts.shape[-2:])
-        if counts.shape[:-2] == (1,)
-        else counts
-    )
+    counts = shaped = np.any(kspace != 0, axis=0) if mask is None else np.asarray(mask)
+    if counts.ndim == 1:
+        shaped = counts[:, None]
+    elif counts.shape[:-2] == (1,):
+        shaped = counts[0]
     if shaped.ndim != 2 or any(
         size not in (1, wanted) for size, wanted in zip(shaped.shape, kspace.shape[1:], strict=True)
     ):
@@ -54,22 +86,30 @@ def read_measurement(kspace: np.ndarray, mask: np.ndarray | None, name: str = "k
     if peak == 0:
         raise ReconError(f"every measured sample of {name} is zero")
     unit = 2.0 ** round(np.log2(peak))  # a power of two rounds nothing
-    return Measurement(np.ascontiguousarray(kspace / unit, np.complex64), counts, unit)
+    return np.ascontiguousarray(kspace / unit, np.complex64), counts, unit
 
 
-def read_sensitivities(sensitivities: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """Coil maps (coil, y, x) for k-space of this shape."""
-    maps = _coil_array(sensitivities, "the coil maps")
-    if maps.shape != shape:
-        raise ReconError(f"coil maps of shape {maps.shape} do not fit k-space of shape {shape}")
+def _read_reference(kspace: np.ndarray, mask: np.ndarray | None, coils: int) -> Measurement:
+    samples, counts, unit = _read_kspace(kspace, mask, "the reference")
+    if len(samples) != coils:
+        raise ReconError(f"the reference has {len(samples)} coils and the scan {coils}")
+    return Measurement(samples, counts, unit, counts.shape)
+
+
+def _read_maps(sensitivities: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    sets = sensitivities if np.ndim(sensitivities) == 4 else [sensitivities]
+    if len(sets) not in (1, 2):
+        raise ReconError(f"the coil maps must be one set or two, not {len(sets)}")
+    maps = np.array([_coil_array(one, "the coil maps") for one in sets], np.complex64)
+    if maps.shape[1:] != shape:
+        raise ReconError(f"coil maps of shape {maps.shape[1:]} do not fit k-space of shape {shape}")
     if not np.isfinite(maps).all() or not maps.any():
         raise ReconError("the coil maps are all zero, or hold NaN or infinite values")
-    return maps.astype(np.complex64)
+    return maps
 
 
-def read_covariance(covariance: np.ndarray, measurement: Measurement) -> np.ndarray:
-    """A noise covariance (coil, coil) in the units of the measurement."""
-    matrix, coils = np.atleast_2d(covariance).astype(complex), len(measurement.kspace)
+def _read_covariance(covariance: np.ndarray, coils: int) -> np.ndarray:
+    matrix = np.atleast_2d(covariance).astype(complex)
     if matrix.shape != (coils, coils):
         raise ReconError(f"a noise covariance of shape {matrix.shape} does not fit k-space of {coils} coils")
-    return matrix / measurement.unit**2
+    return matrix

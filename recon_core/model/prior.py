@@ -1,57 +1,58 @@
-"""What a sampler needs from a prior. Images are float32 planes (part, x, y) in units of σ."""
+"""What a sampler needs from a prior. Images are float32 parts (component, part, x, y) in units of σ."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 
 class Prior(ABC):
-    """A density exp(−U(x)) whose parameters all chains share; each chain brings its own `workspace`."""
+    """A density exp(−U(x)). Write one as a frozen dataclass with `curvature` and `add_gradient`.
 
-    weight: float  #: τ of the paper
-    estimates_weight: bool
-    #: σ falls by this factor in each round of the descent that starts a chain; a prior with many modes wants it slow.
-    cooling = 0.75
+    The chains share one instance, so it never changes: scratch arrays belong in the `workspace`, and `adapted`
+    returns a new prior.
+    """
 
-    @abstractmethod
-    def workspace(self, shape: tuple[int, ...]) -> Any:
-        """Scratch arrays for images of this shape."""
+    #: The axes along which U ties values together. Without "component", each component gets a prior of its own,
+    #: which sees an image of that one component and adapts its parameters to it.
+    couples: ClassVar[tuple[str, ...]] = ("part", "x", "y")
+    #: σ falls by this factor in each round of the descent that starts a chain. A prior with many modes wants it slow.
+    cooling: ClassVar[float] = 0.75
 
     @abstractmethod
     def curvature(self) -> float:
-        """A bound on the second derivative of U, which limits the Langevin step."""
+        """An upper bound on the second derivative of U, which limits the Langevin step."""
 
     @abstractmethod
     def add_gradient(self, image: np.ndarray, out: np.ndarray, workspace: Any) -> None:
         """Add ∇U to `out`."""
 
-    @abstractmethod
-    def statistics(self, image: np.ndarray, region: np.ndarray, workspace: Any) -> np.ndarray:
-        """What `adapt` needs of one sample, averaged over the pixels of `region` (x, y)."""
+    def workspace(self, shape: tuple[int, ...]) -> Any:
+        """One chain's scratch arrays for images of this shape."""
+        return None
 
-    @abstractmethod
-    def adapt(self, statistics: np.ndarray, gain: float) -> None:
-        """One stochastic-approximation step of the parameters towards their maximum marginal likelihood."""
+    def parameters(self) -> dict[str, float]:
+        """The values to report. By convention "weight" is τ, the factor of U, and "width" is ε, in units of σ."""
+        return {name: value for name, value in vars(self).items() if isinstance(value, float)}
+
+    def statistics(self, image: np.ndarray, region: np.ndarray, workspace: Any) -> np.ndarray:
+        """What `adapted` needs of one sample, averaged over the pixels of `region` (component, x, y)."""
+        return np.zeros(0)
+
+    def adapted(self, statistics: np.ndarray, gain: float) -> Self:
+        """The prior after one step towards the parameters of maximum marginal likelihood. `gain` scales the step."""
+        return self
 
 
 class ProximalPrior(Prior):
-    """A convex prior τ g(x), as split Gibbs needs. Langevin sees g with its corner rounded over `smoothing`."""
-
-    smoothing: float
+    """A convex prior τ g(x) with a proximal operator, which split Gibbs needs."""
 
     @abstractmethod
     def prox(self, image: np.ndarray, scale: float, out: np.ndarray, workspace: Any) -> None:
         """Write argmin_u scale · τ g(u) + ½‖u − image‖² to `out`."""
 
-
-def sapg_step(weight: float, virial: float, gain: float, largest: float = 5.0) -> float:
-    """The next weight by SAPG (Vidal, De Bortoli, Pereyra and Durmus, 2020), stepping in log τ.
-
-    `virial` is x·∇g(x) for each real unknown. For a norm that is g(x)/d, and τ g(x) = d is the paper's fixed point.
-    The virial keeps that point right once the norm is smoothed, since any density has E[x·∇U] = d.
-    """
-    change = np.clip(-gain * np.log(max(weight * virial, 1e-12)), -0.5, 0.5)
-    return float(np.clip(weight * np.exp(change), 1e-5, largest))
+    def unrounded(self) -> Self:
+        """The prior without the rounding that gives a norm its gradient."""
+        return self

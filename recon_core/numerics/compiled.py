@@ -1,62 +1,57 @@
-"""How the hot loops are compiled, and how their libraries are imported without their unused, slow parts."""
+"""How the hot loops are compiled, and cached on disk."""
 
-import contextlib
-import importlib
-import sys
-import threading
-from collections.abc import Callable
+from __future__ import annotations
+
+import hashlib
+import inspect
+from collections.abc import Callable, Iterator
 from functools import cache
-from types import ModuleType
+from pathlib import Path
+from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
 
-import numba
+from recon_core.numerics.libraries import numba
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_IMPORT_LOCK = threading.Lock()
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a loop: vectorised, cached on disk, and free of the interpreter lock so that chains run side by side."""
-    return cast(_Function, numba.njit(function, cache=True, nogil=True, fastmath=True, error_model="numpy"))
+    compiled = numba().njit(function, nogil=True, fastmath=True, error_model="numpy")
+    if compiled is not function:  # NUMBA_DISABLE_JIT returns the function itself
+        compiled._cache = _Cache(function)
+    return cast(_Function, compiled)
 
 
-def _import_deferring(name: str, unused: str) -> ModuleType:
-    """Import `name`, leaving the module `unused`, which it imports, to load when something first touches it."""
-    with _IMPORT_LOCK:
-        if name in sys.modules or unused in sys.modules:
-            return importlib.import_module(name)
-        stand_in = _Deferred(unused)
-        sys.modules[unused] = stand_in
-        try:
-            return importlib.import_module(name)
-        finally:
-            if sys.modules.get(unused) is stand_in:
-                del sys.modules[unused]
+class _Cache(numba().core.caching.FunctionCache):  # type: ignore[misc]
+    """Numba watches only a kernel's own file. This cache also watches what it takes from other files."""
+
+    def _index_key(self, signature: object, codegen: object) -> tuple[object, ...]:
+        inlined = "\n".join(sorted(set(_inlined(self._py_func, set()))))
+        return (*super()._index_key(signature, codegen), hashlib.sha256(inlined.encode()).hexdigest())
 
 
-class _Deferred(ModuleType):
-    """Stands for a module, and imports it on first use."""
+def _inlined(function: Any, seen: set[object]) -> Iterator[str]:
+    """A digest of the file of each kernel that `function` reaches, and the value of each number that they name."""
+    seen.add(function)
+    yield _file_digest(inspect.getfile(function))
+    names = set(_names(function.__code__))
+    values = [(name, function.__globals__.get(name)) for name in names]
+    modules = [vars(value) for _, value in values if isinstance(value, ModuleType)]
+    for name, value in values + [(name, module.get(name)) for module in modules for name in names]:
+        if isinstance(value, int | float | complex | tuple):
+            yield f"{name} = {value!r}"
+        elif isinstance(value, numba().core.dispatcher.Dispatcher) and value.py_func not in seen:
+            yield from _inlined(value.py_func, seen)
 
-    def __getattr__(self, attribute: str) -> Any:
-        if attribute.startswith("__"):
-            raise AttributeError(attribute)
-        if sys.modules.get(self.__name__) is self:
-            del sys.modules[self.__name__]
-        return getattr(importlib.import_module(self.__name__), attribute)
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
 
 
 @cache
-def fftw() -> ModuleType:
-    """pyFFTW, without its SciPy and Dask interfaces, which take ten times as long to import as the rest."""
-    return _import_deferring("pyfftw", unused="pyfftw.interfaces")
-
-
-@cache
-def sigpy_mri() -> ModuleType:
-    """`sigpy.mri`, without `scipy.signal`, which takes over a second to import and which ESPIRiT does not use."""
-    return _import_deferring("sigpy.mri", unused="scipy.signal")
-
-
-# Numba imports SciPy's BLAS only to learn that it is there. No kernel here calls it, and any other loads it on use.
-with contextlib.suppress(ImportError):
-    _import_deferring("numba.np.arraymath", unused="scipy.linalg.cython_blas")
+def _file_digest(path: str) -> str:
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()

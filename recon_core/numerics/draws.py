@@ -35,7 +35,7 @@ def _draw(counter: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
     counter[0] = state
 
 
-class NoiseStream:
+class NormalDraws:
     """One chain's source of normal draws."""
 
     def __init__(self, seed: np.random.SeedSequence) -> None:

@@ -1,4 +1,4 @@
-"""Centred, orthonormal Fourier transforms for set-up work. The chains use the planned ones in `encoding`."""
+"""Centred, orthonormal Fourier transforms for set-up work. The chains use the planned ones in `encodings`."""
 
 from collections.abc import Sequence
 

@@ -2,36 +2,37 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 
-from recon_core.model.prior import Prior, sapg_step
 from recon_core.priors.kernels.differences import GradientPenalty
+from recon_core.priors.weighted import WeightedPrior, sapg_step
 
-_WIDTH = 0.4  # ε, in units of σ
-_LEAST_WEIGHT = 1.5  # below this, noise would rather become edges than be smoothed
+_LEAST_WEIGHT = 1.5  # under a lower weight, noise turns into edges
 
 
-class PiecewiseConstant(Prior):
+@dataclass(frozen=True)
+class PiecewiseConstant(WeightedPrior):
     """U(x) = (τ/2) Σ log(ε² + |∇x|²) for each part of the image, real and imaginary sharing their edges."""
 
     cooling = 0.96
 
-    def __init__(self, weight: float | None = None) -> None:
-        self.estimates_weight = weight is None
-        self.weight = weight or 2.0
+    weight: float = 2.0
+    width: float = 0.4
 
     def workspace(self, shape: tuple[int, ...]) -> GradientPenalty:
-        return GradientPenalty(shape, logarithmic=True)
+        return GradientPenalty(shape[1:], logarithmic=True)
 
     def curvature(self) -> float:
-        return 16 * self.weight / _WIDTH**2
+        return 16 * self.weight / self.width**2
 
     def add_gradient(self, image: np.ndarray, out: np.ndarray, workspace: GradientPenalty) -> None:
-        workspace.add_gradient(image, len(image) * self.weight, _WIDTH, out)
+        workspace.add_gradient(image[0], image.shape[1] * self.weight, self.width, out[0])
 
     def statistics(self, image: np.ndarray, region: np.ndarray, workspace: GradientPenalty) -> np.ndarray:
-        return np.array([len(image) * workspace.virial(image, _WIDTH, region)])
+        return np.array([image.shape[1] * workspace.virial(image[0], self.width, region[0])])
 
-    def adapt(self, statistics: np.ndarray, gain: float) -> None:
-        if self.estimates_weight:
-            self.weight = max(sapg_step(self.weight, statistics[0], gain, largest=3.0), _LEAST_WEIGHT)
+    def adapted(self, statistics: np.ndarray, gain: float) -> Self:
+        return self.with_estimates(weight=max(sapg_step(self.weight, statistics[0], gain, largest=3.0), _LEAST_WEIGHT))

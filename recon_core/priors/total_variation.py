@@ -3,45 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from recon_core.model.prior import ProximalPrior, sapg_step
-from recon_core.numerics.compiled import kernel
-from recon_core.priors.kernels.differences import GradientPenalty, add_transposed, column_differences
+from recon_core.priors.kernels.differences import GradientPenalty, chambolle_prox
+from recon_core.priors.weighted import NormPrior, sapg_step
 
 _PROX_ITERATIONS = 4  # each call starts from the dual that the last one left
-
-
-@kernel
-def _chambolle(
-    image: np.ndarray,
-    radius: np.float32,
-    iterations: int,
-    dual: np.ndarray,
-    field: np.ndarray,
-    squares: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Chambolle's fixed point (2004) for the prox of radius · TV; dual (1 + x, part, direction, y) opens with zeros."""
-    step = np.float32(0.24)
-    for iteration in range(iterations + 1):
-        source, target = image.reshape(-1), out.reshape(-1)
-        for index in range(len(source)):
-            target[index] = source[index]
-        for x in range(image.shape[1]):
-            add_transposed(dual[x + 1], dual[x], x, out)
-        if iteration == iterations:
-            return
-        for x in range(image.shape[1]):
-            column_differences(out, x, field, squares)
-            for y in range(len(squares)):
-                squares[y] = radius / (radius + step * np.sqrt(squares[y]))
-            for part in range(len(image)):
-                for direction in range(2):
-                    values, slope = dual[x + 1, part, direction], field[part, direction]
-                    for y in range(len(squares)):
-                        values[y] = (values[y] - step * slope[y]) * squares[y]
 
 
 @dataclass
@@ -50,31 +19,28 @@ class _Workspace:
     dual: np.ndarray
 
 
-class TotalVariation(ProximalPrior):
+@dataclass(frozen=True)
+class TotalVariation(NormPrior):
     """U(x) = τ Σ |∇x|."""
 
-    def __init__(self, weight: float | None = None, smoothing: float = 0.7) -> None:
-        self.estimates_weight = weight is None
-        self.weight = weight or 0.3
-        self.smoothing = smoothing
+    weight: float = 0.3
 
     def workspace(self, shape: tuple[int, ...]) -> _Workspace:
-        parts, nx, ny = shape
-        return _Workspace(GradientPenalty(shape), np.zeros((nx + 1, parts, 2, ny), np.float32))
+        _, parts, nx, ny = shape
+        return _Workspace(GradientPenalty(shape[1:]), np.zeros((nx + 1, parts, 2, ny), np.float32))
 
     def curvature(self) -> float:
-        return 8 * self.weight / self.smoothing
+        return 8 * self.weight / self.width
 
     def add_gradient(self, image: np.ndarray, out: np.ndarray, workspace: _Workspace) -> None:
-        workspace.penalty.add_gradient(image, self.weight, self.smoothing, out)
+        workspace.penalty.add_gradient(image[0], self.weight, self.width, out[0])
 
     def prox(self, image: np.ndarray, scale: float, out: np.ndarray, workspace: _Workspace) -> None:
         radius, scratch = np.float32(scale * self.weight), workspace.penalty
-        _chambolle(image, radius, _PROX_ITERATIONS, workspace.dual, scratch.columns[0], scratch.squares, out)
+        chambolle_prox(image[0], radius, _PROX_ITERATIONS, workspace.dual, scratch.columns[0], scratch.squares, out[0])
 
     def statistics(self, image: np.ndarray, region: np.ndarray, workspace: _Workspace) -> np.ndarray:
-        return np.array([workspace.penalty.virial(image, self.smoothing, region)])
+        return np.array([workspace.penalty.virial(image[0], self.width, region[0])])
 
-    def adapt(self, statistics: np.ndarray, gain: float) -> None:
-        if self.estimates_weight:
-            self.weight = sapg_step(self.weight, statistics[0], gain)
+    def adapted(self, statistics: np.ndarray, gain: float) -> Self:
+        return self.with_estimates(weight=sapg_step(self.weight, statistics[0], gain))

@@ -1,1 +1,1 @@
-"""Markov chains, one sampler a file."""
+"""Markov chains, one sampler a file. `recon_core.catalogue` gives them their names."""

@@ -7,16 +7,17 @@ curvature alone. The non-negative model reflects at zero.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from recon_core.model.posterior import Motion, Posterior
+from recon_core.model.posterior import Posterior
 from recon_core.numerics.compiled import kernel
-from recon_core.numerics.draws import NoiseStream
+from recon_core.numerics.draws import NormalDraws
+from recon_core.samplers.base import Chain, Motion, Sampler
 
 STEP = 1.8  #: over the root of the largest curvature; 2 is the limit of stability
 REFLECTING_STEP = 0.8  #: a reflection within a long step adds energy, at worst without bound
-_FIRST_FRICTION, _DESCENT_FRICTION = 0.2, 0.3  # per unit time, for an image in units of σ
 _FRICTION_TIMES_SPREAD = 0.25
 
 
@@ -27,18 +28,18 @@ def _advance(
     gradient: np.ndarray,
     projection: np.ndarray,
     column_weights: np.ndarray,
-    uncovered: np.ndarray,
-    noise: np.ndarray,
+    air_precision: np.ndarray,
+    normals: np.ndarray,
     constants: np.ndarray,
     reflect: bool,
 ) -> None:
-    """Kick, half a drift, friction and noise, half a drift; the two half kicks of BAOAB are merged."""
+    """Move one component: kick, half a drift, friction and noise, half a drift. BAOAB's half kicks are merged."""
     step, decay, kick, data_scale = constants
     half = np.float32(0.5) * step
     for part in range(len(image)):
         for x in range(image.shape[1]):
             positions, speeds, slopes = image[part, x], velocity[part, x], gradient[part, x]
-            data, extra, draws = projection[part, x], uncovered[x], noise[part, x]
+            data, extra, draws = projection[part, x], air_precision[x], normals[part, x]
             pull = data_scale * column_weights[x]
             for y in range(len(positions)):
                 position = positions[y]
@@ -53,61 +54,71 @@ def _advance(
                 positions[y], speeds[y] = position, speed
 
 
-class Langevin:
-    """One chain. At `temperature` 0 it is heavy-ball descent to the mode."""
+class LangevinChain(Chain):
+    temperature = 1.0
+    friction = 0.2  #: per unit time, for an image in units of σ
 
-    def __init__(self, posterior: Posterior, start: np.ndarray, noise: NoiseStream, temperature: float = 1.0) -> None:
-        self.posterior, self._noise = posterior, noise
-        self.image = start.astype(np.float32, order="C")
-        self.workspace = posterior.prior.workspace(start.shape)
-        self._temperature = temperature
-        self._friction = _FIRST_FRICTION if temperature else _DESCENT_FRICTION
-        self._velocity = np.float32(math.sqrt(temperature)) * noise.draw(start.shape)
-        self.motion: Motion | None = None
+    def __init__(self, posterior: Posterior, start: np.ndarray, draws: NormalDraws) -> None:
+        super().__init__(posterior, start)
+        self._draws = draws
+        self._velocity = np.float32(math.sqrt(self.temperature)) * draws.draw(start.shape)
         self._gradient = np.zeros_like(self.image)
-        self._normal = posterior.normal.clone()
+        self._gram = posterior.likelihood.encoding.gram()
         self._gradient_is_current = False
 
-    @property
-    def prior_image(self) -> np.ndarray:
-        return self.image
-
     def step(self) -> None:
-        posterior = self.posterior
+        posterior, likelihood = self.posterior, self.posterior.likelihood
         if not self._gradient_is_current:
-            self._normal.apply(self.image, self._gradient)
+            self._gram.apply(self.image, self._gradient)
         self._gradient_is_current = False
         self._gradient *= posterior.column_weights[:, None]
         posterior.prior.add_gradient(self.image, self._gradient, self.workspace)
-        step = (REFLECTING_STEP if posterior.nonnegative else STEP) / math.sqrt(
-            posterior.data_curvature + posterior.prior.curvature()
-        )
+        curvature = likelihood.curvature + posterior.prior.curvature()
+        step = (REFLECTING_STEP if likelihood.nonnegative else STEP) / math.sqrt(curvature)
         self.motion = Motion(self._velocity, step)
-        decay = math.exp(-self._friction * step)
-        constants = (step, decay, math.sqrt(self._temperature * (1 - decay**2)), 1 / posterior.noise)
-        _advance(
-            self.image,
-            self._velocity,
-            self._gradient,
-            posterior.projection,
-            posterior.column_weights,
-            posterior.uncovered,
-            self._noise.draw(self.image.shape),
-            np.array(constants, np.float32),
-            posterior.nonnegative,
-        )
+        decay = math.exp(-self.friction * step)
+        kick = math.sqrt(self.temperature * (1 - decay**2))
+        constants = np.array([step, decay, kick, 1 / posterior.sigma], np.float32)
+        for component, normals in enumerate(self._draws.draw(self.image.shape)):
+            _advance(
+                self.image[component],
+                self._velocity[component],
+                self._gradient[component],
+                likelihood.projection[component],
+                posterior.column_weights,
+                likelihood.air_precision[component],
+                normals,
+                constants,
+                likelihood.nonnegative,
+            )
 
     def misfit(self) -> np.ndarray:
-        """The misfit of the current sample. The next step reuses the transforms, so it costs little."""
-        self._normal.apply(self.image, self._gradient)
+        """The next step reuses the transforms, so this costs little."""
+        self._gram.apply(self.image, self._gradient)
         self._gradient_is_current = True
-        return self.posterior.misfit(self.image, self._gradient)
+        return self.posterior.likelihood.misfit(self.image, self._gradient, self.posterior.sigma)
 
-    def suit_friction(self, spread: float) -> None:
-        """Damp the chain for a posterior of this standard deviation: a wide one needs long flights to be crossed."""
-        self._friction = min(max(_FRICTION_TIMES_SPREAD / max(spread, 1e-6), 0.02), 0.5)
+    def retarget(self, posterior: Posterior) -> None:
+        self._gradient /= np.float32(posterior.sigma / self.posterior.sigma)
+        super().retarget(posterior)
 
-    def rescale(self, factor: float) -> None:
-        """Keep the same image when σ, its unit, grows by `factor`."""
-        self.image /= np.float32(factor)
-        self._gradient /= np.float32(factor)
+
+class Descent(LangevinChain):
+    """The same dynamics without noise: heavy-ball descent to the mode."""
+
+    temperature, friction = 0.0, 0.3
+
+
+class Langevin(Sampler):
+    """Samples under any prior and any encoding."""
+
+    round_steps = 5
+
+    def start(self, posterior: Posterior, images: Sequence[np.ndarray], draws: Sequence[NormalDraws]) -> list[Chain]:
+        return [LangevinChain(posterior, image, own) for image, own in zip(images, draws, strict=True)]
+
+    def tune(self, chains: Sequence[LangevinChain], region: np.ndarray) -> None:
+        """A wide posterior gets little friction, since a chain needs long flights to cross it."""
+        spread = float(np.std((chains[0].image - chains[1].image).swapaxes(0, 1)[:, region])) / math.sqrt(2)
+        for chain in chains:
+            chain.friction = min(max(_FRICTION_TIMES_SPREAD / max(spread, 1e-6), 0.02), 0.5)

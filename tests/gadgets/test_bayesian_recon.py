@@ -7,6 +7,7 @@ import ismrmrd
 import numpy as np
 import pytest
 
+from gadgets.mrd.acquisitions import acquisitions_in
 from gadgets.mrd.stream import CLOSE, Message, MessageId, data_message, read_messages, text_message
 from tests.support.online import (
     ENDLESS,
@@ -41,7 +42,7 @@ def test_recorded_acquisitions_give_two_images_in_each_series(shared):
     ]  # fmt: skip
     # The recording is whitened, so the truth is the root sum of squares of the two repetitions' lines merged.
     kspace = np.zeros((4, 64, 64), complex)
-    for line in (line for message in recording(shared, "acquisitions") for line in message.acquisitions()):
+    for line in (line for message in recording(shared, "acquisitions") for line in acquisitions_in(message)):
         kspace[:, line.idx.kspace_encode_step_1] = line.data
     truth = np.linalg.norm(np.fft.fftshift(np.fft.ifft2(np.fft.ifftshift(kspace), norm="ortho"), (1, 2)), axis=0)
     inside = truth > 0.15 * truth.max()

@@ -98,10 +98,10 @@ def moved(kspace):
     return kspace * np.exp(2j * np.pi * shifts * np.fft.fftshift(np.fft.fftfreq(SHAPE[0])))[:, None]
 
 
-@pytest.mark.parametrize("spoil", [folded, moved])
-def test_data_that_the_model_does_not_fit_are_reported(spoil):
+@pytest.mark.parametrize(("spoil", "sets"), [(folded, 1), (moved, "auto")])
+def test_data_that_the_model_does_not_fit_are_reported(spoil, sets):
     kspace = spoil(SCAN.kspace)
-    found = reconstruct(kspace, regular_lines_mask(kspace.shape[1:], 2), max_steps=200).diagnostics
+    found = reconstruct(kspace, regular_lines_mask(kspace.shape[1:], 2), max_steps=200, map_sets=sets).diagnostics
     assert not found.model_fits
     assert "does not fit" in found.warnings[-1]
 

@@ -140,9 +140,9 @@ def assembled(header, lines):
     buffer, sorter = FrameBuffer(header), LineSorter(header, Limits(), NoiseScan())
     for line in filter(None, map(sorter.sort, lines)):
         buffer.add(line)
-    buffer.closed = True
+    buffer.close()
     releases = iter(buffer.release, None)
-    return {item.frame.counters: assemble(item.lines, item.calibration, header, Limits()) for item in releases}
+    return {item.frame.counters: assemble(item.lines, item.reference, header, Limits()) for item in releases}
 
 
 def one_frame(header, lines):

@@ -1,26 +1,27 @@
 """Tiny posteriors with answers known by other means: dense algebra, and a Metropolis sampler."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from recon_core.encodings.cartesian import Encoding, from_planes, to_planes
+from recon_core.encodings import cartesian_encoding
+from recon_core.model.image import from_parts, to_parts
+from recon_core.model.posterior import Likelihood, Posterior
 from recon_core.model.prior import ProximalPrior
-from recon_core.numerics.draws import NoiseStream
+from recon_core.numerics.draws import NormalDraws
 from recon_core.simulation import coil_sensitivities
 from recon_core.simulation.kspace import complex_noise
 
 
-def noise_stream(seed=0):
-    return NoiseStream(np.random.SeedSequence(seed))
+def normal_draws(seed=0):
+    return NormalDraws(np.random.SeedSequence(seed))
 
 
+@dataclass(frozen=True)
 class GaussianPrior(ProximalPrior):
     """Independent normal pixels of precision `weight`."""
 
-    def __init__(self, weight):
-        self.weight = weight
-
-    def workspace(self, shape):
-        return None
+    weight: float
 
     def curvature(self):
         return self.weight
@@ -31,47 +32,54 @@ class GaussianPrior(ProximalPrior):
     def prox(self, image, scale, out, workspace):
         np.divide(image, np.float32(1 + scale * self.weight), out=out)
 
-    def statistics(self, image, region, workspace):
-        return np.zeros(1)
 
-    def adapt(self, statistics, gain):
-        pass
+def start_chains(sampler, encoding, kspace, prior, nonnegative=False, count=1):
+    posterior = Posterior.of(Likelihood(encoding, kspace, nonnegative), prior)
+    sampler.check(posterior)
+    start = np.abs(posterior.likelihood.projection) if nonnegative else posterior.likelihood.projection
+    return sampler.start(posterior, [start] * count, [normal_draws(seed) for seed in range(count)])
 
 
-def small_problem(shape=(6, 4), coils=3, lines=True, level=3.0):
+def map_sets(shape, coils, sets):
+    """Orthonormal sets (set, coil, y, x), as of an object twice as tall as the field of view."""
+    maps = coil_sensitivities((sets * shape[0], shape[1]), coils).reshape(coils, sets, *shape)
+    return maps.swapaxes(0, 1) if sets == 1 else np.linalg.qr(maps.transpose(2, 3, 0, 1)).Q.transpose(3, 2, 0, 1)
+
+
+def small_problem(shape=(6, 4), coils=3, lines=True, level=3.0, sets=1):
     """An undersampled encoding, and noisy k-space of an image with one step in it."""
     generator = np.random.default_rng(1)
     mask = np.broadcast_to((np.arange(shape[0]) % 2 == 1)[:, None], shape) if lines else generator.random(shape) < 0.6
     mask = mask.copy()
     mask[shape[0] // 2, slice(None) if lines else shape[1] // 2] = True
-    encoding = Encoding(coil_sensitivities(shape, coils), mask.astype(np.float32))
-    image = np.full(shape, 0.3 * level)
-    image[1 : shape[0] // 2 + 1, 1:] = level
+    encoding = cartesian_encoding(map_sets(shape, coils, sets), mask.astype(np.float32))
+    image = np.full((sets, *shape), 0.3 * level)
+    image[0, 1 : shape[0] // 2 + 1, 1:] = level
     return encoding, encoding.forward(image) + mask * complex_noise((coils, *shape), 1, generator)
 
 
 def dense(encoding):
     """A as a matrix."""
-    shape = encoding.weights.shape
+    shape = encoding.support.shape
     return np.array([encoding.forward(pixel.reshape(shape)).ravel() for pixel in np.eye(np.prod(shape))]).T
 
 
 def gaussian_posterior(encoding, kspace, data_variance, prior_variance):
-    """The mean (y, x), and the variance of each real part."""
-    matrix = dense(encoding)
+    """The mean (component, y, x), and the variance of each real part."""
+    matrix, shape = dense(encoding), encoding.support.shape
     covariance = np.linalg.inv(matrix.conj().T @ matrix / data_variance + np.eye(matrix.shape[1]) / prior_variance)
     mean = covariance @ matrix.conj().T @ kspace.ravel() / data_variance
-    return mean.reshape(encoding.weights.shape), np.diag(covariance).real.reshape(encoding.weights.shape)
+    return mean.reshape(shape), np.diag(covariance).real.reshape(shape)
 
 
 def draws(chain, count, burn_in=500):
-    """Complex or real images, axes (draw, y, x)."""
+    """Complex or real images, axes (draw, component, y, x)."""
     images = np.empty((burn_in + count, *chain.image.shape), np.float32)
     for image in images:
         chain.step()
         image[:] = chain.image
-    images = images[burn_in:]
-    return (images[:, 0] + 1j * images[:, 1] if images.shape[1] == 2 else images[:, 0]).transpose(0, 2, 1)
+    flat = from_parts(images[burn_in:].reshape(-1, *chain.image.shape[1:]))
+    return flat.reshape(count, -1, *flat.shape[1:])
 
 
 def metropolis(encoding, kspace, penalty, nonnegative=False, walkers=1500, sweeps=120):
@@ -105,10 +113,10 @@ def moments(images):
 
 def gradient_of(prior, image):
     """∇U of a complex or real image (y, x)."""
-    planes = to_planes(image, 2 if np.iscomplexobj(image) else 1)
-    out = np.zeros_like(planes)
-    prior.add_gradient(planes, out, prior.workspace(planes.shape))
-    return from_planes(out)
+    parts = to_parts(image[None], 2 if np.iscomplexobj(image) else 1)
+    out = np.zeros_like(parts)
+    prior.add_gradient(parts, out, prior.workspace(parts.shape))
+    return from_parts(out)[0]
 
 
 def gradient_lengths(images):

@@ -88,6 +88,37 @@ def _virial(
     return total
 
 
+@kernel
+def chambolle_prox(
+    image: np.ndarray,
+    radius: np.float32,
+    iterations: int,
+    dual: np.ndarray,
+    field: np.ndarray,
+    squares: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Chambolle's fixed point (2004) for the prox of radius · TV; dual (1 + x, part, direction, y) opens with zeros."""
+    step = np.float32(0.24)
+    for iteration in range(iterations + 1):
+        source, target = image.reshape(-1), out.reshape(-1)
+        for index in range(len(source)):
+            target[index] = source[index]
+        for x in range(image.shape[1]):
+            add_transposed(dual[x + 1], dual[x], x, out)
+        if iteration == iterations:
+            return
+        for x in range(image.shape[1]):
+            column_differences(out, x, field, squares)
+            for y in range(len(squares)):
+                squares[y] = radius / (radius + step * np.sqrt(squares[y]))
+            for part in range(len(image)):
+                for direction in range(2):
+                    values, slope = dual[x + 1, part, direction], field[part, direction]
+                    for y in range(len(squares)):
+                        values[y] = (values[y] - step * slope[y]) * squares[y]
+
+
 class GradientPenalty:
     """Σ φ(|∇x|) with one chain's scratch arrays; φ is Huber's function, or ½ log(width² + ·²) if `logarithmic`."""
 

@@ -7,7 +7,8 @@ Borders are periodic, as a Fourier image is.
 
 import numpy as np
 
-from recon_core.numerics.compiled import fftw, kernel
+from recon_core.numerics.compiled import kernel
+from recon_core.numerics.libraries import fftw
 
 _TILE = 512  # pixels along y at a time
 _HALO = 3
@@ -115,21 +116,21 @@ def _forces(p: np.ndarray, q: np.ndarray, r: np.ndarray, z: np.ndarray, count: i
 
 @kernel
 def add_force(
-    plane: np.ndarray, weight: float, floor: float, scratch: np.ndarray, out: np.ndarray, flat: np.ndarray
+    part: np.ndarray, weight: float, floor: float, scratch: np.ndarray, out: np.ndarray, flat: np.ndarray
 ) -> None:
     """Add the gradient of (weight / 6) Σ log det(floor · I + C) to `out` (x, y).
 
     C is the mean of z zᵀ over 3×3 cells, and z holds a cell's orthonormal Haar details. If `flat` (x, y) is not
     empty it receives floor · tr (floor · I + C)⁻¹ / 3: 1 where the image is flat, 0 where it is busy in every way.
     """
-    nx, ny = plane.shape
+    nx, ny = part.shape
     summed_floor = np.float32(36 * floor)  # nine cells of doubled details
     gain = np.float32(weight / 3)
     for start in range(0, ny, _TILE):
         count = min(_TILE, ny - start)
         for turn in range(nx + 2 * _HALO):
             passing, forces = scratch[_PASSING], scratch[_FORCES + turn % 2]
-            _load(plane[(turn - _HALO) % nx], start, count, scratch[_COLUMNS + turn % 2])
+            _load(part[(turn - _HALO) % nx], start, count, scratch[_COLUMNS + turn % 2])
             details = scratch[_DETAILS + turn % 3]
             _details(scratch[_COLUMNS + 1 - turn % 2], scratch[_COLUMNS + turn % 2], count + 5, details)
             _products(details, count + 3, scratch[_COVARIANCES + turn % 3])

@@ -51,8 +51,23 @@ def _turn_and_unfilter(
                 values[column] += factor * line[column]
 
 
+@kernel
+def clip_lengths(coefficients: np.ndarray, coarse: tuple[int, int], weights: np.ndarray, widths: np.ndarray) -> None:
+    """c ← weight · c / max(|c|, width), by the first of each pair in the coarsest band and the second elsewhere."""
+    has_imag = np.float32(len(coefficients) - 1)
+    for x in range(coefficients.shape[1]):
+        split = coarse[1] if x < coarse[0] else 0
+        for band, (start, stop) in enumerate(((np.int64(0), split), (split, coefficients.shape[2]))):
+            real, imag = coefficients[0, x, start:stop], coefficients[len(coefficients) - 1, x, start:stop]
+            weight, width = weights[band], widths[band]
+            for y in range(len(real)):
+                a, b = real[y], imag[y]
+                factor = weight / max(np.sqrt(a * a + has_imag * b * b), width)
+                real[y], imag[y] = factor * a, factor * b
+
+
 class WaveletTransform:
-    """Ψ of the paper, in place on planes (part, x, y). The coarsest band ends up in the corner `coarse`."""
+    """Ψ of the paper, in place on parts (part, x, y). The coarsest band ends up in the corner `coarse`."""
 
     def __init__(self, shape: tuple[int, ...], family: str, levels: int) -> None:
         import pywt
@@ -65,17 +80,17 @@ class WaveletTransform:
         self._turned = np.zeros((ny, nx + 8), np.float32)  # padded, so that a column does not crowd one cache set
         self._line = np.zeros(max(nx, ny), np.float32)
 
-    def forward(self, planes: np.ndarray) -> None:
-        for plane in planes:
+    def forward(self, parts: np.ndarray) -> None:
+        for part in parts:
             for nx, ny in self._sizes:
-                _filter_and_turn(plane, nx, ny, self._filters, self._line, self._turned)
-                _filter_and_turn(self._turned, ny, nx, self._filters, self._line, plane)
+                _filter_and_turn(part, nx, ny, self._filters, self._line, self._turned)
+                _filter_and_turn(self._turned, ny, nx, self._filters, self._line, part)
 
-    def inverse(self, planes: np.ndarray) -> None:
-        for plane in planes:
+    def inverse(self, parts: np.ndarray) -> None:
+        for part in parts:
             for nx, ny in reversed(self._sizes):
-                _turn_and_unfilter(plane, ny, nx, self._filters, self._line, self._turned)
-                _turn_and_unfilter(self._turned, nx, ny, self._filters, self._line, plane)
+                _turn_and_unfilter(part, ny, nx, self._filters, self._line, self._turned)
+                _turn_and_unfilter(self._turned, nx, ny, self._filters, self._line, part)
 
     def locate(self, region: np.ndarray) -> np.ndarray:
         """Which coefficients lie over the pixels of `region` (x, y)."""

@@ -95,10 +95,10 @@ def test_late_line_makes_a_release_stale_or_is_reported_lost():
         for line in early:
             buffer.add(line)
         first = buffer.release()
-        buffer.delivered(first.frame)
+        buffer.note_sent(first.frame)
         buffer.add(late)
         assert buffer.release() is None
-        buffer.closed = True
+        buffer.close()
         second = buffer.release()
         if keep_bytes:
             assert (first.is_stale, second.is_repeat, len(second.lines)) == (True, True, len(KEPT) + 1)

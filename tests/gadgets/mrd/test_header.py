@@ -23,9 +23,9 @@ SLOPPY = """\n<?xml version="1.0" encoding="utf-8"?>
 def test_header_that_the_strict_parser_rejects(encoding):
     header = parse_header(SLOPPY.encode(encoding))
     assert header.patient == {"patientName": "TEST^PHANTÖM"}
-    assert header.encoding().encoded == ((96, 40, 0), (0, 0, 0))
-    assert header.encoding().limits == {"slice": Range(0, 2, None)}
-    assert (header.encoding().trajectory, header.bits_stored, header.user_parameters["gpu"]) == (
+    assert header.encoding_space().encoded == ((96, 40, 0), (0, 0, 0))
+    assert header.encoding_space().limits == {"slice": Range(0, 2, None)}
+    assert (header.encoding_space().trajectory, header.bits_stored, header.user_parameters["gpu"]) == (
         "cartesian",
         16,
         "true",
@@ -36,7 +36,7 @@ def test_header_that_the_strict_parser_rejects(encoding):
 def test_fields():
     header = parse_header(HEADER.but(vendor="Siemens Healthineers", coil_names=("A", "B"), acceleration=3).xml)
     assert (header.conjugate, header.coil_names, header.coils, header.bits_stored) == (True, ("A", "B"), 4, 12)
-    assert header.encoding(7).acceleration == 3
+    assert header.encoding_space(7).acceleration == 3
     assert not parse_header(HEADER.xml).conjugate
 
 

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gadgets.mrd.acquisitions import acquisitions_in
 from gadgets.mrd.stream import CLOSE, MessageId, StreamEnded, StreamError, data_message, read_messages, text_message
 from recon_core.errors import ReconError
 
@@ -40,7 +41,7 @@ def test_messages_are_read_whole_however_the_bytes_arrive(piece):
     source = io.BytesIO(STREAM + b"ignored")
     name, text, line, waveform, image, array, close = read_messages(lambda count: source.read(min(count, piece)))
     assert (name, text) == (text_message(MessageId.CONFIG_NAME, "default"), text_message(MessageId.TEXT, "{}"))
-    assert line.acquisitions() == [LINE] and line.acquisitions()[0].data.flags.writeable
+    assert acquisitions_in(line) == [LINE] and acquisitions_in(line)[0].data.flags.writeable
     assert waveform == data_message(WAVEFORM)
     assert np.array_equal(image.image().data, IMAGE.data) and image.image().meta == IMAGE.meta
     assert (array.id, close) == (MessageId.ARRAY, CLOSE)
@@ -80,7 +81,7 @@ def test_an_oversized_message_is_refused_from_its_announcement(start):
 def test_a_malformed_bundle_is_refused_or_holds_no_lines(kind, numbers):
     content = struct.pack(f"<H{len(numbers)}Q", kind, *numbers) + bytes(5000)
     try:
-        lines = next(read_messages(io.BytesIO(content).read)).acquisitions()
+        lines = acquisitions_in(next(read_messages(io.BytesIO(content).read)))
     except ReconError:
         lines = []
     assert not lines
@@ -91,6 +92,6 @@ def test_recorded_bundles_hold_exactly_the_recorded_lines(shared, name):
     def lines(name):
         content = (shared / "gadgetron" / f"server_to_gadget_{name}.bin").read_bytes()
         assert b"".join(map(bytes, read(content))) == content
-        return sorted(line.to_bytes() for message in read(content) for line in message.acquisitions())
+        return sorted(line.to_bytes() for message in read(content) for line in acquisitions_in(message))
 
     assert len(lines(name)) == 80 and lines(name) == lines("acquisitions")

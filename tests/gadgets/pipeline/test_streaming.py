@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 
 from gadgets.frames.census import take_census
 from gadgets.frames.noise_scan import NoiseScan
-from gadgets.layouts import planes
 from gadgets.mrd.header import parse_header
 from gadgets.mrd.limits import LimitError, Limits
 from gadgets.pipeline import Notice, SliceImages, reconstruct_scan
@@ -40,19 +39,20 @@ FULL = full_kspace()
 PATIENCE = 60
 
 
-def zero_filled(plane, settings, progress):
+def zero_filled(measurement, settings, progress):
     """The map holds the noise variance that it was given, plus a sum over any reference."""
-    mean = np.linalg.norm(to_image(plane.kspace), axis=0)
-    variance = 0 if plane.noise_covariance is None else plane.noise_covariance[0, 0].real
+    unit, covariance, reference = measurement.unit, measurement.noise_covariance, measurement.reference
+    mean = unit * np.linalg.norm(to_image(measurement.kspace), axis=0)
+    variance = 0 if covariance is None else unit**2 * covariance[0, 0].real
     diagnostics = Diagnostics("", "", True, "", 0, 0, 0, 1, 0, 1, 1, "", 1, 1, True, 1, 0)
-    if plane.reference is not None:
-        variance += np.abs(plane.reference).sum()
+    if reference is not None:
+        variance += reference.unit * np.abs(reference.kspace).sum()
     return Reconstruction(mean, np.full_like(mean, variance), diagnostics)
 
 
 @pytest.fixture(autouse=True)
 def stand_in(monkeypatch):
-    monkeypatch.setattr(planes, "solve", zero_filled)
+    monkeypatch.setattr("gadgets.pipeline.task.solve", zero_filled)
     monkeypatch.setattr("gadgets.pipeline.scan._SETTLE_SECONDS", 0.05)
 
 
@@ -86,7 +86,7 @@ def test_reading_goes_on_while_a_slice_is_sampled_and_overtakes_an_early_flag(mo
         yield from pausing(lines_of(FULL, last=True), sampling, lines_of(FULL, {*range(ROWS)} - {*KEPT}))
         all_read.set()
 
-    monkeypatch.setattr(planes, "solve", slow)
+    monkeypatch.setattr("gadgets.pipeline.task.solve", slow)
     (finished,) = stream(source())
     assert finished.mask.all()
 
@@ -184,17 +184,17 @@ def test_error_of_the_source_comes_out():
 def test_closing_the_generator_stops_the_sampler(monkeypatch):
     started, stopped = threading.Event(), threading.Event()
 
-    def endless_second_slice(plane, settings, progress):
+    def endless_second_slice(measurement, settings, progress):
         try:
-            for _ in range(100 * PATIENCE if any(plane.stream) else 0):
+            for _ in range(100 * PATIENCE if any(measurement.stream) else 0):
                 started.set()
                 progress(0, 1)
                 time.sleep(0.01)
         except Abandoned:
             stopped.set()
-        return zero_filled(plane, settings, progress)
+        return zero_filled(measurement, settings, progress)
 
-    monkeypatch.setattr(planes, "solve", endless_second_slice)
+    monkeypatch.setattr("gadgets.pipeline.task.solve", endless_second_slice)
     results = stream(lines_of(FULL) + lines_of(FULL, slice=1))
     next(results)
     assert started.wait(PATIENCE)

@@ -5,9 +5,9 @@ from recon_core import ReconError
 from recon_core.calibration.block import calibration_block
 from recon_core.calibration.calibrate import calibrate
 from recon_core.calibration.compression import principal_coils
-from recon_core.calibration.fine_grid import interpolate, refine_grid
+from recon_core.calibration.fine_grid import interpolate, project
 from recon_core.calibration.noise import estimate_noise_covariance, whitening
-from recon_core.model.measurement import read_measurement
+from recon_core.model.measurement import Measurement
 from recon_core.numerics.fourier import resize, to_image, to_kspace
 from recon_core.simulation import regular_lines_mask, sampling_mask, shepp_logan, simulate_kspace
 from recon_core.simulation.kspace import complex_noise
@@ -73,20 +73,20 @@ def test_only_measured_samples_calibrate(first, last, width):
 @pytest.mark.parametrize("centre", [24, 12])
 def test_the_maps_are_the_true_ones_over_all_of_the_object(centre):
     scan = simulate_kspace(shepp_logan(SHAPE), 6, noise_std=0.5)
-    found = calibrate(read_measurement(scan.kspace, regular_lines_mask(SHAPE, 3, centre=centre)), 1e-7 * np.eye(6))
+    found = calibrate(Measurement.of(scan.kspace, regular_lines_mask(SHAPE, 3, centre=centre)), 1e-7 * np.eye(6))
     encoding = found.encoding
     mixing = np.linalg.lstsq(
         scan.kspace[:, encoding.weights > 0].T, found.kspace[:, encoding.weights > 0].T, rcond=None
     )[0].T
     true_maps = np.tensordot(mixing, scan.sensitivities, 1)
-    agreement = np.abs((encoding.sensitivities.conj() * true_maps).sum(0)) / np.linalg.norm(true_maps, axis=0)
+    agreement = np.abs((encoding.maps[0].conj() * true_maps).sum(0)) / np.linalg.norm(true_maps, axis=0)
     assert agreement[np.abs(scan.image) > 1].min() > 0.99
-    assert not encoding.sensitivities[:, 0, 0].any()
+    assert not encoding.maps[0][:, 0, 0].any()
 
 
 def test_no_calibration_region_is_refused():
     with pytest.raises(ReconError, match="no calibration region"):
-        calibrate(read_measurement(noise((2, *SHAPE)), regular_lines_mask(SHAPE, 2, centre=0)), np.eye(2))
+        calibrate(Measurement.of(noise((2, *SHAPE)), regular_lines_mask(SHAPE, 2, centre=0)), np.eye(2))
 
 
 def test_interpolated_maps_ignore_the_phase_of_the_coarse_ones():
@@ -96,5 +96,5 @@ def test_interpolated_maps_ignore_the_phase_of_the_coarse_ones():
 
     fine, phase = maps((51, 40)), np.sign(noise((51, 40)))
     scrambled = maps((32, 32)) * np.sign(noise((32, 32)))
-    np.testing.assert_allclose(refine_grid(scrambled, 7 * fine * phase), fine * phase, atol=1e-3)
+    np.testing.assert_allclose(project([scrambled], 7 * fine * phase), fine * phase, atol=1e-3)
     np.testing.assert_allclose(interpolate(maps((32, 32))[0].real, (51, 40)), fine[0].real, atol=1e-3)

@@ -45,13 +45,14 @@ def test_a_thinned_series_stays_small_and_even():
     assert kept.stride == 128
 
 
+@pytest.mark.parametrize("components", [1, 2])
 @pytest.mark.parametrize("parts", [1, 2])
-def test_running_moments_equal_those_of_the_samples(parts):
-    samples = (1000 + np.random.default_rng(0).normal(size=(2, 50, parts, 5, 7))).astype(np.float32)
+def test_running_moments_equal_those_of_the_samples(components, parts):
+    samples = (1000 + np.random.default_rng(0).normal(size=(2, 50, components, parts, 5, 7))).astype(np.float32)
     chains = [Moments(chain[0], (7, 5), np.arange(3)) for chain in samples]
     for moments, chain in zip(chains, samples, strict=True):
         for sample in chain:
             moments.add(sample)
-    magnitudes = np.linalg.norm(samples.astype(float), axis=2)
+    magnitudes = np.linalg.norm(samples.astype(float), axis=(2, 3))
     np.testing.assert_allclose(chain_variances(chains).mean(0), magnitudes.var((0, 1)), rtol=1e-3)
-    np.testing.assert_allclose(chains[0].mean().real, samples[0, :, 0].mean(0, dtype=float), rtol=1e-9)
+    np.testing.assert_allclose(chains[0].mean().real.swapaxes(1, 2), samples[0, :, :, 0].mean(0, dtype=float), 1e-9)

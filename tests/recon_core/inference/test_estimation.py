@@ -5,17 +5,17 @@ import pytest
 import pywt
 
 from recon_core import reconstruct
-from recon_core.encodings.cartesian import Encoding
+from recon_core.encodings import cartesian_encoding
 from recon_core.inference.burn_in import settle
 from recon_core.inference.schedule import Schedule
-from recon_core.model.posterior import Posterior
 from recon_core.numerics.fourier import to_image, to_kspace
-from recon_core.priors import TotalVariation, WaveletSparsity
+from recon_core.priors.total_variation import TotalVariation
+from recon_core.priors.wavelet import WaveletSparsity
 from recon_core.samplers.langevin import Langevin
-from recon_core.samplers.split_gibbs import SplitGibbs, SplitModel
+from recon_core.samplers.split_gibbs import SplitGibbs
 from recon_core.simulation import asymmetric_object, coil_sensitivities, regular_lines_mask, simulate_kspace
 from recon_core.simulation.kspace import complex_noise
-from tests.support.posteriors import gradient_lengths, noise_stream
+from tests.support.posteriors import gradient_lengths, start_chains
 
 SHAPE = (64, 48)
 
@@ -45,14 +45,12 @@ def tv_image(weight, generator):
 @pytest.mark.parametrize("sampler", ["langevin", "split-gibbs"])
 def test_sapg_recovers_a_known_weight(sampler, prior, draw, weight):
     generator = np.random.default_rng(0)
-    encoding = Encoding(coil_sensitivities(SHAPE, 4), regular_lines_mask(SHAPE, 2, centre=8).astype(np.float32))
-    kspace = encoding.forward(draw(weight, generator)) + encoding.weights * complex_noise((4, *SHAPE), 1, generator)
-    posterior = Posterior(encoding, kspace, prior())
-    if sampler == "langevin":
-        chains = [Langevin(posterior, posterior.projection, noise_stream(seed)) for seed in range(2)]
-    else:
-        chains = [SplitGibbs(SplitModel(posterior), posterior.projection, noise_stream(seed)) for seed in range(2)]
-    settle(posterior, chains, np.ones(SHAPE[::-1], bool), Schedule(600), until=600, early=False)
+    mask = regular_lines_mask(SHAPE, 2, centre=8).astype(np.float32)
+    encoding = cartesian_encoding(coil_sensitivities(SHAPE, 4)[None], mask)
+    kspace = encoding.forward(draw(weight, generator)[None]) + mask * complex_noise((4, *SHAPE), 1, generator)
+    chains = start_chains(Langevin() if sampler == "langevin" else SplitGibbs(), encoding, kspace, prior(), count=2)
+    everywhere = np.ones((1, *SHAPE[::-1]), bool)
+    posterior = settle(chains, everywhere, Schedule(600), stride=5, until=600, stop_when_still=False)
     assert posterior.prior.weight == pytest.approx(weight, rel=0.05 if sampler == "langevin" else 0.1)
 
 

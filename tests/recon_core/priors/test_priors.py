@@ -6,9 +6,12 @@ import pywt
 from scipy import ndimage
 
 from benchmarks.plain_gibbs import chambolle
-from recon_core.encodings.cartesian import from_planes, to_planes
-from recon_core.priors import AdaptivePrior, PiecewiseConstant, TotalVariation, WaveletSparsity
+from recon_core.model.image import from_parts, to_parts
+from recon_core.priors.adaptive import AdaptivePrior
 from recon_core.priors.kernels.structure_tensor import RIDGE
+from recon_core.priors.piecewise import PiecewiseConstant
+from recon_core.priors.total_variation import TotalVariation
+from recon_core.priors.wavelet import WaveletSparsity
 from recon_core.simulation.kspace import complex_noise
 from tests.support.posteriors import gradient_lengths, gradient_of
 
@@ -48,7 +51,7 @@ def adaptive(image):
 PRIORS = [
     (TotalVariation(0.4), total_variation),
     (PiecewiseConstant(1.7), piecewise),
-    (WaveletSparsity(0.4, "db2", 1, coarse_weight=0.1), wavelet),
+    (WaveletSparsity(0.4, family="db2", levels=1, coarse_weight=0.1), wavelet),
     (AdaptivePrior(1.7), adaptive),
 ]
 
@@ -83,19 +86,17 @@ def test_the_curvature_bound_holds_and_is_not_slack(prior):
 @pytest.mark.parametrize("prior", [PRIORS[index][0] for index in (0, 1, 3)])
 def test_the_statistic_is_the_virial(prior):
     image = image_of((10, 14))
-    planes = to_planes(image)
-    virial = prior.statistics(planes, np.ones((14, 10), bool), prior.workspace(planes.shape))[0]
-    assert prior.weight * virial * planes.size == pytest.approx(
-        np.vdot(image, gradient_of(prior, image)).real, rel=2e-3
-    )
+    parts = to_parts(image[None])
+    virial = prior.statistics(parts, np.ones((1, 14, 10), bool), prior.workspace(parts.shape))[0]
+    assert prior.weight * virial * parts.size == pytest.approx(np.vdot(image, gradient_of(prior, image)).real, rel=2e-3)
 
 
 def prox_of(prior, image, scale, calls=1):
-    planes = to_planes(image)
-    out, workspace = np.zeros_like(planes), prior.workspace(planes.shape)
+    parts = to_parts(image[None])
+    out, workspace = np.zeros_like(parts), prior.workspace(parts.shape)
     for _ in range(calls):
-        prior.prox(planes, scale, out, workspace)
-    return from_planes(out)
+        prior.prox(parts, scale, out, workspace)
+    return from_parts(out)[0]
 
 
 @pytest.mark.parametrize("calls", [1, 50])
@@ -128,6 +129,6 @@ def test_the_wavelet_prox_is_soft_thresholding():
 def test_the_adaptive_prior_raises_its_weight_before_it_narrows():
     prior, path = AdaptivePrior(), []
     for virial in [0.8] * 20 + [0.55] * 20 + [0.1] * 20 + [0.9] * 40:
-        prior.adapt(np.array([virial]), gain=1)
+        prior = prior.adapted(np.array([virial]), gain=1)
         path.append((prior.weight, prior.width))
     np.testing.assert_allclose(path[19::20], [(1.5, 1.3), (2, 1.3), (2, 0.3), (4 / 3, 1.3), (4 / 3, 1.3)], rtol=1e-6)

@@ -9,11 +9,12 @@ import pywt
 from benchmarks.plain_gibbs import PlainGibbs
 from recon_core.inference.convergence import effective_sample_size
 from recon_core.inference.moments import Moments, chain_variances
-from recon_core.model.posterior import Posterior
-from recon_core.priors import TotalVariation, WaveletSparsity
+from recon_core.priors.per_component import for_components
+from recon_core.priors.total_variation import TotalVariation
+from recon_core.priors.wavelet import WaveletSparsity
 from recon_core.samplers import split_gibbs
 from recon_core.samplers.langevin import Langevin
-from recon_core.samplers.split_gibbs import SplitGibbs, SplitModel
+from recon_core.samplers.split_gibbs import SplitGibbs
 from tests.support.posteriors import (
     GaussianPrior,
     draws,
@@ -21,8 +22,8 @@ from tests.support.posteriors import (
     gradient_lengths,
     metropolis,
     moments,
-    noise_stream,
     small_problem,
+    start_chains,
 )
 
 PRECISION, RHO, ALPHA, WEIGHT = 0.1, 0.6, 0.5, 0.5
@@ -43,11 +44,16 @@ def assert_matches(images, mean, variance, bias=0.02):
     assert np.mean(moments(images)[1] ** 2 / variance) == pytest.approx(1, abs=bias)
 
 
+def gaussian_draws(sampler, encoding, kspace, count):
+    (chain,) = start_chains(sampler, encoding, kspace, for_components(GaussianPrior(PRECISION), len(encoding.maps)))
+    return draws(chain, count)
+
+
+@pytest.mark.parametrize("sets", [1, 2])
 @pytest.mark.parametrize("lines", [True, False])
-def test_langevin_matches_the_gaussian_closed_form(lines):
-    encoding, kspace = small_problem(lines=lines)
-    posterior = Posterior(encoding, kspace, GaussianPrior(PRECISION))
-    images = draws(Langevin(posterior, posterior.projection, noise_stream()), 20_000)
+def test_langevin_matches_the_gaussian_closed_form(lines, sets):
+    encoding, kspace = small_problem(lines=lines, sets=sets)
+    images = gaussian_draws(Langevin(), encoding, kspace, 20_000)
     assert effective_sample_size(images.real.reshape(1, len(images), -1)).min() > 2000
     assert_matches(images, *gaussian_posterior(encoding, kspace, 1, 1 / PRECISION), bias=0.015)
 
@@ -59,13 +65,13 @@ def split_closed_form(encoding, kspace):
 
 
 def gaussian_gibbs_draws(encoding, kspace):
-    posterior = Posterior(encoding, kspace, GaussianPrior(PRECISION))
-    return draws(SplitGibbs(SplitModel(posterior, RHO, ALPHA), posterior.projection, noise_stream()), 60_000)
+    return gaussian_draws(SplitGibbs(RHO, ALPHA), encoding, kspace, 60_000)
 
 
+@pytest.mark.parametrize("sets", [1, 2])
 @pytest.mark.parametrize("lines", [True, False])
-def test_split_gibbs_matches_the_closed_form_of_the_split_model(lines):
-    encoding, kspace = small_problem(lines=lines)
+def test_split_gibbs_matches_the_closed_form_of_the_split_model(lines, sets):
+    encoding, kspace = small_problem(lines=lines, sets=sets)
     assert_matches(gaussian_gibbs_draws(encoding, kspace), *split_closed_form(encoding, kspace), bias=0.03)
 
 
@@ -79,7 +85,7 @@ def test_the_printed_sign_of_h_fails_that_match(monkeypatch):
 
 def test_the_sampler_with_every_variable_has_the_same_marginal():
     encoding, kspace = small_problem()
-    start = encoding.adjoint(kspace)
+    start = encoding.adjoint(kspace)[0]
     chain = PlainGibbs(encoding, kspace, lambda b, scale: b / (1 + scale * PRECISION), RHO, ALPHA, start, seed=0)
     images, (mean, variance) = draws(chain, 20_000), split_closed_form(encoding, kspace)
     assert np.sqrt(np.mean(standard_scores(images, mean, variance)[: 2 * mean.size] ** 2)) < 1.5
@@ -88,10 +94,9 @@ def test_the_sampler_with_every_variable_has_the_same_marginal():
 
 def test_the_control_variate_keeps_the_variance_and_lowers_its_error():
     encoding, kspace = small_problem((24, 16), level=300)  # so bright that the magnitude varies as one real part
-    posterior = Posterior(encoding, kspace, GaussianPrior(0.3))
     _, variance = gaussian_posterior(encoding, kspace, 1, 1 / 0.3)
-    chain = Langevin(posterior, posterior.projection, noise_stream())
-    draws(chain, 0)
+    (chain,) = start_chains(Langevin(), encoding, kspace, GaussianPrior(0.3))
+    draws(chain, 1)
     plain, controlled = (Moments(chain.image, (24, 16), np.arange(2)) for _ in range(2))
     for _ in range(1000):
         chain.step()
@@ -129,12 +134,8 @@ def exact(prior, nonnegative):
 def test_against_an_exact_sampler(prior, sampler, nonnegative, mean_bias, std_bias):
     """The biases are RMS over pixels, in posterior standard deviations. Split Gibbs runs with tight ties."""
     model = TotalVariation(WEIGHT) if prior == "tv" else WaveletSparsity(WEIGHT, coarse_weight=WEIGHT)
-    posterior = Posterior(*small_problem((4, 4)), model, nonnegative=nonnegative)
-    start = np.abs(posterior.projection)
-    if sampler == "langevin":
-        images = draws(Langevin(posterior, start, noise_stream()), 20_000)
-    else:
-        images = draws(SplitGibbs(SplitModel(posterior, 0.2, 0.05), start, noise_stream()), 60_000)
+    kind, count = (Langevin(), 20_000) if sampler == "langevin" else (SplitGibbs(0.2, 0.05), 60_000)
+    images = draws(*start_chains(kind, *small_problem((4, 4)), model, nonnegative), count)
     (mean, std), (exact_mean, exact_std) = moments(images), exact(prior, nonnegative)
     assert np.sqrt(np.mean(np.abs((mean - exact_mean) / exact_std) ** 2)) < mean_bias
     assert np.sqrt(np.mean((std / exact_std - 1) ** 2)) < std_bias

@@ -1,0 +1,48 @@
+"""The meta attributes of an image, for consoles, for Gadgetron's DICOM writer and for the record."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from gadgets.images.series import FORMAT_VERSION, MEAN, Series
+from recon_core.result import Diagnostics
+from recon_core.settings import Settings
+from recon_core.version import VERSION
+
+
+def series_meta(series: Series, number: int, warnings: Sequence[str]) -> dict[str, object]:
+    """The name, role and comment of image `number` of a series."""
+    comment = " ".join([f"{series.label}.", *(["WARNING:", *warnings] if warnings else [])])
+    return {
+        "DataRole": "Image" if series is MEAN else ["Image", "Quantitative"],
+        "SequenceDescriptionAdditional": series.label,
+        "ImageComments": comment,
+        "GADGETRON_DataRole": "Image",
+        "GADGETRON_ImageNumber": str(number),
+        "GADGETRON_SeqDescription": f"_{series.label}",
+        "GADGETRON_ImageComment": comment,
+    }
+
+
+def shared_meta(
+    diagnostics: Diagnostics, settings: Settings, figures: Mapping[str, float], directions: np.ndarray
+) -> dict[str, object]:
+    """What all images of a frame record: orientation, what made them, and diagnostics."""
+    options = json.dumps(settings.as_options())
+    provenance = {"version": VERSION, "format_version": FORMAT_VERSION, "seed": settings.seed, "options": options}
+    recorded = {**provenance, **diagnostics.figures(), **figures}
+    return {
+        "ImageRowDir": [f"{value:.8f}" for value in directions[0]],
+        "ImageColumnDir": [f"{value:.8f}" for value in directions[1]],
+        "Keep_image_geometry": "1",
+        **{f"bayesrecon_{name}": _text(value) for name, value in recorded.items()},
+    }
+
+
+def _text(value: object) -> str:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,63 @@
+"""What the pipeline needs to know of a kind of scan."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import ismrmrd
+import numpy as np
+
+from gadgets.frames.buffer import Release
+from gadgets.frames.noise_scan import NoiseScan
+from gadgets.layouts.undersampling import Comparison, Undersampling
+from gadgets.mrd.header import ScanHeader
+from gadgets.mrd.limits import Limits
+from recon_core.model.measurement import Measurement
+from recon_core.result import Reconstruction
+from recon_core.settings import Settings
+
+
+@dataclass(frozen=True)
+class ScanContext:
+    """What a frame's reconstruction depends on beside its lines."""
+
+    header: ScanHeader
+    settings: Settings
+    limits: Limits
+    noise_scans: Sequence[NoiseScan] = ()  #: the first that fits the frame's coils is used
+    undersampling: Undersampling | None = None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A frame as work for the core, and what its images need beside their pixels."""
+
+    measurements: Iterator[Measurement]  #: made one at a time, as workers come free
+    count: int  #: of the measurements
+    settings: Settings  #: to solve them with
+    shape: tuple[int, ...]  #: of the frame's images, (z, y, x)
+    spacing: tuple[float, ...]  #: between their pixels, in mm
+    head: ismrmrd.AcquisitionHeader  #: of the central line, for geometry and time
+    mask: np.ndarray  #: what was measured, for the record
+    has_noise_scan: bool
+    facts: list[tuple[str, str]] = field(default_factory=list)  #: labelled lines for `bayesrecon info`
+    warnings: list[str] = field(default_factory=list)  #: about the raw data
+    comparison: Comparison | None = None  #: with the full scan, after retrospective undersampling
+
+
+class Layout(ABC):
+    """Turns a frame into measurements, and their results into the frame's pixels. It holds no state."""
+
+    @abstractmethod
+    def accepts(self, release: Release, header: ScanHeader) -> bool:
+        """Whether the frame is of this kind."""
+
+    @abstractmethod
+    def plan(self, release: Release, scan: ScanContext) -> Plan:
+        """Raises ReconError for a frame that cannot be reconstructed."""
+
+    @abstractmethod
+    def join(self, plan: Plan, results: Sequence[Reconstruction]) -> Reconstruction:
+        """The results of the plan's measurements as one, whose pixels have axes (..., z, y, x) of `plan.shape`."""

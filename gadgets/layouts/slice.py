@@ -1,0 +1,36 @@
+"""A Cartesian 2-D slice is one measurement."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gadgets.frames.buffer import Release
+from gadgets.layouts.assembly import KSpace
+from gadgets.layouts.base import Plan
+from gadgets.layouts.cartesian import CartesianLayout, Division, stacked_pixels, times
+from gadgets.mrd.header import ScanHeader
+from recon_core.model.measurement import Measurement
+from recon_core.result import Reconstruction
+
+
+class SliceLayout(CartesianLayout):
+    def accepts(self, release: Release, header: ScanHeader) -> bool:
+        return release.partitions == 1
+
+    def divide(self, kspace: KSpace, covariance: np.ndarray | None, stream: tuple[int, ...]) -> Division:
+        _, y, x = kspace.axes
+        measurement = Measurement.of(
+            kspace.samples[:, 0],
+            kspace.counts[0],
+            reference=None if kspace.reference is None else kspace.reference[:, 0],
+            reference_mask=None if kspace.reference_counts is None else kspace.reference_counts[0] > 0,
+            noise_covariance=covariance,
+            output_shape=(y.interpolated, x.interpolated),
+            stream=stream,
+        )
+        return Division(iter([measurement]), 1, kspace.counts[0], f"{times([y.solved, x.solved])} (phase, readout)")
+
+    def join(self, plan: Plan, results: Sequence[Reconstruction]) -> Reconstruction:
+        return Reconstruction(diagnostics=results[0].diagnostics, **stacked_pixels(results, -3, plan.shape))

@@ -1,0 +1,30 @@
+"""From the image of the whitened problem to the intensity and phase that the raw coils see."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from recon_core.calibration.compression import mix_coils
+
+
+def shading_of(maps: np.ndarray, unmixing: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """`Calibration.shading` and `Cartesian.display` for unit maps (set, virtual coil, y, x).
+
+    They make the image the root sum of squares of the raw coils' images, so it does not depend on how the coils were
+    whitened. Its phase is that of the strongest virtual coil, counted from the first raw coil.
+    """
+    strongest = unmixing[:, 0] * np.exp(-1j * np.angle(unmixing[0, 0]))
+    seen = [mix_coils((strongest.conj() / np.linalg.norm(strongest)) @ unmixing, one) for one in maps]
+    raw = [mix_coils(np.linalg.qr(unmixing).R, one) for one in maps]  # as long and as parallel as among the raw coils
+    gain = np.linalg.norm(raw[0], axis=0)
+    shading = gain * np.exp(1j * np.angle(seen[0]))
+    if len(maps) == 1:
+        return shading[None], None
+    along = _ratio((raw[0].conj() * raw[1]).sum(0), gain**2)
+    across = _ratio(np.linalg.norm(raw[1] - along * raw[0], axis=0), gain)
+    second = shading * _ratio(seen[1] - along * seen[0], across * seen[0])
+    return np.array([shading, second]), np.array([along, across])
+
+
+def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    return np.divide(above, below, out=np.zeros(above.shape, np.result_type(above, below)), where=below != 0)

@@ -1,0 +1,75 @@
+"""What the driver needs from a sampler and from its chains."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from recon_core.model.posterior import Posterior
+from recon_core.numerics.draws import NormalDraws
+from recon_core.settings import Settings
+
+
+class Motion(NamedTuple):
+    """The velocity that carried a chain over the last half of its step."""
+
+    velocity: np.ndarray
+    step: float
+
+
+class Chain(ABC):
+    """A Markov chain. It is the only thing that changes while sampling, and only one thread uses it at a time."""
+
+    motion: Motion | None = None
+
+    def __init__(self, posterior: Posterior, start: np.ndarray) -> None:
+        self.posterior = posterior
+        self.image = start.astype(np.float32, order="C")  #: the current sample, parts (component, part, x, y) in σ
+        self.workspace: Any = posterior.prior.workspace(start.shape)
+
+    @abstractmethod
+    def step(self) -> None:
+        """Move to the next sample."""
+
+    def retarget(self, posterior: Posterior) -> None:
+        """Go on from the same image under a posterior with other parameters."""
+        self.image /= np.float32(posterior.sigma / self.posterior.sigma)
+        self.posterior = posterior
+
+    def prior_statistics(self, region: np.ndarray) -> np.ndarray:
+        """What the prior needs of the current sample to adapt its parameters."""
+        return self.posterior.prior.statistics(self.image, region, self.workspace)
+
+    def misfit(self) -> np.ndarray:
+        """The mean square residual of the current sample, for each image column."""
+        likelihood, gram_image = self.posterior.likelihood, np.empty_like(self.image)
+        likelihood.encoding.gram().apply(self.image, gram_image)
+        return likelihood.misfit(self.image, gram_image, self.posterior.sigma)
+
+
+class Sampler(ABC):
+    """An algorithm with its options. An instance never changes."""
+
+    round_steps: ClassVar[int]  #: between two updates of the parameters in burn-in
+    thinning: ClassVar[int] = 1  #: steps between two samples that are worth counting
+
+    @classmethod
+    def from_settings(cls, settings: Settings) -> Self:
+        return cls()
+
+    def check(self, posterior: Posterior) -> None:  # noqa: B027
+        """Raise ReconError if this sampler cannot sample the posterior."""
+
+    def stages(self) -> list[Sampler]:
+        """The samplers that share the burn-in, in order. The first estimates σ, and the last is this one."""
+        return [self]
+
+    @abstractmethod
+    def start(self, posterior: Posterior, images: Sequence[np.ndarray], draws: Sequence[NormalDraws]) -> list[Chain]:
+        """A chain from each image, with its own random draws."""
+
+    def tune(self, chains: Sequence[Any], region: np.ndarray) -> None:  # noqa: B027
+        """Set the chains up for sampling, once they are in equilibrium over `region` (component, x, y)."""

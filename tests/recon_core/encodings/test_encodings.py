@@ -1,0 +1,110 @@
+"""What every encoding must satisfy. A new encoding needs only a line in `MAKERS`."""
+
+import importlib
+import inspect
+import pkgutil
+
+import numpy as np
+import pytest
+
+from recon_core import encodings
+from recon_core.encodings.lines import CartesianLines
+from recon_core.encodings.points import CartesianPoints
+from recon_core.model.encoding import Encoding
+from recon_core.model.image import from_parts, to_parts
+from recon_core.model.posterior import Likelihood
+from recon_core.simulation.kspace import complex_noise
+from tests.support.posteriors import dense, normal_draws
+
+SHAPES = [(12, 10), (7, 9), (23, 17), (34, 5), (1, 6), (96, 150)]
+
+
+def noise(shape, seed=0):
+    return complex_noise(shape, 1, np.random.default_rng(seed))
+
+
+def weights(shape):
+    return np.random.default_rng(0).choice(np.float32([0, 0.5, 1]), shape)
+
+
+def maps(sets, shape):
+    """Both outer columns lie in air, and a second set covers only the right half."""
+    values = noise((sets, 3, *shape), 1)
+    values[..., [0, -1]] = values[1:, ..., : shape[1] // 2] = 0
+    return values
+
+
+MAKERS = {
+    CartesianLines: lambda sets, shape: CartesianLines(maps(sets, shape), weights((shape[0], 1)).repeat(shape[1], 1)),
+    CartesianPoints: lambda sets, shape: CartesianPoints(maps(sets, shape), weights(shape)),
+}
+
+
+@pytest.fixture(params=[(kind, sets) for kind in MAKERS for sets in (1, 2)], ids=lambda p: f"{p[0].__name__}-{p[1]}")
+def make(request):
+    kind, components = request.param
+    return lambda shape: MAKERS[kind](components, shape)
+
+
+def through(gram, image, *draws):
+    parts = to_parts(image, 2 if np.iscomplexobj(image) else 1)
+    out = np.full_like(parts, np.nan)
+    gram.apply(parts, out, *draws)
+    return from_parts(out)
+
+
+def test_every_encoding_is_tested_here():
+    modules = pkgutil.walk_packages(encodings.__path__, f"{encodings.__name__}.")
+    classes = {
+        item
+        for module in modules
+        for item in vars(importlib.import_module(module.name)).values()
+        if inspect.isclass(item)
+    }
+    assert {item for item in classes if issubclass(item, Encoding) and not inspect.isabstract(item)} == set(MAKERS)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_adjoint(make, shape):
+    encoding = make(shape)
+    image = noise(encoding.support.shape, 2)
+    samples = noise(encoding.forward(image).shape, 3)
+    assert np.vdot(samples, encoding.forward(image)) == pytest.approx(np.vdot(encoding.adjoint(samples), image), 1e-4)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("part", [np.asarray, np.real])
+def test_the_gram_is_the_plain_product(make, shape, part):
+    encoding = make(shape)
+    image, gram = part(noise(encoding.support.shape)), encoding.gram()
+    expected = part(encoding.adjoint(encoding.weights * encoding.forward(image)))
+    for _ in range(2):  # the second call meets used buffers
+        np.testing.assert_allclose(through(gram, image), expected, atol=3e-5)
+
+
+def test_the_norm_bound_and_the_support_hold(make):
+    encoding = make((7, 9))
+    matrix = dense(encoding) * np.sqrt(np.tile(encoding.weights.ravel(), 3))[:, None]
+    assert 0.25 * encoding.norm_bound < np.linalg.norm(matrix, 2) ** 2 <= encoding.norm_bound
+    np.testing.assert_array_equal(np.abs(matrix).max(0) > 0, encoding.support.ravel())
+
+
+def test_the_misfit_of_the_noise_groups_is_the_residual(make):
+    encoding = make((12, 10))
+    image = noise(encoding.support.shape, 2)
+    samples = noise(encoding.forward(image).shape, 3) * (encoding.weights > 0)
+    gram_image = to_parts(through(encoding.gram(), image))
+    misfit = Likelihood(encoding, samples).misfit(to_parts(image), gram_image, 0.7)
+    energy = encoding.group_energy(samples - 0.7 * encoding.forward(image))
+    np.testing.assert_allclose(
+        misfit, energy[encoding.noise_groups] * len(energy) / (6 * (encoding.weights > 0).sum()), 1e-4
+    )
+
+
+def test_noise_added_in_kspace_has_the_right_covariance(make):
+    encoding, draws = make((5, 4)), normal_draws()
+    gram, nothing = encoding.noisy_gram(np.sqrt(encoding.weights)), np.zeros(encoding.support.shape, complex)
+    samples = np.array([through(gram, nothing, draws).ravel() for _ in range(8000)])
+    matrix = dense(encoding)
+    expected = 2 * matrix.conj().T @ (np.tile(encoding.weights.ravel(), 3)[:, None] * matrix)
+    assert np.linalg.norm(samples.T @ samples.conj() / len(samples) - expected) < 0.06 * np.linalg.norm(expected)
