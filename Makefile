@@ -1,4 +1,5 @@
 PYTHON ?= python3
+DATA ?= data
 VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
@@ -20,7 +21,8 @@ test-containers: $(VENV)/.base
 	docker/test-containers.sh
 
 benchmarks: $(VENV)/.dev
-	for name in speed quality coverage lesion paper; do $(VENV)/bin/python -m benchmarks.$$name || exit; done
+	for name in speed coverage lesion; do $(VENV)/bin/python -m benchmarks.$$name || exit; done
+	for name in quality paper; do $(VENV)/bin/python -m benchmarks.$$name --data "$(DATA)" || exit; done
 
 $(VENV)/bin/python:
 	$(PYTHON) -m venv $(VENV)

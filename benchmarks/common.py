@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import argparse
 import multiprocessing
 import os
 from collections.abc import Callable, Iterable, Sequence
@@ -16,9 +17,27 @@ from recon_core.numerics.cores import usable_cores
 from recon_core.numerics.fourier import resize
 
 ROOT = Path(__file__).resolve().parents[1]
-SHARED = ROOT.parent / "shared"
 OUTPUT = ROOT / "out" / "benchmarks"
 COLIN27 = Path("/usr/share/mricron/templates/ch2.nii.gz")
+
+
+def parser_with_data(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument(
+        "--data", type=Path, default=ROOT / "data", metavar="FOLDER",
+        help="the public scans, laid out as docs/benchmarks.md says (default: data/ in the checkout)",
+    )  # fmt: skip
+    return parser
+
+
+def measured_scan(data: Path, name: str) -> Path:
+    return data / "kspace" / f"{name}.npz"
+
+
+def load_kspace(path: Path) -> np.ndarray:
+    """Axes (coil, ky, kx); of several slices or repeats, the middle one."""
+    kspace = np.load(path)["kspace"]
+    return kspace[len(kspace) // 2] if kspace.ndim == 4 else kspace
 
 
 def available(path: Path, what: str) -> bool:

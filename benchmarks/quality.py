@@ -1,59 +1,91 @@
-"""`python -m benchmarks.quality`: error and coverage on measured scans, beside BART tuned against the truth.
-
-The scoring is that of ../shared/tools/score.py. It needs `bart` and `bayesrecon` on PATH.
-"""
+"""`python -m benchmarks.quality`: error and coverage on measured scans, beside BART tuned against the truth."""
 
 from __future__ import annotations
 
-import json
-import os
-import subprocess
-import sys
+import shutil
+from pathlib import Path
+from typing import Any
 
-from benchmarks.common import SHARED, Report, available, on_every_core
+from benchmarks.common import Report, available, load_kspace, measured_scan, on_every_core, parser_with_data
+from benchmarks.scoring import Experiment, folded, kept_lines, whitened
+from recon_core import reconstruct
 
-_SCORE = SHARED / "tools" / "score.py"
-_SCANS = ("brain_cimax_16ch", "brain_espirit_8ch", "brain_chiew_16ch", "fruit_ge_8ch")
-_OTHER_SCANS = ("brain_raki_16ch", "phantom_twix_2ch_2rep")
+_SCANS = (
+    "brain_cimax_16ch", "brain_espirit_8ch", "brain_chiew_16ch", "fruit_ge_8ch",
+    "brain_raki_16ch", "phantom_twix_2ch_2rep", "brain_midas_7ch",
+)  # fmt: skip
+_FOLDED_SCANS = ("brain_espirit_8ch", "brain_cimax_16ch", "brain_midas_7ch")
 
 
-def score(scan: str, mask: str, *options: str) -> dict[str, float]:
+def experiment(path: Path, mask: str) -> Experiment:
+    """`mask` is "uniform" or "random" at R = 4, or "folded": R = 3 in 55% of the field of view."""
+    kspace = whitened(load_kspace(path))
+    if mask == "folded":
+        kspace = folded(kspace, 0.55)
+        return Experiment(kspace, kept_lines(kspace.shape[1], 3), sets=2)
+    return Experiment(kspace, kept_lines(kspace.shape[1], 4, mask == "random"))
+
+
+def score(path: Path, mask: str, options: dict[str, Any] | None = None) -> dict[str, Any]:
     """BART's weights are searched only beside the default options."""
-    path = SHARED / "data" / "kspace" / f"{scan}.npz"
-    command = [sys.executable, str(_SCORE), str(path), "--mask", mask, *(["--no-bart"] if options else [])]
-    result = subprocess.run(
-        [*command, "--", "--quiet", "--threads", "1", *options],
-        check=True,
-        stdout=subprocess.PIPE,
-        env=os.environ | {"OMP_NUM_THREADS": "1"},
-    )
-    return json.loads(result.stdout)
+    trial = experiment(path, mask)
+    result = reconstruct(trial.kspace, trial.lines, threads=1, **(options or {}))
+    peer = {"zero-filled": trial.zero_filled_nrmse()} if options else {"bart": trial.best_bart_nrmse()}
+    return trial.figures(result) | peer | {"diagnostics": result.diagnostics}
 
 
-def main() -> None:
-    if not available(_SCORE, "the measured scans"):
-        return
-    report = Report("quality")
-    cases = [(scan, mask) for scan in _SCANS + _OTHER_SCANS for mask in ("uniform", "random")]
-    shown = ("coverage_90", "correlation", "correlation_whole_image")
+def _defaults(report: Report, paths: list[Path]) -> None:
+    cases = [(path, mask) for path in paths for mask in ("uniform", "random")]
+    shown = ("coverage", "correlation, object", "correlation, image")
     rows = [
-        [*case, f"{figures['nrmse']:.4f}", figures["nrmse"] / figures["bart_nrmse"], *(figures[name] for name in shown)]
-        for case, figures in zip(cases, on_every_core(score, cases), strict=True)
+        [path.stem, mask, f"{found['nrmse']:.4f}", found["nrmse"] / found["bart"], *(found[name] for name in shown)]
+        for (path, mask), found in zip(cases, on_every_core(score, cases), strict=True)
     ]
     header = ["Scan", "Mask", "NRMSE", "÷ BART's best", "90% coverage", "Correlation, object", "Correlation, image"]
     report.table("Default options", header, rows)
 
-    pairs = [(scan, prior) for scan in _SCANS[:2] for prior in ("tv", "wavelet")]
+
+def _papers_priors(report: Report, paths: list[Path]) -> None:
+    pairs = [(path, prior) for path in paths for prior in ("tv", "wavelet")]
     langevin, gibbs = (
-        on_every_core(score, [(scan, "uniform", "--prior", prior, "--sampler", sampler) for scan, prior in pairs])
+        on_every_core(score, [(path, "uniform", {"prior": prior, "sampler": sampler}) for path, prior in pairs])
         for sampler in ("langevin", "split-gibbs")
     )
     rows = [
-        [*pair, a["nrmse"] / a["zero_filled_nrmse"], a["coverage_90"], b["nrmse"] / a["nrmse"], b["coverage_90"]]
-        for pair, a, b in zip(pairs, langevin, gibbs, strict=True)
+        [path.stem, prior, a["nrmse"] / a["zero-filled"], a["coverage"], b["nrmse"] / a["nrmse"], b["coverage"]]
+        for (path, prior), a, b in zip(pairs, langevin, gibbs, strict=True)
     ]
     header = ["Scan", "Prior", "Langevin ÷ zero-filled", "90% coverage", "Split Gibbs ÷ Langevin", "90% coverage"]
     report.table("The paper's priors, uniform mask", header, rows)
+
+
+def _fold_over(report: Report, paths: list[Path]) -> None:
+    auto, one = (on_every_core(score, [(path, "folded", given) for path in paths]) for given in ({}, {"map_sets": 1}))
+    rows = [
+        [
+            path.stem,
+            a["diagnostics"].map_sets,
+            f"{a['nrmse']:.4f}",
+            a["nrmse"] / a["bart"],
+            a["coverage"],
+            b["nrmse"] / a["bart"],
+        ]
+        for path, a, b in zip(paths, auto, one, strict=True)
+    ]
+    header = ["Scan", "Sets chosen", "NRMSE", "÷ BART's best", "90% coverage", "With one set, ÷ BART's best"]
+    report.table("A head that folds over", header, rows)
+
+
+def main() -> None:
+    data = parser_with_data(__doc__).parse_args().data
+    if shutil.which("bart") is None:
+        print("Skipped the measured scans: `bart` is not on PATH.\n")
+        return
+    report = Report("quality")
+    present = [name for name in _SCANS if available(measured_scan(data, name), name)]
+    for table, names in ((_defaults, _SCANS), (_papers_priors, _SCANS[:2]), (_fold_over, _FOLDED_SCANS)):
+        if paths := [measured_scan(data, name) for name in names if name in present]:
+            table(report, paths)
 
 
 if __name__ == "__main__":

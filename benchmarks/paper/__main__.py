@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import argparse
+from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import OUTPUT, Report, available, figure, on_every_core
+from benchmarks.common import OUTPUT, Report, available, figure, measured_scan, on_every_core, parser_with_data
 from benchmarks.paper import experiments, published
 from benchmarks.paper.methods import Outcome
 
@@ -52,7 +52,7 @@ def _figures(data: str, rows: dict[str, Outcomes]) -> None:
         canvas.savefig(OUTPUT / f"paper_{data}_{what}.png", dpi=100)
 
 
-def _single_coil(report: Report, data: str, steps: int, slices: list[tuple[int, ...]]) -> None:
+def _single_coil(report: Report, data: str, steps: int, slices: list[tuple[object, ...]]) -> None:
     for kind, ratios in experiments.RATIOS.items():
         cases = [(kind, percent, steps, *index) for percent in ratios for index in slices]
         results = on_every_core(getattr(experiments, data), cases)
@@ -62,9 +62,9 @@ def _single_coil(report: Report, data: str, steps: int, slices: list[tuple[int, 
             _figures(data, {f"{percent}%": each[0] for percent, each in zip(ratios, by_ratio, strict=True)})
 
 
-def _multi_coil(report: Report, steps: int) -> None:
-    names = [path.stem for path in experiments.MULTI_COIL]
-    results = on_every_core(experiments.multi_coil, [(index, steps) for index in range(len(names))])
+def _multi_coil(report: Report, steps: int, paths: list[Path]) -> None:
+    names = [path.stem for path in paths]
+    results = on_every_core(experiments.multi_coil, [(path, steps) for path in paths])
 
     def cell(outcome: Outcome) -> str:
         figures = outcome.figures()
@@ -77,7 +77,7 @@ def _multi_coil(report: Report, steps: int) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_with_data(__doc__)
     parser.add_argument("--slices", type=int, choices=range(1, 51), default=2, metavar="N", help="of the 50 brains (2)")
     parser.add_argument(
         "--steps", type=int, default=1000, help="most Gibbs sweeps; Langevin may take twice as many steps"
@@ -85,11 +85,12 @@ def main() -> None:
     arguments = parser.parse_args()
     report = Report("paper")
     _single_coil(report, "phantom", arguments.steps, [()])
-    if available(experiments.BRAINS, "the single-coil brains"):
-        chosen = [(50 * (2 * index + 1) // (2 * arguments.slices),) for index in range(arguments.slices)]
+    if available(brains := arguments.data / experiments.BRAINS, "the single-coil brains"):
+        chosen = [(brains, 50 * (2 * index + 1) // (2 * arguments.slices)) for index in range(arguments.slices)]
         _single_coil(report, "brain", arguments.steps, chosen)
-    if available(experiments.MULTI_COIL[0], "the multi-coil experiment"):
-        _multi_coil(report, arguments.steps)
+    scans = [measured_scan(arguments.data, name) for name in experiments.MULTI_COIL]
+    if present := [path for path in scans if available(path, "a multi-coil experiment")]:
+        _multi_coil(report, arguments.steps, present)
 
 
 if __name__ == "__main__":

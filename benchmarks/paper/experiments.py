@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 import math
+from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import SHARED
+from benchmarks.common import load_kspace
 from benchmarks.paper.methods import Outcome, compare
 from recon_core import Settings
-from recon_core.encodings.cartesian import Encoding
 from recon_core.inference.problem import build_problem
-from recon_core.model.measurement import read_measurement
-from recon_core.numerics.fourier import to_kspace
+from recon_core.model.measurement import Measurement
+from recon_core.numerics.fourier import to_image, to_kspace
 from recon_core.simulation import noisy_shepp_logan, sampling_mask, shepp_logan
 from recon_core.simulation.kspace import complex_noise
 
 RATIOS = {"random": (5, 10, 20, 30, 40), "cartesian": (10, 20, 30, 40, 50), "radial": (10, 20, 30, 40, 50)}
-BRAINS = SHARED / "data" / "t1" / "studyforrest_50.npz"
-MULTI_COIL = [SHARED / "data" / "kspace" / f"brain_{name}.npz" for name in ("cimax_16ch", "espirit_8ch", "chiew_16ch")]
+BRAINS = Path("t1", "studyforrest_50.npz")  #: in the data folder
+MULTI_COIL = ("brain_cimax_16ch", "brain_espirit_8ch", "brain_chiew_16ch")
 _SHAPE = (256, 256)
 _ONE_COIL = np.ones((1, *_SHAPE), np.complex64)
 _BRAIN_NOISE = 2.0  # the paper states none; a sampler needs some
@@ -29,17 +29,17 @@ def phantom(kind: str, percent: int, steps: int) -> dict[str, Outcome]:
     return compare(shepp_logan(_SHAPE), kspace, mask, _ONE_COIL, math.sqrt(20), steps, ("adaptive", "piecewise"))
 
 
-def brain(kind: str, percent: int, steps: int, index: int) -> dict[str, Outcome]:
-    truth = np.load(BRAINS)["images"][index].astype(np.float32)
+def brain(kind: str, percent: int, steps: int, path: Path, index: int) -> dict[str, Outcome]:
+    truth = np.load(path)["images"][index].astype(np.float32)
     kspace = to_kspace(truth) + complex_noise(_ONE_COIL.shape, _BRAIN_NOISE, np.random.default_rng(index))
     mask = sampling_mask(kind, _SHAPE, percent / 100, seed=index)
     return compare(truth, kspace, mask, _ONE_COIL, _BRAIN_NOISE, steps, ("adaptive",))
 
 
-def multi_coil(index: int, steps: int) -> dict[str, Outcome]:
+def multi_coil(path: Path, steps: int) -> dict[str, Outcome]:
     """Every method gets the same whitened data and maps, which come from the 24×24 centre that the mask keeps."""
-    calibration = build_problem(read_measurement(np.load(MULTI_COIL[index])["kspace"], None), Settings()).calibration
-    maps, shape = calibration.encoding.sensitivities, calibration.tissue.shape
-    truth = np.abs(Encoding(maps, np.ones(shape)).adjoint(calibration.kspace))
+    likelihood = build_problem(Measurement.of(load_kspace(path)), Settings(map_sets=1)).posterior.likelihood
+    maps, kspace = likelihood.encoding.maps[0], likelihood.samples
+    truth, shape = np.abs((maps.conj() * to_image(kspace)).sum(0)), kspace.shape[1:]
     mask = sampling_mask("random", shape, 0.2, centre=24)
-    return compare(truth, calibration.kspace, mask, maps, None, steps, ("adaptive",))
+    return compare(truth, kspace, mask, maps, None, steps, ("adaptive",))

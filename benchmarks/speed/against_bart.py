@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.bart import save_cfl
 from benchmarks.common import Report, inside, rms
 from benchmarks.speed.reference import kspace_of, protocols, read_series, recon_command, run_quietly, seconds
 from gadgets.offline.replay import replay_file
@@ -21,8 +22,7 @@ _BART = ("ecalib -m1 kspace maps", "pics -S -i100 -R W:3:0:0.004 kspace maps ima
 def _compare(protocol: Protocol, folder: Path) -> list[object]:
     scan, kspace = folder / "scan.h5", kspace_of(protocol)
     write_simulation(scan, protocol)
-    (folder / "kspace.hdr").write_text("# Dimensions\n{2} {1} 1 {0}\n".format(*kspace.shape))
-    kspace.tofile(folder / "kspace.cfl")
+    save_cfl(folder / "kspace", kspace)
     times, maps = [], []
     for seed in range(_TURNS):
         bart = sum(seconds(run_quietly, ["bart", *command.split()], folder) for command in _BART)

@@ -20,7 +20,7 @@ _SUPPORT_EIGENVALUES = (0.6, 0.8)  # the second set covers the pixels whose seco
 _FOLD_EIGENVALUES = (0.8, 0.9)  # an object that folds over reaches this somewhere
 _BLEND_POWER = 10  # of the ratio of the eigenvalues: how much of the second eigenvector the first set may take
 _FOLD_GAIN = 1.25  # the least ratio of the residuals' RMS with one set and with two
-_MAP_ERROR = 0.33  # over the block's width: the share of the signal that even right maps leave unexplained
+_MAP_ERROR = 0.25  # over the block's width: the share of the signal that even right maps leave unexplained
 _FIT_ITERATIONS = 15
 _EDGE_BRIGHTNESS = 0.3  # of the 99th percentile
 
@@ -58,8 +58,9 @@ def folds_over(
     """
     if second.values.max() < np.interp(second.block_width, _BLOCK_WIDTHS, _FOLD_EIGENVALUES):
         return False
-    overlap = _support(second, brightness.shape, spans) & (brightness > _EDGE_BRIGHTNESS)
-    if not (overlap[[0, -1]].any() or overlap[:, [0, -1]].any()):
+    bright = brightness > _EDGE_BRIGHTNESS
+    overlap = _support(second, brightness.shape, spans) & bright
+    if not any(_crosses_edge(bright, overlap, axis, spans[axis] > 1) for axis in (0, 1)):
         return False
     guide = smooth_image(resize(block, second.values.shape), block.shape[1])
     with_one = _unexplained(project([first.maps], guide)[None], block)
@@ -67,6 +68,15 @@ def folds_over(
     fitted_noise = 2 * block[0].size * _support(second, second.values.shape, (1, 1)).mean()
     floor = (_MAP_ERROR / second.block_width * np.linalg.norm(block)) ** 2
     return bool(with_one > _FOLD_GAIN**2 * max(with_two, floor) and with_one - with_two > 2 * fitted_noise)
+
+
+def _crosses_edge(bright: np.ndarray, overlap: np.ndarray, axis: int, is_padded: bool) -> bool:
+    """Whether the object reaches an end of this axis in a line of pixels that holds some overlap.
+
+    A padded axis may be a readout, which the object crosses without folding. There the overlap must touch the end.
+    """
+    at_ends = (overlap if is_padded else bright).take([0, -1], axis).any(axis)
+    return bool(np.any(at_ends & overlap.any(axis)))
 
 
 def _unexplained(maps: np.ndarray, block: np.ndarray) -> float:

@@ -1,7 +1,7 @@
 """Objects, coils and sampling masks with a known truth, for experiments and tests."""
 
 from recon_core.simulation.coils import coil_sensitivities
-from recon_core.simulation.kspace import SimulatedSlice, simulate_kspace
+from recon_core.simulation.kspace import SimulatedSlice, fold_over, simulate_kspace
 from recon_core.simulation.masks import MASK_KINDS, regular_lines_mask, sampling_mask
 from recon_core.simulation.phantoms import asymmetric_object, noisy_shepp_logan, shepp_logan
 
@@ -10,6 +10,7 @@ __all__ = [
     "SimulatedSlice",
     "asymmetric_object",
     "coil_sensitivities",
+    "fold_over",
     "noisy_shepp_logan",
     "regular_lines_mask",
     "sampling_mask",

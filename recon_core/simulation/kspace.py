@@ -1,10 +1,11 @@
 """Fully sampled multi-coil k-space of any image."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from recon_core.numerics.fourier import to_kspace
+from recon_core.numerics.fourier import resize, to_kspace
 from recon_core.simulation.coils import coil_sensitivities
 from recon_core.simulation.phantoms import grid
 
@@ -45,3 +46,10 @@ def simulate_kspace(
     sensitivities = coil_sensitivities((rows, columns), coils)
     kspace = to_kspace(sensitivities * truth) + complex_noise(sensitivities.shape, noise_std, generator)
     return SimulatedSlice(kspace.astype(np.complex64), sensitivities, truth)
+
+
+def fold_over(images: np.ndarray, rows: int) -> np.ndarray:
+    """Coil images (..., y, x) in a field of view of only `rows`: what lies outside wraps round."""
+    layers = math.ceil(images.shape[-2] / rows) | 1  # an odd number of them keeps the centre in place
+    padded = resize(images, (layers * rows, images.shape[-1]))
+    return padded.reshape(*images.shape[:-2], layers, rows, -1).sum(-3)

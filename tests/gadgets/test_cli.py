@@ -221,3 +221,10 @@ def test_measured_volume(shared, tmp_path):
             kspace[head["idx"]["kspace_encode_step_2"], head["idx"]["kspace_encode_step_1"]] = values.view("c8")
     assert means.shape == maps.shape == (10, 100, 100)
     assert relative_error(means, np.abs(to_image(kspace, (0, 1, 2)))) < 0.1
+
+
+@pytest.mark.parametrize("flags", [[], ["--debug"]])
+def test_debug_logs_the_traceback_of_a_failure(tmp_path, flags):
+    words = [*COMMAND, "recon", tmp_path / "absent.h5", "-o", tmp_path / "out.h5", "--quiet", *flags]
+    run = subprocess.run(words, capture_output=True, text=True)
+    assert run.returncode == 1 and ("Traceback" in run.stderr) == bool(flags)

@@ -55,6 +55,10 @@ def volume_with_dark_outer_planes():
     return HEADER.but(encoded=(16, ROWS, 6), recon=(16, ROWS, 6)), lines
 
 
+def object_that_folds_over():
+    return HEADER, lines_of(layouts.folded_kspace(), sorted({*KEPT, *range(10, 30)}))
+
+
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
     with running("serve", tmp_path_factory.mktemp("server")) as started:
@@ -70,6 +74,7 @@ def server(tmp_path_factory):
         shuffled_slices_among_noise_and_navigators,
         tiny_values_averaged_after_an_early_last_flag,
         volume_with_dark_outer_planes,
+        object_that_folds_over,
     ],
 )
 def test_all_three_entrances_agree(server, tmp_path, layout):
@@ -79,6 +84,7 @@ def test_all_three_entrances_agree(server, tmp_path, layout):
     assert_same_series(through_gadget(scan.for_gadget()).images, expected)
     images = server.ask(scan.messages()).images
     assert_same_series(images, expected)
+    assert {image.meta["bayesrecon_map_sets"] for image in images} == {"2" if layout is object_that_folds_over else "1"}
     assert len({(image.image_series_index, image.meta["RescaleSlope"]) for image in images}) == 2
 
 

@@ -6,9 +6,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from examples.own_prior import CauchyDifferences
 from recon_core import ReconError, reconstruct
 from recon_core.numerics.fourier import resize, to_image, to_kspace
-from recon_core.simulation import asymmetric_object, regular_lines_mask, sampling_mask, shepp_logan, simulate_kspace
+from recon_core.simulation import (
+    asymmetric_object,
+    fold_over,
+    regular_lines_mask,
+    sampling_mask,
+    shepp_logan,
+    simulate_kspace,
+)
 from recon_core.simulation.kspace import complex_noise
 
 SHAPE = (64, 50)
@@ -87,10 +95,7 @@ def test_a_budget_that_ends_a_chain_early_is_reported(budget, stop):
 
 
 def folded(kspace):
-    images = to_image(kspace)
-    images[:, 12:24] += images[:, 52:]
-    images[:, 40:52] += images[:, :12]
-    return to_kspace(images[:, 12:52])
+    return to_kspace(fold_over(to_image(kspace), 40))
 
 
 def moved(kspace):
@@ -153,6 +158,23 @@ def test_averages_narrow_the_posterior():
     assert np.median(once.std[INSIDE]) == pytest.approx(2, rel=0.03)
     assert np.median(four_times.std[INSIDE]) == pytest.approx(1, rel=0.03)
     assert once.diagnostics.prior_weight == 1e-3
+
+
+def test_the_width_of_the_prior_is_reported_and_can_be_set():
+    kspace = simulate_kspace(TRUTH, 6, noise_std=12).kspace
+    estimated = reconstruct(kspace, MASK)
+    weight, width = estimated.diagnostics.prior_weight, estimated.diagnostics.prior_width
+    assert 0.3 <= width < 1.2  # at this noise the object is flat, so ε falls from its start at 1.3
+    repeated, wide = (reconstruct(kspace, MASK, prior_weight=weight, prior_width=given) for given in (width, 4))
+    assert (repeated.diagnostics.prior_width, wide.diagnostics.prior_width) == (width, 4)
+    assert np.median(repeated.std[INSIDE]) == pytest.approx(np.median(estimated.std[INSIDE]), rel=0.05)
+    assert np.median(wide.std[INSIDE]) > 1.3 * np.median(estimated.std[INSIDE])
+    assert reconstruct(kspace, MASK, prior_width=0.9).diagnostics.prior_width == 0.9
+
+
+def test_split_gibbs_refuses_an_outside_prior_without_a_prox():
+    with pytest.raises(ReconError, match="proximal"):
+        reconstruct(SCAN.kspace, MASK, prior=CauchyDifferences(), sampler="split-gibbs")
 
 
 def test_data_without_noise():

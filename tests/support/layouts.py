@@ -16,7 +16,7 @@ from gadgets.mrd.stream import CLOSE, MessageId, data_message, text_message
 from gadgets.pipeline import Notice, reconstruct_scan
 from recon_core.numerics.fourier import resize, to_image, to_kspace
 from recon_core.settings import Settings
-from recon_core.simulation.kspace import simulate_kspace
+from recon_core.simulation.kspace import fold_over, simulate_kspace
 from recon_core.simulation.phantoms import asymmetric_object
 
 ROWS, COLUMNS, COILS = 40, 48, 4
@@ -34,6 +34,12 @@ def truth(shape=(ROWS, COLUMNS)):
 def full_kspace(seed=0, noise_std=NOISE_STD, image=None, coils=COILS):
     """Axes (coil, ky, kx)."""
     return simulate_kspace(truth() if image is None else image, coils, noise_std, seed=seed).kspace
+
+
+def folded_kspace():
+    """An object of nearly twice the field of view along phase encoding."""
+    images = fold_over(to_image(full_kspace(noise_std=0, image=truth((76, COLUMNS)))), ROWS)
+    return to_kspace(images) + noise(images.shape)
 
 
 def oversample(kspace, factor=2):

@@ -28,3 +28,15 @@ def spin(progress):
     for step in range(6000):
         progress(step, 6000)
         time.sleep(0.01)
+
+
+def end_with(status, progress):
+    """Exit with a positive status, or die of the signal with that negative number."""
+    os._exit(status) if status >= 0 else os.kill(os.getpid(), -status)
+
+
+def fail_strangely(progress):
+    class Local(Exception):
+        """It cannot be pickled."""
+
+    raise Local("no good")

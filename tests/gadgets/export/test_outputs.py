@@ -14,6 +14,7 @@ import pytest
 
 from gadgets.export import OutputOptions, export_result, open_outputs
 from gadgets.export.result import open_result
+from gadgets.export.staging import staged
 from recon_core.errors import ReconError
 from recon_core.settings import Settings
 from recon_core.version import VERSION
@@ -141,6 +142,7 @@ def test_write_that_fails_at_any_point_leaves_nothing(tmp_path, pytestconfig):
     """The kernel's limit on file size stands in for a full disk, first in the spool and then inside HDF5."""
     code = """
 import resource, pathlib
+from gadgets.export.staging import staged
 from recon_core.errors import ReconError
 for limit in range(1000, 200_000, 4000):
     resource.setrlimit(resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
@@ -169,6 +171,13 @@ with unittest.mock.patch("{moment}", lambda *_: os.kill(os.getpid(), 9)):
     assert left == ([True] if "nifti" in moment else [])
     write_slices(tmp_path / "out.h5", **EVERY_FORMAT)
     assert listing(tmp_path) == EVERY_NAME
+
+
+def test_tidying_up_spares_the_folder_of_a_run_that_is_still_writing(tmp_path):
+    with staged([tmp_path / "out.h5"], overwrite=True) as folder:
+        (folder / "out.h5").write_text("the slower run")
+        write_slices(tmp_path / "out.h5")
+    assert listing(tmp_path) == ["out.h5"] and (tmp_path / "out.h5").read_text() == "the slower run"
 
 
 def test_companions_can_be_made_later(tmp_path):

@@ -15,6 +15,7 @@ from gadgets.mrd.limits import Limits
 from gadgets.pipeline.workers import Workers
 from recon_core.numerics.fourier import resize, to_kspace
 from recon_core.simulation.coils import coil_sensitivities
+from recon_core.simulation.kspace import fold_over
 from recon_core.version import VERSION
 from tests.support.layouts import (
     CENTRE,
@@ -183,6 +184,22 @@ def test_volume_gives_slices_in_their_places(separate):
     assert slices[0].images[0].field_of_view[:] == [20, 48, 5]
     assert slices[0].mask.sum() == len(points)
     assert slices[0].diagnostics.thermal_noise_std == pytest.approx(1, rel=0.25)
+
+
+def test_volume_that_folds_over_gets_two_sets():
+    volume = np.zeros((20, 60, 4))
+    volume[4:16, 3:57], volume[8:12, 6:20], volume[5:9, 48:53] = 100, 200, 20
+    images = fold_over(coil_sensitivities((20, 60), 8)[..., None] * volume, 36)
+    kspace = to_kspace(images, (1, 2, 3)) + noise(images.shape)
+    points = [(z, y) for z in range(20) for y in range(36) if (y + z) % 2 or (2 <= z < 18 and 10 <= y < 26)]
+    lines = [acquisition(kspace[:, z, y], y, kspace_encode_step_2=z) for z, y in points]
+    header = HEADER.but(encoded=(4, 36, 20), recon=(4, 36, 20), lines=(0, 35, 18), coils=8)
+    errors = {}
+    for sets in ("auto", 1):
+        slices, _ = run_pipeline(header, lines, QUICK.updated({"map-sets": sets, "max-steps": 200}))
+        found = np.array([pixels(item) for item in slices])
+        errors[slices[0].diagnostics.map_sets] = relative_error(found, np.linalg.norm(images, axis=0))
+    assert errors[2] < min(0.04, 0.5 * errors[1])
 
 
 def test_workers_give_the_same_pixels_and_slices_their_own_random_streams():

@@ -49,6 +49,28 @@ def test_task_of_a_killed_worker_runs_again_and_others_are_untouched(workers, tm
     assert [workers.submit(tasks.echo, n, progress=ignore).result()[0] for n in range(3)] == [0, 1, 2]
 
 
+@pytest.mark.parametrize("task", [(tasks.echo, "first"), (tasks.spin,)], ids=["that ends", "that must be stopped"])
+def test_a_progress_callback_that_raises_leaves_no_reply_for_the_next_task(task):
+    def broken(done, budget):
+        raise OSError("the caller's own")
+
+    with Workers(1, warm=False) as pool:
+        with pytest.raises(OSError, match="the caller's own"):
+            pool.submit(*task, progress=broken).result()
+        assert [pool.submit(tasks.echo, n, progress=ignore).result()[0] for n in range(2)] == [0, 1]
+
+
+@pytest.mark.parametrize(("status", "cause"), [(-9, "out of memory"), (-15, "signal 15"), (3, "status 3")])
+def test_the_death_of_a_worker_is_named(workers, status, cause):
+    text = str(workers.submit(tasks.end_with, status, progress=ignore).exception())
+    assert cause in text and ("memory" in text) == (status == -9)
+
+
+def test_an_error_brings_its_traceback_even_if_it_cannot_be_pickled(workers):
+    error = workers.submit(tasks.fail_strangely, progress=ignore).exception()
+    assert "Local: no good" in str(error) and "in fail_strangely" in error.__notes__[0]
+
+
 def test_closing_ends_busy_workers():
     running = threading.Event()
     with Workers(1, warm=False) as pool:

@@ -1,0 +1,93 @@
+"""An experiment on a fully sampled scan: undersample it, and score images against the one from all its data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from benchmarks.bart import run_bart
+from benchmarks.common import inside, rms
+from recon_core import Reconstruction
+from recon_core.baselines import zero_filled
+from recon_core.numerics.fourier import centred, to_image, to_kspace
+from recon_core.simulation import fold_over
+from recon_core.simulation.kspace import complex_noise
+
+_CENTRAL_LINES = 24
+_CORNER = 12  # pixels along each side of an image's corner, which is taken to hold only noise
+_BART_PENALTIES = [f"{kind}:3:0:{0.001 * 2**power:g}" for kind, power in product("WT", range(5))]
+
+
+def whitened(kspace: np.ndarray) -> np.ndarray:
+    """The scan with unit noise in each real part, judged by the corners of its coil images."""
+    corners = np.roll(to_image(kspace), (_CORNER, _CORNER), (1, 2))[:, : 2 * _CORNER, : 2 * _CORNER]
+    samples = corners.reshape(len(kspace), -1).astype(complex)
+    root = np.linalg.cholesky(samples @ samples.conj().T / samples.shape[1] / 2)
+    return np.linalg.solve(root, kspace.reshape(len(kspace), -1)).reshape(kspace.shape).astype(np.complex64)
+
+
+def folded(kspace: np.ndarray, share: float) -> np.ndarray:
+    """A white scan in this share of its field of view. Rows of fewer layers get noise added, so that it stays even."""
+    rows = 2 * round(share * kspace.shape[1] / 2)
+    images, layers = fold_over(to_image(kspace), rows), fold_over(np.ones((kspace.shape[1], 1)), rows)
+    return to_kspace(images + np.sqrt(layers.max() - layers) * complex_noise(images.shape, 1, np.random.default_rng(0)))
+
+
+def kept_lines(count: int, acceleration: int, at_random: bool = False) -> np.ndarray:
+    """One line in `acceleration` and the central ones; or as many lines, drawn more densely towards the centre."""
+    centre = np.zeros(count, bool)
+    centre[centred(_CENTRAL_LINES, count)] = True
+    regular = centre | (np.arange(count) % acceleration == 0)
+    if not at_random:
+        return regular
+    rate = (1.05 - np.abs(np.linspace(-1, 1, count))) ** 1.5
+    waiting_time = np.where(centre, 0, -np.log(np.random.default_rng(0).random(count)) / rate)
+    return np.argsort(np.argsort(waiting_time, kind="stable")) < regular.sum()
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """The reference is BART's ESPIRiT combination of all the data. Figures are taken inside the object."""
+
+    kspace: np.ndarray  #: white and fully sampled, axes (coil, ky, kx)
+    lines: np.ndarray  #: those that are kept
+    sets: int = 1  #: of maps, for the reference and for BART
+
+    @cached_property
+    def reference(self) -> np.ndarray:
+        maps = run_bart(f"ecalib -m{self.sets}", self.kspace)
+        return np.linalg.norm(np.einsum("scyx,cyx->syx", maps.conj(), to_image(self.kspace)), axis=0)
+
+    @cached_property
+    def _object(self) -> np.ndarray:
+        return inside(self.reference)
+
+    def _scale(self, image: np.ndarray) -> float:
+        """The factor that fits the image best to the reference, since BART has units of its own."""
+        return float(np.linalg.lstsq(image[self._object][:, None], self.reference[self._object])[0][0])
+
+    def nrmse(self, image: np.ndarray) -> float:
+        return rms((self._scale(image) * image - self.reference)[self._object]) / rms(self.reference[self._object])
+
+    def figures(self, result: Reconstruction) -> dict[str, float]:
+        scale, where = self._scale(result.mean), self._object
+        error, std = np.abs(scale * result.mean - self.reference), scale * result.std
+        return {
+            "nrmse": self.nrmse(result.mean),
+            "coverage": float(np.mean(error[where] < 1.645 * std[where])),
+            "correlation, object": float(np.corrcoef(error[where], std[where])[0, 1]),
+            "correlation, image": float(np.corrcoef(error.ravel(), std.ravel())[0, 1]),
+        }
+
+    def zero_filled_nrmse(self) -> float:
+        return self.nrmse(np.abs(zero_filled(self.kspace, self.lines)))
+
+    def best_bart_nrmse(self) -> float:
+        """The least error of `bart pics` over wavelet and TV penalties of five weights each."""
+        measured = self.kspace * self.lines[:, None]
+        maps = run_bart(f"ecalib -m{self.sets}", measured)
+        images = (run_bart(f"pics -S -i100 -R {penalty}", measured, maps)[:, 0] for penalty in _BART_PENALTIES)
+        return min(self.nrmse(np.linalg.norm(image, axis=0)) for image in images)

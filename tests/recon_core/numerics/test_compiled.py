@@ -1,0 +1,71 @@
+"""Cached kernels and deferred imports, each in a fresh interpreter."""
+
+import subprocess
+import sys
+
+import pytest
+
+OUTER = """
+from recon_core.numerics.compiled import kernel
+import middle
+from inner import OFFSET
+@kernel
+def outer(x):
+    return middle.middle(x) + OFFSET
+"""
+MIDDLE = """
+from recon_core.numerics.compiled import kernel
+from leaf import leaf
+@kernel
+def middle(x):
+    return leaf(x)
+"""
+LEAF = """
+from recon_core.numerics.compiled import kernel
+@kernel
+def leaf(x):
+    return 2 * x
+"""
+
+
+def run(program, folder=None):
+    command = [sys.executable, "-B", "-c", program]
+    return subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, text=True, check=True).stdout.strip()
+
+
+def test_a_cached_kernel_follows_what_it_takes_from_other_files(tmp_path):
+    for name, text in {"outer": OUTER, "middle": MIDDLE, "leaf": LEAF, "inner": "OFFSET = 1"}.items():
+        (tmp_path / f"{name}.py").write_text(text)
+    program = "from outer import outer; print(outer(10), len(outer.stats.cache_hits))"
+    assert [run(program, tmp_path) for _ in range(2)] == ["21 0", "21 1"]
+    (tmp_path / "leaf.py").write_text(LEAF.replace("2 * x", "3 * x"))
+    assert run(program, tmp_path) == "31 0"
+    (tmp_path / "inner.py").write_text("OFFSET = 5")
+    assert run(program, tmp_path) == "35 0"
+
+
+@pytest.mark.parametrize(
+    ("loader", "during", "wanted"),
+    [
+        ("sigpy_mri", "sigpy.mri.app", "scipy.signal.windows"),
+        ("fftw", "pyfftw._version", "pyfftw.interfaces.cache"),
+    ],
+)
+def test_another_thread_imports_the_real_module_while_a_library_loads(loader, during, wanted):
+    program = f"""
+import importlib, sys, threading
+from concurrent.futures import ThreadPoolExecutor
+from recon_core.numerics import libraries
+
+class Interrupter:
+    def find_spec(self, name, *_):
+        if name == "{during}":
+            assert "{wanted.rpartition(".")[0]}" not in sys.modules
+            global other
+            other = ThreadPoolExecutor().submit(importlib.import_module, "{wanted}")
+
+sys.meta_path.insert(0, Interrupter())
+libraries.{loader}()
+print(other.result().__name__)
+"""
+    assert run(program) == wanted

@@ -1,0 +1,20 @@
+"""Every file in examples/ runs as a program of its own, and prints what it promises."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+CHECKS = {
+    "arrays": lambda error, held: error < 0.06 and 0.88 < held < 0.99,
+    "fold_over": lambda one_set, two_sets: two_sets < 0.04 < 0.2 < one_set,
+    "own_prior": lambda zero_filled, own: own < 0.3 * zero_filled,
+    "stream_lines": lambda *ratios: len(ratios) == 6 and all(0.01 < ratio < 0.2 for ratio in ratios),
+}
+
+
+@pytest.mark.parametrize("path", sorted((Path(__file__).parents[1] / "examples").glob("*.py")), ids=lambda p: p.stem)
+def test_example(path, tmp_path):
+    printed = subprocess.run([sys.executable, path], cwd=tmp_path, stdout=subprocess.PIPE, text=True, check=True).stdout
+    assert CHECKS[path.stem](*(float(line.split()[-1]) for line in printed.splitlines())), printed
