@@ -22,7 +22,7 @@ test-containers: $(VENV)/.base
 
 benchmarks: $(VENV)/.dev
 	for name in speed coverage lesion; do $(VENV)/bin/python -m benchmarks.$$name || exit; done
-	for name in quality paper; do $(VENV)/bin/python -m benchmarks.$$name --data "$(DATA)" || exit; done
+	for name in quality faults paper; do $(VENV)/bin/python -m benchmarks.$$name --data "$(DATA)" || exit; done
 
 $(VENV)/bin/python:
 	$(PYTHON) -m venv $(VENV)

@@ -13,6 +13,9 @@ from recon_core.model.prior import Prior
 from recon_core.result import Progress, Reconstruction
 from recon_core.settings import Settings
 
+# A slice is sampled again without the samples that its residual shows to be bad, within these limits.
+_ATTEMPTS, _MOST_REJECTED = 4, 0.15
+
 
 def reconstruct(
     kspace: np.ndarray,
@@ -77,9 +80,16 @@ def solve(
     from recon_core.numerics.blas import single_threaded_blas
 
     with single_threaded_blas():
-        problem = build_problem(measurement, settings, prior)
-        run = run_chains(problem, settings, progress)
-        return summarise(problem, run, settings, time.monotonic() - started)
+        for attempt in range(1, _ATTEMPTS + 1):
+            problem = build_problem(measurement, settings, prior)
+            run = run_chains(problem, settings, progress)
+            seconds = time.monotonic() - started
+            faults = run.residuals.faults()
+            measurement = problem.inspection.measurement.rejecting(faults)
+            has_time = settings.max_seconds is None or seconds * (1 + 1 / attempt) < settings.max_seconds
+            if not (faults.any() and has_time and measurement.rejected_share <= _MOST_REJECTED):
+                break
+        return summarise(problem, run, settings, seconds)
 
 
 def warm_up() -> None:
@@ -87,5 +97,5 @@ def warm_up() -> None:
     from recon_core.simulation import shepp_logan, simulate_kspace
 
     kspace = simulate_kspace(shepp_logan((24, 24)), coils=3, noise_std=1).kspace
-    for options in ({}, {"prior": "wavelet"}, {"sampler": "split-gibbs"}):
+    for options in ({"map_sets": 2}, {"prior": "wavelet"}, {"sampler": "split-gibbs"}):
         reconstruct(kspace, None, Settings(max_steps=40).updated(options))

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from recon_core.errors import ReconError
 from recon_core.numerics.fourier import centred, resize, to_image, to_kspace
 
 SMALLEST_BLOCK = 6
@@ -53,6 +54,17 @@ def surround_with_air(kspace: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray,
     return kspace, measured
 
 
+def _block_width(mask: np.ndarray) -> int:
+    return calibration_block(*surround_with_air(np.zeros((1, *mask.shape), np.complex64), mask)).shape[1]
+
+
 def has_calibration(mask: np.ndarray) -> bool:
     """Whether a scan with this sampling pattern (ky, kx) can calibrate itself."""
-    return calibration_block(*surround_with_air(np.zeros((1, *mask.shape)), mask)).shape[1] >= SMALLEST_BLOCK
+    return calibration_block(mask[None], mask).shape[1] >= SMALLEST_BLOCK or _block_width(mask) >= SMALLEST_BLOCK
+
+
+def no_calibration_error(mask: np.ndarray) -> ReconError:
+    return ReconError(
+        f"no calibration region: coil maps need {SMALLEST_BLOCK} or more adjacent, fully sampled lines at the "
+        f"centre of k-space, or a reference scan, and there are {_block_width(mask)}"
+    )

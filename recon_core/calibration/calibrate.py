@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from recon_core.calibration.block import SMALLEST_BLOCK, calibration_block, surround_with_air
+from recon_core.calibration.block import SMALLEST_BLOCK, calibration_block, no_calibration_error, surround_with_air
 from recon_core.calibration.compression import mix_coils, principal_coils
 from recon_core.calibration.espirit import espirit
 from recon_core.calibration.fine_grid import interpolate, project, smooth_image
+from recon_core.calibration.holes import with_holes_filled
 from recon_core.calibration.map_sets import folds_over, two_sets
 from recon_core.calibration.noise import whitening
-from recon_core.calibration.shading import shading_of
+from recon_core.calibration.shading import shading_of, strongest_coil
 from recon_core.encodings import cartesian_encoding
-from recon_core.errors import ReconError
 from recon_core.model.encoding import Encoding
 from recon_core.model.measurement import Measurement
 from recon_core.numerics.fourier import resize
@@ -41,56 +42,64 @@ def calibrate(
     measurement: Measurement, covariance: np.ndarray, virtual_coils: int | None = None, map_sets: int | None = None
 ) -> Calibration:
     """Whiten, compress and find the maps. `covariance` is that of a sample measured once."""
-    kspace, counts, reference = measurement.kspace, measurement.counts, measurement.reference
-    mixing, unmixing = whitening(covariance / counts.max())
-    source = measurement if reference is None else _at_the_scans_strength(reference, measurement)
+    counts, kept_counts = measurement.counts, measurement.kept_counts
+    own = replace(measurement, kspace=with_holes_filled(measurement))
+    source = own if measurement.reference is None else _at_the_scans_strength(measurement.reference, own)
     wide, wide_mask = surround_with_air(source.kspace, source.counts)
     block, spans = calibration_block(wide, wide_mask), np.divide(wide_mask.shape, source.counts.shape).tolist()
+    mixing, unmixing = whitening(covariance / counts.max())
     if block.shape[1] >= SMALLEST_BLOCK:
-        principal = principal_coils(mix_coils(mixing, block), virtual_coils)
+        principal = principal_coils(mix_coils(mixing, block), at_least=virtual_coils or 1)
         mixing, unmixing = principal @ mixing, unmixing @ principal.conj().T
     elif measurement.maps is None and len(mixing) > 1:
-        raise ReconError(
-            f"no calibration region: coil maps need {SMALLEST_BLOCK} or more adjacent, fully sampled lines at the "
-            f"centre of k-space, or a reference scan, and there are {block.shape[1]}"
-        )
-    white = mix_coils(mixing, kspace)
+        raise no_calibration_error(source.counts)
+    white = mix_coils(mixing, own.kspace)
 
-    own_width = calibration_block(kspace, counts).shape[1]
-    if own_width < SMALLEST_BLOCK and reference is not None:
-        guide = smooth_image(
-            resize(mix_coils(mixing, source.kspace), counts.shape), max(block.shape[1], _LEAST_GUIDE_WIDTH)
-        )
+    own_width = calibration_block(own.kspace, counts).shape[1]
+    if own_width < SMALLEST_BLOCK and source is not own:
+        centre, width = resize(mix_coils(mixing, source.kspace), counts.shape), block.shape[1]
     else:
-        guide = smooth_image(white, max(own_width, _LEAST_GUIDE_WIDTH))
+        centre, width = white, own_width
+    guide = smooth_image(centre, max(width, _LEAST_GUIDE_WIDTH))
     brightness = np.linalg.norm(guide, axis=0)
     brightness /= max(np.percentile(brightness, 99), 1e-30)
 
-    display = None
     if measurement.maps is not None:
         maps = np.array([mix_coils(mixing, one) for one in measurement.maps])
         scale = np.linalg.norm(maps, axis=1).max()
-        maps, shading = maps / scale, np.zeros((len(maps), *counts.shape), complex)
+        maps, shading, display = maps / scale, np.zeros((len(maps), *counts.shape), complex), None
         shading[0] = 1 / scale
-    elif len(white) == 1:
-        maps = np.exp(1j * np.angle(guide[None])).astype(np.complex64)
-        shading, display = shading_of(maps, unmixing)
     else:
-        block = mix_coils(mixing, block)
-        first, second = espirit(block)
-        has_two = folds_over(first, second, block, brightness, spans) if map_sets is None else map_sets == 2
-        maps = two_sets(first, second, guide, spans) if has_two else project([first.maps], guide, spans)[None]
-        shading, display = shading_of(maps, unmixing)
-        maps *= (brightness >= _AIR_BRIGHTNESS) | (interpolate(first.values, counts.shape, spans) > _LEAST_EIGENVALUE)
-    encoding = cartesian_encoding(maps, counts / counts.max(), display)
+        maps, is_covered = _find_maps(mix_coils(mixing, block), guide, brightness, spans, map_sets)
+        shading, display = shading_of(maps, unmixing, strongest_coil(block))
+        maps *= is_covered
+    # Maps and shading come from all useful coils, so that keeping fewer does not change the intensity.
+    coils = slice(virtual_coils if block.shape[1] >= SMALLEST_BLOCK else None)
+    encoding = cartesian_encoding(maps[:, coils], kept_counts / counts.max(), display)
     tissue = np.array([brightness >= min(_TISSUE_BRIGHTNESS, brightness.max())] * len(maps))
     if len(maps) == 2 and (tissue & encoding.support)[1].any():
         tissue[1] &= encoding.support[1]
-    return Calibration(encoding, white, shading, tissue)
+    if measurement.rejected is not None:
+        white *= kept_counts > 0
+    return Calibration(encoding, white[coils], shading, tissue)
+
+
+def _find_maps(
+    block: np.ndarray, guide: np.ndarray, brightness: np.ndarray, spans: Sequence[float], sets: int | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Unit maps (set, coil, y, x) with the guide's phase, and the pixels (y, x) that are not air."""
+    if len(guide) == 1:
+        return np.exp(1j * np.angle(guide[None])).astype(np.complex64), np.ones(brightness.shape, bool)
+    first, second = espirit(block)
+    has_two = folds_over(first, second, block, brightness, spans) if sets is None else sets == 2
+    maps = two_sets(first, second, guide, spans) if has_two else project([first.maps], guide, spans)[None]
+    eigenvalues = interpolate(first.values, brightness.shape, spans)
+    return maps, (brightness >= _AIR_BRIGHTNESS) | (eigenvalues > _LEAST_EIGENVALUE)
 
 
 def _at_the_scans_strength(reference: Measurement, measurement: Measurement) -> Measurement:
     """The reference scaled to the scan's signal level, so that the scan's noise level applies to it."""
+    reference = replace(reference, kspace=with_holes_filled(reference))
     shape = np.minimum(reference.counts.shape, measurement.counts.shape).tolist()
     both = (resize(reference.counts, shape) > 0) & (resize(measurement.counts, shape) > 0)
     wanted, present = (np.linalg.norm(resize(scan.kspace, shape)[:, both]) for scan in (measurement, reference))

@@ -3,17 +3,16 @@
 import numpy as np
 
 
-def principal_coils(block: np.ndarray, count: int | None = None) -> np.ndarray:
+def principal_coils(block: np.ndarray, at_least: int = 1) -> np.ndarray:
     """Orthonormal rows (virtual coil, coil), strongest first, from a whitened calibration block (coil, ky, kx).
 
-    Without a `count`, a virtual coil is dropped only if, even at the centre of k-space, it holds less signal than
-    noise. A fixed count would cost a scan of high SNR much of its power to unfold.
+    Beyond the first `at_least`, a virtual coil is dropped only if, even at the centre of k-space, it holds less
+    signal than noise. A fixed count would cost a scan of high SNR much of its power to unfold.
     """
     samples = block.reshape(len(block), -1).astype(complex)
     power, directions = np.linalg.eigh(samples @ samples.conj().T / (2 * samples.shape[1]))
-    if count is None:
-        noise_edge = (1 + np.sqrt(len(block) / samples.shape[1])) ** 2  # the largest eigenvalue of pure noise
-        count = max(1, int(np.sum(power > 1 + noise_edge)))
+    noise_edge = (1 + np.sqrt(len(block) / samples.shape[1])) ** 2  # the largest eigenvalue of pure noise
+    count = max(at_least, int(np.sum(power > 1 + noise_edge)))
     return directions[:, ::-1][:, :count].conj().T
 
 

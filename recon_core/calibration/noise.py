@@ -9,6 +9,7 @@ _BANDS = 32  # along the readout; the quietest are taken to lie in air
 # Mean variance over harmonic mean: about what whitening would gain. Data without a noise scan are often white
 # already, and an estimate picks up faint ghosts, which a small gain does not make up for.
 _WORTH_WHITENING = 1.2
+_FEWEST_SAMPLES = 32  # of each coil, to contradict a noise scan
 
 
 def estimate_noise_covariance(kspace: np.ndarray, mask: np.ndarray) -> np.ndarray:
@@ -19,6 +20,19 @@ def estimate_noise_covariance(kspace: np.ndarray, mask: np.ndarray) -> np.ndarra
     whole lines leaves only the outermost samples. Noise is flat across k-space and signal is not: where signal
     remains, the coils' correlations cannot be trusted, and the result is white at the level of the quietest ones.
     """
+    samples = _quiet_samples(kspace, mask)
+    flat = _is_flat(samples)
+    covariance = _covariance(samples if flat else samples[:, : (samples.shape[1] + 1) // 2])
+    variances = np.linalg.eigvalsh(covariance)
+    if not flat:
+        return np.eye(len(covariance)) * np.quantile(variances, 0.25)
+    if _are_proportional(covariance, np.eye(len(covariance))):
+        return np.eye(len(covariance)) * variances.mean()
+    return covariance
+
+
+def _quiet_samples(kspace: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """Axes (coil, outermost first, position), scaled to the noise of one measurement."""
     counts = np.broadcast_to(mask, kspace.shape[1:]).astype(np.float32)
     axes = np.ix_(*[(np.arange(size) - size // 2) / size for size in counts.shape])
     radius = np.sqrt(sum(axis**2 for axis in axes))
@@ -36,14 +50,7 @@ def estimate_noise_covariance(kspace: np.ndarray, mask: np.ndarray) -> np.ndarra
     else:
         outer = _outermost(measured, radius, max(measured.sum() // 4, 1))
         samples = (_take(kspace, outer) * np.sqrt(counts[outer])).astype(complex)[..., None]
-    flat = _is_flat(samples)
-    covariance = _covariance(samples if flat else samples[:, : (samples.shape[1] + 1) // 2])
-    variances = np.linalg.eigvalsh(covariance)
-    if not flat:
-        return np.eye(len(covariance)) * np.quantile(variances, 0.25)
-    if _are_proportional(covariance, np.eye(len(covariance))):
-        return np.eye(len(covariance)) * variances.mean()
-    return covariance
+    return samples
 
 
 def _outermost(among: np.ndarray, radius: np.ndarray, count: int) -> tuple[np.ndarray, ...]:
@@ -106,3 +113,12 @@ def whitening(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     live = variances > 1e-6 * variances[-1]
     deviations, directions = np.sqrt(variances[live]), directions[:, live]
     return (directions / deviations).conj().T, directions * deviations
+
+
+def noise_gain(kspace: np.ndarray, mask: np.ndarray, covariance: np.ndarray) -> float:
+    """The noise level of k-space (coil, ky, kx) over that of `covariance`; 1 if signal hides it everywhere."""
+    samples = _quiet_samples(kspace, mask)
+    white = np.tensordot(whitening(covariance)[0], samples, 1)
+    return (
+        float(np.sqrt(np.mean(np.abs(white) ** 2) / 2)) if white[0].size >= _FEWEST_SAMPLES and _is_flat(white) else 1.0
+    )

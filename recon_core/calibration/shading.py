@@ -7,14 +7,23 @@ import numpy as np
 from recon_core.calibration.compression import mix_coils
 
 
-def shading_of(maps: np.ndarray, unmixing: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+def strongest_coil(block: np.ndarray) -> np.ndarray:
+    """The unit combination of raw coils with most signal in the block (coil, ky, kx), in phase with the first coil.
+
+    It depends on the block alone, so images that share their calibration data have comparable phases.
+    """
+    samples = block.reshape(len(block), -1).astype(complex)
+    strongest = np.linalg.eigh(samples @ samples.conj().T)[1][:, -1]
+    return strongest * np.exp(-1j * np.angle(strongest[0]))
+
+
+def shading_of(maps: np.ndarray, unmixing: np.ndarray, strongest: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
     """`Calibration.shading` and `Cartesian.display` for unit maps (set, virtual coil, y, x).
 
     They make the image the root sum of squares of the raw coils' images, so it does not depend on how the coils were
-    whitened. Its phase is that of the strongest virtual coil, counted from the first raw coil.
+    whitened. Its phase is the one that the `strongest` combination of raw coils sees.
     """
-    strongest = unmixing[:, 0] * np.exp(-1j * np.angle(unmixing[0, 0]))
-    seen = [mix_coils((strongest.conj() / np.linalg.norm(strongest)) @ unmixing, one) for one in maps]
+    seen = [mix_coils(strongest.conj() @ unmixing, one) for one in maps]
     raw = [mix_coils(np.linalg.qr(unmixing).R, one) for one in maps]  # as long and as parallel as among the raw coils
     gain = np.linalg.norm(raw[0], axis=0)
     shading = gain * np.exp(1j * np.angle(seen[0]))

@@ -14,7 +14,9 @@ from recon_core.inference.burn_in import burn_in
 from recon_core.inference.convergence import LARGEST_R_HAT, deviation_error, worst_r_hat
 from recon_core.inference.moments import Moments, chain_variances, probe_traces
 from recon_core.inference.problem import Problem
+from recon_core.inference.residuals import Residuals
 from recon_core.inference.schedule import Schedule
+from recon_core.model.image import from_parts
 from recon_core.model.posterior import Posterior
 from recon_core.numerics.cores import usable_cores
 from recon_core.numerics.draws import NormalDraws
@@ -41,11 +43,12 @@ class Run:
     stopped_by: str
     error: float  #: relative Monte Carlo error of the standard deviation
     residual: float  #: RMS misfit of a sample, in the units of the whitened data
+    residuals: Residuals  #: of the mean of a few samples
 
 
 def run_chains(problem: Problem, settings: Settings, progress: Progress | None = None) -> Run:
     """Sample the problem's posterior."""
-    measurement, sampler, region = problem.measurement, problem.sampler, problem.region
+    measurement, sampler, region = problem.inspection.measurement, problem.sampler, problem.region
     seeds = np.random.SeedSequence(settings.seed, spawn_key=measurement.stream).spawn(CHAINS)
     draws = [NormalDraws(seed) for seed in seeds]
     threads = min(settings.threads or usable_cores(), CHAINS)
@@ -58,7 +61,9 @@ def run_chains(problem: Problem, settings: Settings, progress: Progress | None =
         moments, stopped_by, error = gather_moments(
             found.chains, settings, region[0], measurement.output_shape, schedule, sampler.thinning, show
         )
-    return Run(found.posterior, moments, schedule.steps, discarded, stopped_by, error, found.residual)
+    typical = np.float32(found.posterior.sigma) * from_parts(np.mean([chain.rough_mean() for chain in moments], axis=0))
+    residuals = Residuals.of(found.posterior.likelihood, typical)
+    return Run(found.posterior, moments, schedule.steps, discarded, stopped_by, error, found.residual, residuals)
 
 
 def gather_moments(

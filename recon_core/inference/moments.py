@@ -13,6 +13,7 @@ from recon_core.numerics.fourier import resize, to_image, to_kspace
 from recon_core.samplers.base import Motion
 
 _TRACE_POINTS = 1024
+_ROUGH_STRIDE = 10
 _HEAT_POWER = 0.85  # of the control variate; any value from 0.7 to 1 does about as well
 
 
@@ -95,6 +96,7 @@ class Moments:
         self._sums = np.zeros((2 + len(_channels(first)), *self._origin.shape))
         self._heat = np.zeros(self._origin.shape)
         self._scratch = np.zeros((2, output_shape[0]), np.float32)
+        self._rough_sum = np.zeros_like(start)
         self.count = 0
         self.traces = Thinned(_TRACE_POINTS)
         self.samples = Thinned(2 * samples)
@@ -112,6 +114,8 @@ class Moments:
         shown = self._show(image)
         output = self._on_output_grid(shown)
         _accumulate(_channels(output), self._origin, self._scratch[0], self._sums)
+        if self.count % _ROUGH_STRIDE == 0:
+            self._rough_sum += image
         self.count += 1
         self.traces.offer(lambda: magnitude(shown.reshape(*shown.shape[:2], -1)[..., self._probes]))
         self.samples.offer(lambda: magnitude(output))
@@ -119,6 +123,10 @@ class Moments:
     def mean(self) -> np.ndarray:
         """Of the image that is shown, axes (component, y, x)."""
         return from_parts(self._sums[2:].reshape(self._shape)) / self.count
+
+    def rough_mean(self) -> np.ndarray:
+        """Of every tenth sample as the chain holds it, in parts (component, part, x, y)."""
+        return self._rough_sum / math.ceil(self.count / _ROUGH_STRIDE)
 
     def temperature(self) -> np.ndarray:
         """Each pixel's mean squared velocity. Its expectation is 1, which is also the value without velocities."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from recon_core.inference.convergence import LARGEST_R_HAT, effective_sample_size, worst_r_hat
 from recon_core.inference.driver import Run
+from recon_core.inference.inspection import LARGEST_NOISE_GAIN, noise_gain_warning
 from recon_core.inference.moments import chain_variances, probe_traces
 from recon_core.inference.problem import Problem
 from recon_core.numerics.fourier import resample_nearest
@@ -16,15 +17,15 @@ from recon_core.result import Diagnostics, Reconstruction
 from recon_core.settings import Settings
 
 _ERROR_WITHOUT_TARGET = 0.1
-# The model does not fit when the residual is well above the thermal noise and the excess is a real share of the
-# signal. Either alone is normal: at high SNR a slight error of the maps dwarfs the noise.
-_MISFIT_OVER_NOISE, _MISFIT_OVER_SIGNAL = 1.3, 0.05
+# The model does not fit when the residual is well above the thermal noise, is a real share of the signal, and follows
+# the signal across k-space. Any one alone is normal: at high SNR a slight error of the maps dwarfs the noise.
+_MISFIT_OVER_NOISE, _MISFIT_OVER_SIGNAL, _MISFIT_UNEVENNESS = 1.3, 0.05, 1.3
 
 
 def summarise(problem: Problem, run: Run, settings: Settings, seconds: float) -> Reconstruction:
     """The images and diagnostics of a finished run."""
     mean = np.mean([chain.mean() for chain in run.moments], axis=0)
-    shape, unit = mean.shape[1:], run.posterior.sigma * problem.measurement.unit
+    shape, unit = mean.shape[1:], run.posterior.sigma * problem.inspection.measurement.unit
     shading = unit * np.array([resample_nearest(component, shape) for component in problem.shading])
     gain = np.abs(shading[0])
     std = np.sqrt(chain_variances(run.moments).mean(0)).T
@@ -49,20 +50,14 @@ def _diagnose(problem: Problem, run: Run, settings: Settings, seconds: float) ->
     traces = probe_traces(run.moments)
     r_hat = worst_r_hat(traces)
     converged = run.error <= (settings.chosen_precision or _ERROR_WITHOUT_TARGET) and r_hat <= LARGEST_R_HAT
-    misfit = math.sqrt(max(run.residual**2 - 1, 0)) / posterior.likelihood.signal
-    model_fits = run.residual < _MISFIT_OVER_NOISE or misfit < _MISFIT_OVER_SIGNAL
-
+    misfits = _misfits(problem, run)
     warnings = []
     if not converged:
         warnings.append(
             f"not converged after {run.steps} steps: the uncertainty map has {run.error:.0%} Monte Carlo error "
             f"and R-hat is {r_hat:.2f}"
         )
-    if not model_fits:
-        warnings.append(
-            f"the model does not fit the data: the residual is {run.residual:.1f} times the noise and {misfit:.0%} "
-            "of the signal (motion, or an object larger than the field of view?)"
-        )
+    warnings += [*problem.inspection.warnings, *_even_excess(problem, run), *misfits]
     stride = (run.steps - run.burn_in) // run.moments[0].count * run.moments[0].traces.stride
     return Diagnostics(
         sampler=settings.sampler,
@@ -74,17 +69,49 @@ def _diagnose(problem: Problem, run: Run, settings: Settings, seconds: float) ->
         effective_sample_size=float(np.median(effective_sample_size(traces))),
         r_hat=r_hat,
         monte_carlo_error=run.error,
-        noise_std=float(posterior.sigma * problem.thermal_sigma),
-        thermal_noise_std=problem.thermal_sigma,
-        noise_source=problem.noise_source,
+        noise_std=float(posterior.sigma * problem.inspection.thermal_sigma),
+        thermal_noise_std=problem.inspection.thermal_sigma,
+        noise_source=problem.inspection.noise_source,
         prior_weight=float(parameters.get("weight", 0)),
         prior_width=float(parameters.get("width", 0)),
         map_sets=len(problem.region),
         residual=run.residual,
-        model_fits=model_fits,
+        model_fits=not misfits,
         virtual_coils=len(posterior.likelihood.samples),
         seconds=seconds,
         warnings=tuple(warnings),
         traces={"mean of the probed pixels (σ)": traces.mean(2), "one pixel (σ)": traces[:, :, 0]},
         trace_steps=run.burn_in + stride * np.arange(1, traces.shape[1] + 1),
     )
+
+
+def _even_excess(problem: Problem, run: Run) -> list[str]:
+    """A residual that is as even as noise, but stronger than the noise scan, if inspection did not see it."""
+    is_unseen = problem.inspection.noise_source == "noise scan" and problem.inspection.noise_gain == 1
+    is_noise = run.residual > LARGEST_NOISE_GAIN and run.residuals.unevenness() < _MISFIT_UNEVENNESS
+    return [noise_gain_warning(run.residual)] if is_unseen and is_noise else []
+
+
+def _misfits(problem: Problem, run: Run) -> list[str]:
+    """What the data hold that the model does not, and that rejecting samples did not mend."""
+    measurement, residuals, noise = problem.inspection.measurement, run.residuals, problem.inspection.noise_gain
+    warnings = []
+    for labels, along in ((measurement.rows, residuals), (measurement.columns, residuals.turned())):
+        if labels is None:
+            continue
+        if (faults := along.faults()).any():
+            where = labels.name(np.flatnonzero(faults.any(1)))
+            warnings.append(f"the residual of {where} is far above that of its neighbours, so the image may be wrong")
+        if jumps := along.jumps():
+            warnings.append(
+                f"the phase of the data jumps at {labels.name(np.ravel(jumps))}, against what the rest predicts; the "
+                "image may have ghosts or blur that the uncertainty map does not show"
+            )
+    share = math.sqrt(max(run.residual**2 - noise**2, 0)) / run.posterior.likelihood.signal
+    ratio = run.residual / noise
+    if ratio > _MISFIT_OVER_NOISE and share > _MISFIT_OVER_SIGNAL and residuals.unevenness() > _MISFIT_UNEVENNESS:
+        warnings.append(
+            f"the model does not fit the data: the residual is {ratio:.1f} times the noise and {share:.0%} of the "
+            "signal, and is strongest where the signal is"
+        )
+    return warnings

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from recon_core.errors import ReconError
+from recon_core.model.labels import Labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,25 @@ class Measurement:
     reference: Measurement | None = None  #: for the coil maps alone
     maps: np.ndarray | None = None  #: coil maps to use as given, axes (set, coil, y, x)
     stream: tuple[int, ...] = ()  #: picks the random stream, beside the seed
+    rows: Labels = field(default_factory=Labels)
+    columns: Labels | None = None  #: only where the last axis is a phase encoding too, as in a plane of a volume
+    rejected: np.ndarray | None = None  #: boolean, axes (ky, kx): measured samples that are not to be used
+
+    @property
+    def kept_counts(self) -> np.ndarray:
+        """`counts`, with 0 for the rejected samples."""
+        return self.counts if self.rejected is None else self.counts * ~self.rejected
+
+    @property
+    def rejected_share(self) -> float:
+        """Of the measured samples."""
+        return 1 - np.count_nonzero(self.kept_counts) / np.count_nonzero(self.counts)
+
+    def rejecting(self, samples: np.ndarray) -> Measurement:
+        """The measurement with these samples (ky, kx) rejected too."""
+        if not samples.any():
+            return self
+        return replace(self, rejected=(self.counts > 0) & (samples | (self.kept_counts == 0)))
 
     @classmethod
     def of(

@@ -1,0 +1,100 @@
+"""What can be said of a measurement before any sampling. `bayesrecon info` and every reconstruction both start here."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from recon_core.calibration.block import has_calibration, no_calibration_error
+from recon_core.calibration.noise import estimate_noise_covariance, noise_gain
+from recon_core.calibration.screening import plain_faults
+from recon_core.model.measurement import Measurement
+from recon_core.settings import Settings
+
+#: An estimated σ is at least this share of the data's RMS. Single precision cannot measure a smaller misfit.
+NOISE_FLOOR = 1e-3
+#: A noise scan is believed while the noise in the data is within this factor of it.
+LARGEST_NOISE_GAIN = 1.5
+_LEAST_NOISE_GAIN = 0.02  # below this the data were simulated without noise
+_WIDEST_CENTRAL_GAP = 3  # lines
+
+
+@dataclass(frozen=True)
+class Inspection:
+    measurement: Measurement  #: with its plain faults rejected
+    covariance: np.ndarray  #: to whiten by, in the units of the measurement
+    noise_source: str  #: "noise scan", "data" or "option"
+    noise_gain: float  #: the noise in the data over that of the noise scan, where they plainly differ; otherwise 1
+    warnings: tuple[str, ...]
+
+    @property
+    def thermal_sigma(self) -> float:
+        """Of the coils on average, in the caller's units. It is 1 in the whitened data."""
+        return self.measurement.unit * math.sqrt(np.trace(self.covariance).real / (2 * len(self.covariance)))
+
+
+def inspect(measurement: Measurement, settings: Settings) -> Inspection:
+    """Raises ReconError if the measurement cannot be reconstructed."""
+    measurement = _screened(measurement)
+    if measurement.reference is not None:
+        is_usable = has_calibration(measurement.reference.counts) or not has_calibration(measurement.counts)
+        measurement = replace(measurement, reference=_screened(measurement.reference) if is_usable else None)
+    source = measurement.reference or measurement
+    if measurement.maps is None and len(measurement.kspace) > 1 and not has_calibration(source.counts):
+        raise no_calibration_error(source.counts)
+    covariance, noise_source, gain = _noise(measurement, settings)
+    warnings = [*_rejections(measurement), *_central_gap(measurement), *([noise_gain_warning(gain)] * (gain != 1))]
+    return Inspection(measurement, covariance, noise_source, gain, tuple(warnings))
+
+
+def noise_gain_warning(gain: float) -> str:
+    return f"the noise in the data is {gain:.2g} times that of the noise scan, so the data's own level is used"
+
+
+def _screened(measurement: Measurement) -> Measurement:
+    return measurement.rejecting(plain_faults(measurement.kspace, measurement.kept_counts > 0))
+
+
+def _noise(measurement: Measurement, settings: Settings) -> tuple[np.ndarray, str, float]:
+    kspace, counts, given = measurement.kspace, measurement.counts, measurement.noise_covariance
+    identity = np.eye(len(kspace))
+    if settings.noise_std:
+        return 2 * (settings.noise_std / measurement.unit) ** 2 * identity if given is None else given, "option", 1.0
+    if measurement.rejected is not None and (sound := counts * ~measurement.rejected.any(1, keepdims=True)).any():
+        counts = sound
+    if given is not None:
+        gain = noise_gain(kspace, counts, given)
+        differs = gain > LARGEST_NOISE_GAIN or _LEAST_NOISE_GAIN < gain < 1 / LARGEST_NOISE_GAIN
+        return given, "noise scan", gain if differs else 1.0
+    covariance = estimate_noise_covariance(kspace, counts)
+    least = NOISE_FLOOR**2 * np.mean(np.abs(kspace[:, counts > 0]) ** 2, dtype=float)
+    is_noiseless = np.trace(covariance).real < len(identity) * least  # as in a simulation
+    return least * identity if is_noiseless else covariance, "data", 1.0
+
+
+def _rejections(measurement: Measurement) -> list[str]:
+    if measurement.rejected is None:
+        return []
+    rows, columns = measurement.rows, measurement.columns
+    is_whole = measurement.rejected.any(1) & ~measurement.kept_counts.any(1)
+    in_rows, in_columns = np.nonzero(measurement.rejected & ~is_whole[:, None])
+    warnings = []
+    if is_whole.any():
+        warnings.append(f"the samples of {rows.name(np.flatnonzero(is_whole))} contradict the rest, and were left out")
+    if len(in_rows):
+        place = rows.name(in_rows) + (f" and {columns.name(in_columns)}" if columns else "")
+        warnings.append(f"spikes in {place} were left out ({len(in_rows)} of the samples)")
+    return warnings
+
+
+def _central_gap(measurement: Measurement) -> list[str]:
+    """A gap at the centre of k-space that is wider than the sampling pattern explains."""
+    rows, middle = np.flatnonzero(measurement.kept_counts.any(1)), len(measurement.counts) // 2
+    if middle in rows or len(rows) < 2:
+        return []
+    missing = range(rows[rows < middle].max(initial=-1) + 1, rows[rows > middle].min(initial=2 * middle))
+    if len(missing) <= max(_WIDEST_CENTRAL_GAP, 2 * np.median(np.diff(rows))):
+        return []
+    return [f"the centre of k-space was not measured ({measurement.rows.name(missing)}), so the contrast is unreliable"]
