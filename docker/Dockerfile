@@ -31,8 +31,12 @@ USER bayesrecon
 # Kernels are compiled for the processor that builds the image; on another kind they are compiled again at start-up.
 RUN bayesrecon warm
 
+# OpenRecon accepts only images that run as root: build with --build-arg RUN_AS=root.
+ARG RUN_AS=bayesrecon
+USER ${RUN_AS}
+
 ARG OPENRECON_LABEL=""
 LABEL "com.siemens-healthineers.magneticresonance.openrecon.metadata:1.1.0"="${OPENRECON_LABEL}"
 EXPOSE 9002
-HEALTHCHECK --interval=30s --timeout=10s --start-period=120s CMD ["python", "/opt/bayesrecon/healthcheck.py"]
+HEALTHCHECK --interval=30s --timeout=60s --start-period=120s CMD ["python", "/opt/bayesrecon/healthcheck.py"]
 CMD ["bayesrecon", "serve", "--host", "0.0.0.0", "--port", "9002"]

@@ -1,6 +1,7 @@
 #!/bin/bash
 # Build the server image, with its OpenRecon label: docker/build.sh [TAG [FLAGS FOR THE BUILD...]]
-# BASE_IMAGE chooses the base. The label is made by the `python3` on PATH, which needs the project's dependencies.
+# BASE_IMAGE chooses the base, and RUN_AS=root makes the image that OpenRecon needs.
+# The label is made by the `python3` on PATH, which needs the project's dependencies.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source docker/engine.sh
@@ -22,6 +23,7 @@ flags=(--secret "id=pip_config,src=$secrets/pip_config")
 certificates=$(pip_setting cert)
 if [[ -f $certificates ]]; then flags+=(--secret "id=pip_cert,src=$certificates"); fi
 if [[ -n ${BASE_IMAGE:-} ]]; then flags+=(--build-arg "BASE_IMAGE=$BASE_IMAGE"); fi
+if [[ -n ${RUN_AS:-} ]]; then flags+=(--build-arg "RUN_AS=$RUN_AS"); fi
 
 if ! label=$(python3 -m gadgets.online.openrecon); then
     echo "error: cannot make the OpenRecon label; activate the environment that has bayesrecon installed" >&2

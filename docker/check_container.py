@@ -4,6 +4,7 @@ Usage: check_container.py ONLINE.h5 OFFLINE.h5 IMAGE_INSPECTION.json
 """
 
 import json
+import os
 import sys
 from pathlib import Path
 
@@ -28,7 +29,7 @@ def check_image(inspection: dict) -> None:
     config = inspection["Config"]
     assert config["Labels"][openrecon.LABEL] == openrecon.label_value(), "the OpenRecon label is missing or stale"
     assert config.get("Healthcheck") or inspection.get("Healthcheck"), "the image has no health check"
-    assert config["User"] == "bayesrecon", "the server would run as root"
+    assert config["User"] == os.environ.get("RUN_AS", "bayesrecon"), "the server would run as another user"
     assert not [name for name in config["Env"] if name.upper().startswith("PIP_")], "pip's settings were left behind"
 
 

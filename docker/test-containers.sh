@@ -39,27 +39,39 @@ step "building $image"
 BUILDAH_LAYERS=false docker/build.sh "$image" --force-rm >"$work/build.log" 2>&1 || { tail -n 40 "$work/build.log" >&2 && fail "the build"; }
 wait "$replay" || { cat "$work/offline.log" >&2 && fail "offline replay"; }
 
-step "starting the container"
-port=$(python -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])')
-if [[ $CONTAINER_ENGINE == podman ]]; then # its port forwarding needs firewall rights that CI jobs seldom have
-    start=(--no-healthcheck) # scheduling it needs systemd; its script is run by hand below
-    start+=(--network host --env "HEALTHCHECK_PORT=$port" "$image" bayesrecon serve --host 127.0.0.1 --port "$port")
-else
-    start=(--publish "127.0.0.1:$port:9002" "$image")
-fi
-"${ENGINE[@]}" run --detach --name "$container" "${RUN_FLAGS[@]}" "${start[@]}" >/dev/null
 inside() { "${ENGINE[@]}" exec "$container" "$@"; }
-for attempt in {1..30}; do
-    if inside python /opt/bayesrecon/healthcheck.py 2>/dev/null; then break; fi
-    ((attempt < 30)) || fail "the health check never passed"
-    sleep 1
-done
 
-step "streaming a scan"
-bayesrecon send "$work/scan.h5" -o "$work/online.h5" --port "$port" --timeout 300
+# Start the server with these flags for the engine, and compare what it makes of the scan with offline replay.
+serve_scan() {
+    port=$(python -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])')
+    if [[ $CONTAINER_ENGINE == podman ]]; then # its port forwarding needs firewall rights that CI jobs seldom have
+        start=(--no-healthcheck) # scheduling it needs systemd; its script is run by hand below
+        start+=(--network host --env "HEALTHCHECK_PORT=$port" "$image" bayesrecon serve --host 127.0.0.1 --port "$port")
+    else
+        start=(--publish "127.0.0.1:$port:9002" "$image")
+    fi
+    "${ENGINE[@]}" run --detach --name "$container" "${RUN_FLAGS[@]}" "$@" "${start[@]}" >/dev/null
+    for attempt in {1..30}; do
+        if inside python /opt/bayesrecon/healthcheck.py 2>/dev/null; then break; fi
+        ((attempt < 30)) || fail "the health check never passed"
+        sleep 1
+    done
+    bayesrecon send "$work/scan.h5" -o "$work/online.h5" --overwrite --port "$port" --timeout 300
+    python docker/check_container.py "$work/online.h5" "$work/offline.h5" "$work/image.json"
+    "${ENGINE[@]}" logs "$container" >"$work/server.log" 2>&1
+    if grep compiling "$work/server.log"; then fail "the container had to compile"; fi
+}
+
+stop_server() {
+    "${ENGINE[@]}" stop --time 30 "$container" >/dev/null
+    status=$("${ENGINE[@]}" inspect --format '{{.State.ExitCode}}' "$container")
+    [[ $status == 0 ]] || fail "the server left with status $status on SIGTERM"
+    "${ENGINE[@]}" rm "$container" >/dev/null
+}
+
+step "streaming a scan through the container"
 "${ENGINE[@]}" image inspect "$image" >"$work/image.json"
-python docker/check_container.py "$work/online.h5" "$work/offline.h5" "$work/image.json"
-
+serve_scan
 if [[ ${BASE_IMAGE:-} == localhost/bayesrecon-base ]]; then
     sources=$(inside grep -rlsE '^(deb |URIs:|index-url)' /etc /run /opt/bayesrecon/pip.conf || true)
     [[ -z $sources ]] || fail "this machine's package sources were left in the image: $sources"
@@ -67,9 +79,12 @@ fi
 [[ -n $(inside find /var/cache/bayesrecon -name '*.nbi') ]] || fail "the image has no compiled kernels"
 compiled=$("${ENGINE[@]}" diff "$container" | grep '\.nb[ic]$' || true)
 [[ -z $compiled ]] || fail "the container had to compile: $compiled"
+stop_server
 
-step "stopping the container"
-"${ENGINE[@]}" stop --time 30 "$container" >/dev/null
-status=$("${ENGINE[@]}" inspect --format '{{.State.ExitCode}}' "$container")
-[[ $status == 0 ]] || fail "the server left with status $status on SIGTERM"
+step "the same as another user, on a read-only file system"
+locked=(--user 4242:4242 --read-only --env HOME=/nonexistent)
+if [[ $CONTAINER_ENGINE == podman ]]; then locked+=(--read-only-tmpfs=false); fi
+serve_scan "${locked[@]}"
+if inside touch /tmp/writable 2>/dev/null; then fail "the file system was not read-only"; fi
+stop_server
 step "the container test passed"

@@ -12,6 +12,7 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
+from gadgets.commands import set_log_level
 from recon_core.errors import ReconError, SettingsError
 from recon_core.version import VERSION
 
@@ -69,11 +70,11 @@ def main(words: Sequence[str] | None = None) -> int:
     handler = logging.StreamHandler()
     handler.setFormatter(_Formatter())
     logging.basicConfig(handlers=[handler])
-    log.setLevel(logging.INFO)
+    set_log_level(logging.INFO)
     try:
         arguments = _parse(sys.argv[1:] if words is None else words)
         if arguments.debug:
-            log.setLevel(logging.DEBUG)
+            set_log_level(logging.DEBUG)
         return int(arguments.run(arguments))
     except SettingsError as error:
         return _fail(error, _MISUSED)

@@ -23,7 +23,7 @@ def output_options_from(arguments: Namespace) -> OutputOptions:
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("results", nargs="+", type=Path, metavar="OUT.h5", help="files that `bayesrecon recon` wrote")
+    parser.add_argument("results", nargs="+", type=Path, metavar="OUT.h5", help="files that `recon` or `send` wrote")
     add_output_flags(parser)
 
 

@@ -48,7 +48,7 @@ def _config(name: str) -> dict[str, object]:
 
 def add_input_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--group", metavar="NAME", help="the scan to read from an HDF5 file that holds several")
-    parser.add_argument("--noise", metavar="FILE", type=Path, help="take the noise scan from this file")
+    parser.add_argument("--noise", metavar="FILE[:GROUP]", type=Path, help="take the noise scan from this file")
 
 
 def positive(text: str) -> int:

@@ -12,8 +12,10 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from gadgets.commands import set_log_level
 from gadgets.commands.export import add_output_flags, output_options_from
 from gadgets.commands.options import add_input_flags, add_option_flags, positive, settings_from
+from gadgets.commands.output_path import file_for, switch_for
 from recon_core.errors import SettingsError
 
 if TYPE_CHECKING:
@@ -27,7 +29,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "inputs", metavar="IN", nargs="+", type=Path,
         help="ISMRMRD HDF5, MRD stream or fastMRI file; - for standard input; several, or a folder, for a cohort",
     )  # fmt: skip
-    parser.add_argument("-o", "--output", metavar="OUT", type=Path, required=True, help="result, or a cohort's folder")
+    parser.add_argument(
+        "-o", "--output", metavar="OUT", required=True, help="the result OUT.h5, or a folder for it or for a cohort"
+    )
     add_input_flags(parser)
     add_output_flags(parser)
     parser.add_argument(
@@ -47,7 +51,7 @@ def run(arguments: argparse.Namespace) -> int:
     settings, options = settings_from(arguments), output_options_from(arguments)
     undersampling = _undersampling(arguments, settings.seed)
     if arguments.quiet and not arguments.debug:
-        logging.getLogger("gadgets").setLevel(logging.WARNING)
+        set_log_level(logging.WARNING)
     sources = arguments.inputs
     is_cohort = len(sources) > 1 or sources[0].is_dir() or arguments.scheduler is not None
     if (arguments.workers or is_cohort) and settings.threads is None:
@@ -55,6 +59,12 @@ def run(arguments: argparse.Namespace) -> int:
 
     from gadgets.offline.replay import Reading, replay_file
 
+    output = arguments.output
+    if Path(output).suffix in (".png", ".html") and not is_cohort and not output.endswith("/"):
+        options, output = (
+            replace(options, **{str(switch_for(Path(output))): True}),
+            str(Path(output).with_suffix(".h5")),
+        )
     noise_file = arguments.noise.absolute() if is_cohort and arguments.noise else arguments.noise
     reading = Reading(arguments.group, noise_file, undersampling)
     replay = partial(replay_file, settings=settings, options=options, reading=reading)
@@ -62,12 +72,12 @@ def run(arguments: argparse.Namespace) -> int:
         from gadgets.offline.cohort import run_cohort
 
         summary = run_cohort(
-            sources, arguments.output, replay, settings, options, arguments.workers, arguments.scheduler,
+            sources, Path(output), replay, settings, options, arguments.workers, arguments.scheduler,
             reading.recorded(),
         )  # fmt: skip
         return 1 if summary.failed else 0
     with contextlib.nullcontext() if arguments.quiet else _progress_bar() as progress:
-        written = replay(sources[0], arguments.output, workers=arguments.workers, progress=progress)
+        written = replay(sources[0], file_for(output, sources[0]), workers=arguments.workers, progress=progress)
     log.info("wrote %s", ", ".join(map(str, written)))
     return 0
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gadgets.commands.options import add_option_flags, options_from, positive
+from gadgets.commands.output_path import file_for
 from gadgets.commands.serve import DEFAULT_PORT, add_address_flags
 from recon_core.errors import ReconError
 from recon_core.settings import find_option
@@ -26,7 +27,7 @@ log = logging.getLogger(__name__)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.conflict_handler = "resolve"  # --config means more here than elsewhere
     parser.add_argument("input", help="raw data: ISMRMRD HDF5 or an MRD stream; - reads standard input")
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT.h5", help="for the returned images")
+    parser.add_argument("-o", "--output", required=True, metavar="OUT.h5", help="for the returned images")
     parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
     parser.add_argument("--group", metavar="NAME", help="the scan to read from an HDF5 file that holds several")
     add_address_flags(parser, DEFAULT_PORT, "address of the server")
@@ -45,7 +46,8 @@ def run(arguments: argparse.Namespace) -> int:
     from gadgets.online.client import exchange, is_error, scan_messages
 
     config, parameters = _request(arguments)
-    check_targets([arguments.output], arguments.overwrite, protect=[Path(arguments.input)])
+    output = file_for(arguments.output, Path(arguments.input))
+    check_targets([output], arguments.overwrite, protect=[Path(arguments.input)])
     images, has_failed, dicom_files = [], False, 0
     with contextlib.ExitStack() as stack:
         with naming(arguments.input):
@@ -58,13 +60,13 @@ def run(arguments: argparse.Namespace) -> int:
                 has_failed |= is_error(reply)
                 print("".join(filter(str.isprintable, " ".join(reply.text.splitlines()))), file=sys.stderr)
             dicom_files += reply.id is MessageId.DICOM
-    if images:
-        _save(arguments.output, source.header.xml, images, arguments.overwrite)
-        log.info("wrote %d images to %s", len(images), arguments.output)
+    if images := _latest(images):
+        _save(output, source.header.xml, images, arguments.overwrite)
+        log.info("wrote %d images to %s", len(images), output)
     elif dicom_files:
         raise ReconError("the chain returns DICOM files, not MRD images; gadgetron_ismrmrd_client saves those")
     elif not has_failed:
-        log.warning("the server returned no images, so %s was not written", arguments.output)
+        log.warning("the server returned no images, so %s was not written", output)
     return int(has_failed)
 
 
@@ -82,6 +84,26 @@ def _request(arguments: argparse.Namespace) -> tuple[Message, dict[str, object]]
     checked = {name: find_option(name).parse(value) for name, value in options_from(arguments).items()}
     parameters: dict[str, object] = {name: "auto" if value is None else value for name, value in checked.items()}
     return config, parameters | ({"pixels": arguments.pixels} if arguments.pixels else {})
+
+
+def _latest(images: list[ismrmrd.Image]) -> list[ismrmrd.Image]:
+    """An image that is sent again replaces the earlier one. Index 0 means that a server does not number its images."""
+    counters = (
+        "image_series_index",
+        "image_index",
+        "image_type",
+        "slice",
+        "contrast",
+        "phase",
+        "repetition",
+        "set",
+        "average",
+    )
+    by_place = {
+        tuple(getattr(image, name) for name in counters) if image.image_index else arrival: image
+        for arrival, image in enumerate(images)
+    }
+    return list(by_place.values())
 
 
 def _save(path: Path, header: bytes, images: list[ismrmrd.Image], overwrite: bool) -> None:

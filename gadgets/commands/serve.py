@@ -66,7 +66,13 @@ def run(arguments: argparse.Namespace, session: str = "gadgets.online.peers:Clie
             from gadgets.online.session import Service
 
             limits = Limits(buffered_bytes=buffered << 20)
-            service = Service(settings, limits, workers, save_directory=directory)
+            service = Service(
+                settings,
+                limits,
+                workers,
+                save_directory=directory,
+                noise_adjust=getattr(arguments, "noise_adjust", False),
+            )
             kind = pkgutil.resolve_name(session)
             Server(listener, service, kind, max_connections=connections, timeout=timeout).serve(lambda: bool(signals))
     return 0

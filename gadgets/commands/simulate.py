@@ -4,12 +4,14 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import fields
 from pathlib import Path
 
+from gadgets.commands.output_path import file_for
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     def add(flag: str, kind: type, text: str) -> None:
         parser.add_argument(flag, type=kind, metavar="N" if kind is int else "X", help=text)
 
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="SCAN.h5", help="the file to write")
+    parser.add_argument("-o", "--output", required=True, metavar="SCAN.h5", help="the file to write")
     parser.add_argument("--overwrite", action="store_true", help="replace it, unless it is a measured scan")
     parser.add_argument("--object", choices=("shepp-logan", "asymmetric"), help="values 0 to 255 (shepp-logan)")
     parser.add_argument("--matrix", type=int, nargs=2, metavar=("LINES", "COLUMNS"), help="image size (128 128)")
@@ -37,5 +39,5 @@ def run(arguments: Namespace) -> int:
     given = {item.name: getattr(arguments, item.name) for item in fields(Protocol)}
     given["matrix"] = given["matrix"] and tuple(given["matrix"])
     protocol = Protocol(**{name: value for name, value in given.items() if value is not None})
-    write_simulation(arguments.output, protocol, arguments.overwrite)
+    write_simulation(file_for(arguments.output, Path("scan")), protocol, arguments.overwrite)
     return 0

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import datetime
 import io
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -16,8 +17,9 @@ from gadgets.export.dicom_fields import decimal, fitted, new_uid, scan_attribute
 from gadgets.export.geometry import Geometry, series_geometry
 from gadgets.export.provenance import DISCLAIMER
 from gadgets.export.result import Result, StoredSeries
+from gadgets.export.timing import timing_of
 from gadgets.images.scaling import Scale
-from gadgets.images.series import MEAN
+from gadgets.images.series import MEAN, PHASE
 from gadgets.mrd.header import ScanHeader, parse_header
 
 _BITS = 16
@@ -36,7 +38,7 @@ def write(result: Result, folder: Path) -> None:
 
 
 def _shared_attributes(result: Result, header: ScanHeader) -> Dataset:
-    dataset = scan_attributes(header)
+    dataset = scan_attributes(header, result.provenance.inputs)
     dataset.file_meta = FileMetaDataset()
     dataset.file_meta.TransferSyntaxUID = ExplicitVRLittleEndian
     dataset.SOPClassUID = MRImageStorage
@@ -60,21 +62,49 @@ def _instances(series: StoredSeries, shared: Dataset, header: ScanHeader) -> Ite
     number = 100 * int(first_number) if first_number.isdecimal() and len(first_number) < 8 else 0
     protocol = header.measurement.get("protocolName")
     description = fitted("SeriesDescription", f"{series.title}: {protocol}" if protocol else series.title)
-    for row, (head, geometry) in enumerate(zip(series.headers, series_geometry(series.headers), strict=True)):
+    geometries = series_geometry(series.headers)
+    for instance, row in enumerate(_stacking_order(series, geometries), 1):
+        head, geometry = series.headers[row], geometries[row]
         dataset = copy.deepcopy(shared)
         dataset.SeriesInstanceUID, dataset.SeriesNumber = series_uid, number + series.index
         dataset.SeriesDescription = description
-        dataset.ImageType = ["ORIGINAL" if series.index == MEAN.number else "DERIVED", "PRIMARY", "OTHER"]
-        dataset.InstanceNumber = row + 1
-        dataset.AcquisitionNumber, contrast = int(head["repetition"]) + 1, int(head["contrast"])
-        dataset.EchoNumbers = contrast + 1
-        dataset.EchoTime = decimal(header.echo_times[contrast]) if contrast < len(header.echo_times) else None
+        origin = "ORIGINAL" if series.index == MEAN.number else "DERIVED"
+        dataset.ImageType = [origin, "PRIMARY", *(["P", "PHASE"] if series.index == PHASE.number else ["M"])]
+        dataset.InstanceNumber, dataset.AcquisitionNumber = instance, int(head["repetition"]) + 1
+        _set_timing(dataset, series, row, header)
         _place(dataset, geometry)
         remarks = [series.meta(row).get("ImageComments") or "", DISCLAIMER]
         remarks += [] if geometry.known else ["The scan gave no geometry; the one shown is arbitrary."]
+        if not geometry.is_oriented:
+            dataset.PatientPosition = None
         dataset.ImageComments = fitted("ImageComments", " ".join(remarks))
         _set_pixels(dataset, series.pixels(row), scale)
         yield dataset
+
+
+def _stacking_order(series: StoredSeries, geometries: list[Geometry]) -> list[int]:
+    """The rows volume by volume, and by position within each, whatever order the slices were numbered in."""
+    is_parallel = all(geometry.is_parallel_to(geometries[0]) for geometry in geometries)
+    seen: Counter[tuple[int, ...]] = Counter()
+    keys = []
+    for head, geometry in zip(series.headers, geometries, strict=True):
+        *volume, place = counters = tuple(
+            int(head[name]) for name in ("repetition", "set", "phase", "contrast", "slice")
+        )
+        seen[counters] += 1  # posterior samples share their counters
+        keys.append((volume, seen[counters], round(geometry.height, 2) if is_parallel else 0, place))
+    return sorted(range(len(keys)), key=keys.__getitem__)
+
+
+def _set_timing(dataset: Dataset, series: StoredSeries, row: int, header: ScanHeader) -> None:
+    timing = timing_of(series.headers, row, header)
+    dataset.EchoNumbers = int(series.headers["contrast"][row]) + 1
+    dataset.EchoTime = decimal(timing.echo) if timing.echo else None
+    if timing.inversion is not None:
+        dataset.ScanningSequence, dataset.InversionTime = ["IR", "RM"], decimal(timing.inversion)
+    if timing.trigger is not None:
+        dataset.ScanOptions, dataset.TriggerTime = "CG", decimal(timing.trigger)
+        dataset.CardiacNumberOfImages = len(set(series.headers["phase"]))
 
 
 def _place(dataset: Dataset, geometry: Geometry) -> None:

@@ -9,6 +9,8 @@ import contextlib
 import datetime
 import math
 import re
+import uuid
+from collections.abc import Sequence
 from typing import Any
 
 from pydicom.datadict import dictionary_VR
@@ -55,17 +57,34 @@ _ALLOWED = {
 _MOST_BYTES = {"SH": 16, "CS": 16, "LO": 64, "PN": 64, "ST": 1024, "LT": 10240}
 
 
-def scan_attributes(header: ScanHeader) -> Dataset:
-    """What all the images of a result share. Identifiers that the header lacks are made anew."""
+def scan_attributes(header: ScanHeader, inputs: Sequence[str] = ()) -> Dataset:
+    """What all the images of a result share. `inputs` holds the fingerprints of the files that it was made from."""
     dataset = Dataset()
     dataset.SpecificCharacterSet = "ISO_IR 192"  # UTF-8
     for keyword, (section, element, required) in _FIELDS.items():
         value = fitted(keyword, getattr(header, section).get(element, ""))
         if value or required:
             setattr(dataset, keyword, value)
+    dataset.StudyInstanceUID = dataset.StudyInstanceUID or derived_uid("study", *_study_marks(header, inputs))
+    if any(header.table_position) or not dataset.FrameOfReferenceUID:  # the table's shift is not in the positions
+        known = dataset.FrameOfReferenceUID or derived_uid(header.xml, *inputs[:1])
+        dataset.FrameOfReferenceUID = derived_uid("frame of reference", known, header.table_position)
     if header.resonance_frequency:
         dataset.ImagingFrequency = decimal(header.resonance_frequency / 1e6)
     return dataset
+
+
+def _study_marks(header: ScanHeader, inputs: Sequence[str]) -> tuple[object, ...]:
+    """What tells the study: its patient with its own ID and date or, failing that, this very scan."""
+    study = [header.study.get(name) for name in ("studyInstanceUID", "studyID", "studyDate")]
+    if header.patient.get("patientID") and (study[0] or all(study[1:])):
+        return header.patient["patientID"], header.system.get("deviceSerialNumber"), *study
+    return header.xml, *inputs[:1]
+
+
+def derived_uid(*marks: object) -> str:
+    """The same for the same marks, from a name-based UUID."""
+    return f"2.25.{uuid.uuid5(uuid.NAMESPACE_OID, repr(marks)).int}"
 
 
 def new_uid() -> UID:
@@ -84,7 +103,7 @@ def fitted(keyword: str, text: str) -> Any:
     if keyword in _ALLOWED:
         return text.upper() if text.upper() in _ALLOWED[keyword] else ""
     if kind == "UI":
-        return text if len(text) <= 64 and re.fullmatch(r"[12](\.(0|[1-9][0-9]*))+", text) else new_uid()
+        return text if len(text) <= 64 and re.fullmatch(r"[12](\.(0|[1-9][0-9]*))+", text) else ""
     if kind in _MOST_BYTES:
         return _text(kind, text)
     with contextlib.suppress(ValueError):

@@ -15,6 +15,7 @@ class Geometry:
     axes: np.ndarray  #: unit vectors of rising column, rising row and the slice normal, axes (3, xyz)
     spacing: np.ndarray  #: between columns, between rows, and the slice thickness
     known: bool  #: False if the scan did not say, and something stands in
+    is_oriented: bool  #: False if not even the directions are the scan's own
 
     @classmethod
     def of(cls, header: np.void) -> Geometry:
@@ -32,7 +33,7 @@ class Geometry:
             axes /= np.linalg.norm(axes, axis=1, keepdims=True)
         else:
             axes = np.eye(3)
-        return cls(centre - (matrix[:2] // 2 * spacing[:2]) @ axes[:2], axes, spacing, known)
+        return cls(centre - (matrix[:2] // 2 * spacing[:2]) @ axes[:2], axes, spacing, known, known)
 
     @property
     def height(self) -> float:

@@ -10,8 +10,10 @@ from pathlib import Path
 import nibabel
 import numpy as np
 
+from gadgets.export.bids import bids_keys
 from gadgets.export.geometry import Geometry, series_geometry
 from gadgets.export.result import Result, StoredSeries
+from gadgets.mrd.header import parse_header
 
 _TOLERANCE_MM = 0.01
 _LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
@@ -23,6 +25,7 @@ Stack = list[list[int]]
 def write(result: Result, folder: Path) -> None:
     """A series that no one affine can describe, such as a localiser, is split: mean_1, mean_2 and so on."""
     folder.mkdir()
+    header = parse_header(result.header_xml)
     for series in result.series.values():
         geometries = series_geometry(series.headers)
         stacks = [stack for group in _parallel_groups(geometries) for stack in _even_stacks(group, geometries)]
@@ -33,6 +36,7 @@ def write(result: Result, folder: Path) -> None:
             nibabel.save(volume, folder / f"{name}.nii.gz")
             frames = [series.counters(row) for row in stack[0]]
             description = asdict(result.provenance) | {"series": series.title, "frames": frames}
+            description |= bids_keys(series, stack[0], geometries[stack[0][0]], header)
             (folder / f"{name}.json").write_text(json.dumps(description, indent=2) + "\n", encoding="utf-8")
 
 
@@ -81,7 +85,7 @@ def _volume(series: StoredSeries, stack: Stack, geometries: list[Geometry]) -> n
     for (place, frame), row in np.ndenumerate(stack):
         voxels[:, :, place, frame] = series.pixels(int(row)).T
     volume = nibabel.Nifti1Image(voxels if len(stack[0]) > 1 else voxels[..., 0], affine)
-    space = "scanner" if first.known else "aligned"
+    space = "scanner" if first.known else "aligned" if first.is_oriented else "unknown"
     volume.set_sform(affine, space)
     volume.set_qform(affine, "unknown" if sheared else space)  # a quaternion cannot hold a shear
     volume.header.set_xyzt_units("mm")

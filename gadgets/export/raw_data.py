@@ -7,7 +7,6 @@ from pathlib import Path
 
 from recon_core.errors import ReconError
 
-_MRD_2 = b"yardl"
 _SIEMENS_PROTOCOL = b"<XProtocol>"
 _START_BYTES = 2**14  # a Siemens file's protocol follows a table of 10 KiB
 
@@ -20,13 +19,14 @@ def raw_data_in(path: Path) -> Path | None:
 
 def _may_hold_raw_data(path: Path) -> bool:
     from gadgets.mrd.hdf5 import is_hdf5
+    from gadgets.mrd.sources import MRD_2
 
     try:
         if is_hdf5(path):
             return _is_hdf5_scan(path)
         with path.open("rb") as file:
             start = file.read(_START_BYTES)
-        if start.startswith(_MRD_2) or (_SIEMENS_PROTOCOL in start and b"\0" in start[:8]):
+        if start.startswith(MRD_2) or (_SIEMENS_PROTOCOL in start and b"\0" in start[:8]):
             return True
         return _is_numpy_scan(path) or _is_stream_scan(path)
     except (OSError, RuntimeError, KeyError, ValueError, zipfile.BadZipFile):

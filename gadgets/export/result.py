@@ -40,7 +40,11 @@ class StoredSeries:
 
     def pixels(self, row: int) -> np.ndarray:
         """Axes (y, x): rows follow the phase-encoding direction."""
-        return self._pixels[row, 0, 0]
+        pixels = self._pixels[row, 0, 0]
+        if pixels.dtype.kind not in "iu":
+            return pixels
+        meta = self.meta(row)  # integers, as `bayesrecon send` saves a server's
+        return (pixels * float(meta.get("RescaleSlope", 1)) + float(meta.get("RescaleIntercept", 0))).astype(np.float32)
 
     def meta(self, row: int) -> dict[str, Any]:
         return ismrmrd.Meta.deserialize(self._attributes[row])
@@ -66,24 +70,54 @@ class SliceDetails:
 
 
 class Result:
-    """An open result file."""
+    """An open file of `bayesrecon send`: images, whose meta is all that is known of what made them."""
 
     def __init__(self, file: h5py.File) -> None:
-        self._extras, images = file[EXTRAS_GROUP], file[IMAGES_GROUP]
-        made = self._extras.attrs
-        self.provenance = Provenance(
-            int(made["format_version"]),
-            made["version"],
-            int(made["seed"]),
-            json.loads(made["options"]),
-            json.loads(made["inputs"]),
-            json.loads(made["reading"]),
-        )
+        images = file[IMAGES_GROUP]
         self.header_xml: bytes = images["xml"][0]
-        self.notices: list[dict[str, str]] = json.loads(self._extras["notices"][()])  #: each a level and a text
         indices = sorted(int(name[6:]) for name in images if re.fullmatch(r"image_\d+", name))
         self.series = {index: StoredSeries(index, images[f"image_{index}"]) for index in indices}
         self.mean, self.std = self.series[MEAN.number], self.series[STD.number]
+        self.notices: list[dict[str, str]] = []  #: each a level and a text
+        self.provenance = self._provenance()
+
+    def _recorded(self, row: int) -> dict[str, str]:
+        meta = self.mean.meta(row)
+        return {name.removeprefix("bayesrecon_"): meta[name] for name in meta if name.startswith("bayesrecon_")}
+
+    def _provenance(self) -> Provenance:
+        made = self._recorded(0)
+        return Provenance(
+            int(made["format_version"]), made["version"], int(made["seed"]), json.loads(made["options"]), [], {}
+        )
+
+    def details(self, row: int) -> SliceDetails:
+        figures = {
+            name: _typed(text) for name, text in self._recorded(row).items() if not hasattr(self.provenance, name)
+        }
+        warning = self.mean.meta(row).get("ImageComments", "").partition("WARNING: ")[2].partition(" value = pixel")[0]
+        return SliceDetails(figures, [warning] if warning else [], np.zeros(0), {}, None)
+
+
+def _typed(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError:
+        return text
+
+
+class _FullResult(Result):
+    """An open file of `bayesrecon recon`, which also holds notices, traces and sampling patterns."""
+
+    def __init__(self, file: h5py.File) -> None:
+        self._extras = file[EXTRAS_GROUP]
+        super().__init__(file)
+        self.notices = json.loads(self._extras["notices"][()])
+
+    def _provenance(self) -> Provenance:
+        made = self._extras.attrs
+        lists = (json.loads(made[name]) for name in ("options", "inputs", "reading"))
+        return Provenance(int(made["format_version"]), made["version"], int(made["seed"]), *lists)
 
     def details(self, row: int) -> SliceDetails:
         record = json.loads(self._extras["slices"][row])
@@ -98,15 +132,16 @@ class Result:
 
 @contextlib.contextmanager
 def open_result(path: Path) -> Iterator[Result]:
-    """Open a file that `bayesrecon recon` wrote."""
+    """Open a file that `bayesrecon recon` or `bayesrecon send` wrote."""
     with contextlib.ExitStack() as stack:
         try:
             file = stack.enter_context(h5py.File(path, "r", locking=False))
-            version = file[EXTRAS_GROUP].attrs["format_version"]
-            result = Result(file) if version <= FORMAT_VERSION else None
-        except (OSError, KeyError, ValueError) as error:
-            raise ReconError(f"{path} is not a whole result of bayesrecon recon") from error
-        if result is None:
+            version = file[EXTRAS_GROUP].attrs["format_version"] if EXTRAS_GROUP in file else None
+            result = Result(file) if version is None else _FullResult(file) if version <= FORMAT_VERSION else None
+        except (OSError, KeyError, ValueError, IndexError) as error:
+            raise ReconError(f"{path} is not a whole result of bayesrecon recon or send") from error
+        if result is None or result.provenance.format_version > FORMAT_VERSION:
+            version = version if result is None else result.provenance.format_version
             raise ReconError(
                 f"{path} has result format {version} and this release reads up to {FORMAT_VERSION}; upgrade bayesrecon"
             )

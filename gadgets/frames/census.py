@@ -7,11 +7,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import ismrmrd
-import numpy as np
 
-from gadgets.frames.lines import Counters, LineSorter, array_coils
+from gadgets.frames.lines import Counters, array_coils
 from gadgets.frames.noise_scan import NoiseScan
 from gadgets.frames.refusals import check_sizes
+from gadgets.frames.sorter import LineSorter
 from gadgets.mrd.header import ScanHeader
 from gadgets.mrd.limits import Limits
 from recon_core.errors import ReconError
@@ -38,25 +38,23 @@ class Census:
 
 
 def take_census(header: ScanHeader, acquisitions: Iterable[ismrmrd.Acquisition], limits: Limits) -> Census:
-    """Count the lines, and refuse now whatever would be refused after minutes of sampling."""
+    """Count the lines, and refuse a scan that is unsupported as a whole before any of it is sampled."""
     check_sizes(header, limits)
     sorter = LineSorter(header, limits, NoiseScan(header.coil_names))
-    census = Census(sorter.noise, sorter.tally)
+    census = Census(sorter.noise_scan, sorter.tally)
     partitions: dict[tuple[Counters, int], int] = {}
-    for line in filter(None, map(sorter.sort, acquisitions)):
-        if not np.isfinite(line.kept).all():
-            raise ReconError(f"{line.counters}: line {line.position[1]} holds NaN or infinite samples")
+    for line in sorter.lines(acquisitions):
         census.frame_lines[line.counters, line.coils] += 1
         census.slice_lines[line.counters.slice, line.coils] += 1
+        limits.check_images(len(census.frame_lines))
         if line.is_calibration_only:
             census.calibration_lines[line.counters.slice, line.coils] += 1
         elif partitions.setdefault((line.counters, line.coils), line.position[0]) != line.position[0]:
             census.is_volume = True
     if not partitions:
         refusal = NoImages(sorter.why_no_image())
-        refusal.has_noise = bool(sorter.noise)
+        refusal.has_noise = bool(sorter.noise_scan)
         raise refusal
     census.coils = array_coils({coils for _, coils in partitions}, header)
     census.images = sorted(counters for counters, coils in partitions if coils == census.coils)
-    limits.check_images(len(census.images))
     return census

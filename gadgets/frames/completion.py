@@ -54,6 +54,10 @@ class Completion(ABC):
         """Whether these frames of one slice appear to be all that it will have."""
         return self.has_whole_slice(siblings[0])
 
+    @abstractmethod
+    def echoes_of(self, frame: Frame) -> int:
+        """How many contrasts and sets to expect of the frame's slice, at its phase and repetition."""
+
     def note_wrong_guess(self) -> None:  # noqa: B027
         """A line came for a frame whose image had been sent."""
 
@@ -65,6 +69,7 @@ class CountedCompletion(Completion):
         self._census = census
         self._lines: Counter[tuple[int, int]] = Counter()  # by slice
         self._calibration_lines: Counter[tuple[int, int]] = Counter()
+        self._echoes = Counter(counters.without_echo() for counters in census.images)
 
     @property
     def coils(self) -> int:
@@ -84,6 +89,9 @@ class CountedCompletion(Completion):
     def has_all_calibration(self, frame: Frame) -> bool:
         key = frame.slice_key
         return self.closed or self._calibration_lines[key] >= self._census.calibration_lines[key]
+
+    def echoes_of(self, frame: Frame) -> int:
+        return self._echoes[frame.counters.without_echo()]
 
     def awaits_lines(self, frame: Frame) -> bool:
         return not self.has_whole_slice(frame)
@@ -130,6 +138,9 @@ class GuessedCompletion(Completion):
     def has_every_frame(self, siblings: Sequence[Frame]) -> bool:
         announced = math.prod(self._space.count(name) for name in Counters._fields if name != "slice")
         return self.closed or (len(siblings) >= announced > 1 and all(map(self.is_complete, siblings)))
+
+    def echoes_of(self, frame: Frame) -> int:
+        return self._space.count("contrast") * self._space.count("set")
 
     def note_wrong_guess(self) -> None:
         self._guesses_hold = False

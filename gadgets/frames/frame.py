@@ -12,7 +12,7 @@ from gadgets.frames.lines import Counters, Line
 from gadgets.mrd.header import EncodingSpace
 
 STEPS = ("kspace_encoding_step_2", "kspace_encoding_step_1")  #: the header's names for (kz, ky)
-_SMALLEST_CENTRE = 6
+SMALLEST_CENTRE = 6
 
 
 def stated_centre(space: EncodingSpace, axis: int, steps: Iterable[int]) -> int:
@@ -29,12 +29,12 @@ def has_centre(lines: Iterable[Line], space: EncodingSpace) -> bool:
     if not positions:
         return False
     partitions, rows = ({position[axis] for position in positions} for axis in (0, 1))
-    half = _SMALLEST_CENTRE // 2
+    half = SMALLEST_CENTRE // 2
     middle = stated_centre(space, 0, partitions)
     central = [z for z in range(middle - half, middle + half) if min(partitions) <= z <= max(partitions)] or partitions
     centre = stated_centre(space, 1, rows)
     return any(
-        all((z, y) in positions for z in central for y in range(start, start + _SMALLEST_CENTRE))
+        all((z, y) in positions for z in central for y in range(start, start + SMALLEST_CENTRE))
         for start in range(centre - half - 1, centre - half + 2)
     )
 
@@ -49,6 +49,7 @@ class Frame:
     calibration: list[Line] = field(default_factory=list)  #: flagged as for calibration only
     received: int = 0
     size: int = 0  #: in bytes
+    has_imaging: bool = False  #: it stays true when the lines are forgotten
     flagged: bool = False  #: one of its lines has a last-in-slice flag
     updated: float = 0.0  #: when its latest line came, by the monotonic clock
 
@@ -59,6 +60,7 @@ class Frame:
     def add(self, line: Line) -> None:
         (self.calibration if line.is_calibration_only else self.imaging).append(line)
         self.received += 1
+        self.has_imaging |= not line.is_calibration_only
         self.updated = time.monotonic()
         self.size += line.size
         self.flagged |= line.has_last_flag and not line.is_calibration_only

@@ -1,17 +1,13 @@
-"""Which acquisitions belong in an image, and in which."""
+"""One acquisition: its counters, its flags, and what it is for."""
 
 from __future__ import annotations
 
-from collections import Counter
 from typing import NamedTuple
 
 import ismrmrd
 import numpy as np
 
-from gadgets.frames.noise_scan import NoiseScan
-from gadgets.frames.refusals import CartesianCheck, EchoPlanarCheck
 from gadgets.mrd.header import ScanHeader
-from gadgets.mrd.limits import Limits
 
 #: Lines that are never image data, by the name that `bayesrecon info` gives them.
 LEFT_OUT = {
@@ -38,6 +34,10 @@ class Counters(NamedTuple):
     contrast: int = 0
     slice: int = 0
 
+    def without_echo(self) -> Counters:
+        """What the echoes and flow encodings of one slice at one time have in common."""
+        return self._replace(contrast=0, set=0)
+
     def __str__(self) -> str:
         others = [f"{name} {value}" for name, value in reversed(self._asdict().items()) if value and name != "slice"]
         return ", ".join([f"slice {self.slice}", *others])
@@ -52,11 +52,14 @@ class Line:
 
     __slots__ = ("acquisition", "average", "counters", "flags", "position", "samples", "segment", "space")
 
-    def __init__(self, acquisition: ismrmrd.Acquisition) -> None:
+    def __init__(self, acquisition: ismrmrd.Acquisition, header: ScanHeader | None = None) -> None:
         index = acquisition.idx
         self.acquisition = acquisition
         self.samples: np.ndarray = acquisition.data  #: as stored, axes (coil, sample)
         self.counters = Counters(index.repetition, index.set, index.phase, index.contrast, index.slice)
+        if header is not None and header.weighting_counter is not None:
+            counter, sets = header.weighting_counter
+            self.counters = self.counters._replace(set=index.set + sets * index.user[counter])
         self.position: tuple[int, int] = (index.kspace_encode_step_2, index.kspace_encode_step_1)  #: (kz, ky)
         self.average: int = index.average
         self.segment: int = index.segment
@@ -91,76 +94,22 @@ class Line:
         return _has(self.flags, ismrmrd.ACQ_IS_REVERSE)
 
     @property
+    def reason_to_leave_out(self) -> str | None:
+        """Why it is of no use for an image or for coil maps, by the name that `bayesrecon info` gives it."""
+        for name, flag in LEFT_OUT.items():
+            if _has(self.flags, flag):
+                return name
+        if self.kept.size == 0:
+            return "empty"
+        return None if self.kept.any() else "all zero"  # a zero-filled line was never measured
+
+    @property
     def has_last_flag(self) -> bool:
         return any(_has(self.flags, flag) for flag in _ENDINGS)
 
 
 def is_noise(acquisition: ismrmrd.Acquisition) -> bool:
     return _has(acquisition.flags, ismrmrd.ACQ_IS_NOISE_MEASUREMENT)
-
-
-class LineSorter:
-    """Sends noise lines to `noise`, counts those that are left out, and refuses scans that are not supported."""
-
-    def __init__(self, header: ScanHeader, limits: Limits, noise: NoiseScan) -> None:
-        self.noise = noise
-        self.tally: Counter[str] = Counter()  #: acquisitions by kind
-        self._limits = limits
-        self._unusable_noise = 0
-        self._echo_planar = EchoPlanarCheck()
-        self._cartesian = CartesianCheck(header, limits)
-
-    def sort(self, acquisition: ismrmrd.Acquisition) -> Line | None:
-        """The line, if it is one for an image or for coil maps."""
-        self._limits.check_coils(acquisition.active_channels)
-        if is_noise(acquisition):
-            self.tally["noise"] += 1
-            before = self.noise.lines
-            self.noise.add(acquisition)
-            self._unusable_noise += self.noise.lines == before
-            return None
-        line = Line(acquisition)
-        reason = self._reason_to_leave_out(line)
-        self.tally[reason or ("calibration" if line.is_calibration_only else "imaging")] += 1
-        if reason == "phase correction":
-            self._echo_planar.note_correction(line.is_reversed)
-        if reason:
-            return None
-        self._echo_planar.note_line(line.counters, line.is_reversed)
-        self._cartesian.check(acquisition)
-        return line
-
-    @staticmethod
-    def _reason_to_leave_out(line: Line) -> str | None:
-        for name, flag in LEFT_OUT.items():
-            if _has(line.flags, flag):
-                return name
-        if line.kept.size == 0:
-            return "empty"
-        return None if line.kept.any() else "all zero"  # a zero-filled line was never measured
-
-    def warnings(self) -> list[str]:
-        """About noise lines and imaging lines that were unusable."""
-        warnings = []
-        if self._unusable_noise:
-            warnings.append(f"{self._unusable_noise} noise lines are empty, all zero or not finite, and were left out.")
-        if self.tally["empty"]:
-            warnings.append(f"{self.tally['empty']} lines hold no samples, and were left out.")
-        return warnings
-
-    def why_no_image(self) -> str:
-        """The reason why the scan gives no image."""
-        if self.tally["empty"]:
-            return "the acquisitions hold no samples"
-        if self.tally["all zero"]:
-            return "the samples are all zero"
-        if not self.tally.total():
-            return "there are no acquisitions"
-        return f"there are no imaging lines, only {describe(self.tally)}"
-
-
-def describe(tally: Counter[str]) -> str:
-    return ", ".join(f"{count} {kind}" for kind, count in tally.most_common() if count)
 
 
 def array_coils(counts: set[int], header: ScanHeader) -> int:

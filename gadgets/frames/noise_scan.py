@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import ismrmrd
 
 FEWEST_SAMPLES = 16
+_OFFSET_SIGNIFICANCE = 20.0  # the squared mean over its variance
 
 
 @dataclass
@@ -21,8 +22,15 @@ class _Sums:
     """Running sums over the lines of one channel count and dwell time."""
 
     products: np.ndarray  #: of n n^H, axes (coil, coil)
+    total: np.ndarray  #: of n, axis (coil,)
     samples: int = 0
     passband_power: float = 0.0  #: the power in the central half of the band, scaled to the whole band
+
+    @property
+    def offset(self) -> np.ndarray:
+        """The mean of each coil's samples if any is beyond chance, and otherwise zeros."""
+        is_real = np.abs(self.total) ** 2 > _OFFSET_SIGNIFICANCE * self.products.diagonal().real
+        return self.total / self.samples * is_real.any()
 
 
 @dataclass
@@ -47,8 +55,9 @@ class NoiseScan:
         key = (coils, dwell_time if 0 < dwell_time < np.inf else 0.0)
         if key not in self._sums and len(self._sums) >= 16:
             raise ReconError("the noise lines exceed the limit of 16 different channel counts and dwell times")
-        sums = self._sums.setdefault(key, _Sums(np.zeros((coils, coils), np.complex128)))
+        sums = self._sums.setdefault(key, _Sums(np.zeros((coils, coils), complex), np.zeros(coils, complex)))
         sums.products += samples @ samples.conj().T
+        sums.total += samples.sum(1)
         sums.samples += count
         passband = np.fft.fft(samples, norm="ortho")[:, np.abs(np.fft.fftfreq(count)) <= 0.25]
         sums.passband_power += float(np.mean(np.abs(passband) ** 2)) * samples.size
@@ -58,6 +67,11 @@ class NoiseScan:
     def dwell_times(self) -> list[float]:
         """In µs; 0 where the lines do not say."""
         return sorted({dwell_time for _, dwell_time in self._sums})
+
+    @property
+    def has_offset(self) -> bool:
+        """Whether the receiver adds a constant to its samples."""
+        return any(sums.offset.any() for sums in self._sums.values())
 
     def covariance(self, coils: int, dwell_time: float, coil_names: Sequence[str] = ()) -> np.ndarray:
         """E[n n^H] of one sample of a line with these coils and this dwell time (µs), axes (coil, coil).
@@ -70,8 +84,8 @@ class NoiseScan:
         for (count, own_dwell_time), sums in sorted(self._sums.items()):
             if count == channels:
                 scale = own_dwell_time / dwell_time if own_dwell_time > 0 and dwell_time > 0 else 1.0
-                products += scale * sums.products
-                passband_power += scale * sums.passband_power
+                products += scale * (sums.products - sums.samples * np.outer(sums.offset, sums.offset.conj()))
+                passband_power += scale * (sums.passband_power - 2 * sums.samples * np.sum(np.abs(sums.offset) ** 2))
                 samples += sums.samples
         if samples < FEWEST_SAMPLES:
             raise ReconError(f"the noise scan has only {samples} samples")

@@ -28,12 +28,15 @@ def check_sizes(header: ScanHeader, limits: Limits) -> None:
         limits.check_matrix(space.recon.matrix)
 
 
-def check_space(header: ScanHeader, space: EncodingSpace) -> None:
-    """Refuse what the header declares to be non-Cartesian, echo-planar or simultaneous multi-slice."""
+def check_space(header: ScanHeader, space: EncodingSpace, has_trajectory: bool) -> None:
+    """Refuse what the header declares to be non-Cartesian, echo-planar or simultaneous multi-slice.
+
+    The label "other" is left for the lines' own trajectories to decide, if they have them.
+    """
     names = (space.trajectory, space.trajectory_name, header.sequence.get("sequence_type", ""))
     if any(_EPI.search(name) for name in names):
         raise ReconError(_ECHO_PLANAR)
-    if space.trajectory != "cartesian":
+    if space.trajectory != "cartesian" and not (space.trajectory == "other" and has_trajectory):
         raise ReconError(f"{_NOT_CARTESIAN}: the header gives its trajectory as {space.trajectory[:20]!r}")
     factors = [value for name, value in header.user_parameters.items() if _MULTIBAND.fullmatch(name)]
     if space.multiband_factor > 1 or any(re.match(r"[2-9]|1\d", factor) for factor in factors):
@@ -67,13 +70,14 @@ class CartesianCheck:
     def __init__(self, header: ScanHeader, limits: Limits) -> None:
         self._header = header
         self._limits = limits
-        self._checked: set[int] = set()
+        self._checked: set[tuple[int, bool]] = set()
         self._directions: dict[int, np.ndarray] = {}  # by slice
 
     def check(self, acquisition: ismrmrd.Acquisition) -> None:
-        if acquisition.encoding_space_ref not in self._checked:
-            check_space(self._header, self._header.encoding_space(acquisition.encoding_space_ref))
-            self._checked.add(acquisition.encoding_space_ref)
+        space, has_trajectory = kind = acquisition.encoding_space_ref, acquisition.trajectory_dimensions > 1
+        if kind not in self._checked:
+            check_space(self._header, self._header.encoding_space(space), has_trajectory)
+            self._checked.add(kind)
         self._limits.check_matrix([acquisition.number_of_samples])
         if acquisition.trajectory_dimensions:
             self._check_trajectory(acquisition)

@@ -28,15 +28,20 @@ def series_meta(series: Series, number: int, warnings: Sequence[str]) -> dict[st
 
 
 def shared_meta(
-    diagnostics: Diagnostics, settings: Settings, figures: Mapping[str, float], directions: np.ndarray
+    diagnostics: Diagnostics,
+    settings: Settings,
+    figures: Mapping[str, float],
+    directions: np.ndarray,
+    echo_time: float | None,
 ) -> dict[str, object]:
     """What all images of a frame record: orientation, what made them, and diagnostics."""
     options = json.dumps(settings.as_options())
     provenance = {"version": VERSION, "format_version": FORMAT_VERSION, "seed": settings.seed, "options": options}
     recorded = {**provenance, **diagnostics.figures(), **figures}
+    known = zip(("ImageRowDir", "ImageColumnDir"), directions, strict=False) if directions.any() else ()
     return {
-        "ImageRowDir": [f"{value:.8f}" for value in directions[0]],
-        "ImageColumnDir": [f"{value:.8f}" for value in directions[1]],
+        **{name: [f"{value:.8f}" for value in direction] for name, direction in known},
+        **({"GADGETRON_TE": _text(echo_time)} if echo_time else {}),
         "Keep_image_geometry": "1",
         **{f"bayesrecon_{name}": _text(value) for name, value in recorded.items()},
     }

@@ -24,6 +24,8 @@ class SliceImages:
     diagnostics: Diagnostics
     mask: np.ndarray  #: what was measured: bool, axes (ky, kx), or (kz, ky) for a volume
     counters: Counters
+    frame: Counters | None = None  #: of its lines; the slices of a volume share them
+    remaining: int = 0  #: slices of the same frame that follow this one
 
 
 @dataclass(frozen=True)
@@ -34,12 +36,13 @@ class Placement:
     spacing: tuple[float, ...]  #: between pixels, in mm, along (z, y, x)
     counters: Counters
     place: int
+    echo_time: float | None = None  #: in ms
 
     def directions(self) -> np.ndarray:
-        """Unit vectors (read, phase, slice). Lines that give none, as simulations do, are taken as axial."""
+        """Unit vectors (read, phase, slice), or zeros if the lines give none."""
         read, phase, normal = np.array([self.head.read_dir[:], self.head.phase_dir[:], self.head.slice_dir[:]])
         if not np.linalg.norm(np.cross(read, phase)) > 0.5:
-            return np.eye(3)
+            return np.zeros((3, 3))
         return np.array([read, phase, normal if np.linalg.norm(normal) > 0.5 else np.cross(read, phase)])
 
 
@@ -49,10 +52,11 @@ def make_images(
     """The slices of a result whose pixels have axes (z, y, x). `figures` are recorded beside the diagnostics."""
     (depth, rows, columns), (thickness, dy, dx) = result.mean.shape, placement.spacing
     directions = placement.directions()
-    shared = shared_meta(result.diagnostics, settings, figures, directions)
+    normal = directions[2] if directions.any() else np.array([0, 0, 1])
+    shared = shared_meta(result.diagnostics, settings, figures, directions, placement.echo_time)
     for partition in range(depth):
         counters = placement.counters._replace(slice=(placement.counters.slice * depth + partition) % COUNTER_RANGE)
-        position = np.array(placement.head.position[:]) + (partition - depth // 2) * thickness * directions[2]
+        position = np.array(placement.head.position[:]) + (partition - depth // 2) * thickness * normal
         head = ismrmrd.ImageHeader.from_acquisition(
             placement.head,
             version=1,
@@ -74,4 +78,4 @@ def make_images(
                 head.image_type = ismrmrd.IMTYPE_PHASE if series is PHASE else ismrmrd.IMTYPE_MAGNITUDE
                 meta = ismrmrd.Meta(series_meta(series, number, result.diagnostics.warnings) | shared)
                 images.append(ismrmrd.Image(head, meta=meta, data=pixels.copy()))
-        yield SliceImages(images, result.diagnostics, mask, counters)
+        yield SliceImages(images, result.diagnostics, mask, counters, placement.counters, depth - 1 - partition)

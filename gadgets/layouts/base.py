@@ -28,6 +28,7 @@ class ScanContext:
     limits: Limits
     noise_scans: Sequence[NoiseScan] = ()  #: the first that fits the frame's coils is used
     undersampling: Undersampling | None = None
+    noise_adjust: bool = False  #: the lines have passed Gadgetron's NoiseAdjust
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,18 @@ import numpy as np
 from gadgets.frames.buffer import Release
 from gadgets.frames.noise_scan import NoiseScan
 from gadgets.images.series import SERIES
-from gadgets.layouts.assembly import KSpace, assemble
+from gadgets.layouts.assembly import assemble
 from gadgets.layouts.base import Layout, Plan, ScanContext
+from gadgets.layouts.offset import remove_offset
+from gadgets.layouts.placing import KSpace
+from gadgets.mrd.header import ScanHeader
+from recon_core.calibration.noise import estimate_noise_covariance
 from recon_core.errors import ReconError
 from recon_core.model.measurement import Measurement
 from recon_core.numerics.fourier import resize
 from recon_core.result import Reconstruction
+
+_WHITENED = (0.6, 2.5)  # the least and the typical variance estimated from whitened data, over the known one
 
 
 class Division(NamedTuple):
@@ -37,8 +43,11 @@ class CartesianLayout(Layout):
 
     def plan(self, release: Release, scan: ScanContext) -> Plan:
         kspace = assemble(release.lines, release.reference, scan.header, scan.limits)
-        comparison = scan.undersampling.apply(kspace) if scan.undersampling else None
         covariance, noise_scan = _noise_covariance(kspace, scan)
+        remove_offset(kspace, noise_scan is not None and noise_scan.has_offset)
+        comparison = scan.undersampling.apply(kspace) if scan.undersampling else None
+        if covariance is None and scan.noise_adjust:
+            covariance = _after_noise_adjust(kspace, scan.header)
         division = self.divide(kspace, covariance, tuple(release.frame.counters))
         settings = scan.settings
         if settings.noise_std is not None:
@@ -51,7 +60,7 @@ class CartesianLayout(Layout):
             spacing=tuple(axis.spacing for axis in kspace.axes),
             head=kspace.head,
             mask=division.pattern > 0,
-            has_noise_scan=noise_scan is not None,
+            has_noise_scan=covariance is not None,
             facts=list(_facts(kspace, division, release, noise_scan)),
             warnings=kspace.warnings,
             comparison=comparison,
@@ -85,6 +94,17 @@ def _noise_covariance(kspace: KSpace, scan: ScanContext) -> tuple[np.ndarray | N
             return (covariance.conj() if header.conjugate else covariance).astype(np.complex64), noise_scan
     kspace.warnings += reasons[:1]
     return None, None
+
+
+def _after_noise_adjust(kspace: KSpace, header: ScanHeader) -> np.ndarray | None:
+    """The covariance that Gadgetron's NoiseAdjust leaves, if the data bear it out.
+
+    Without a noise scan it passes the data on unchanged, and says nothing. With one, σ² is the receiver's relative
+    noise bandwidth over the whole band, and up to 1 in the passband.
+    """
+    known = 2 * header.noise_bandwidth * np.eye(len(kspace.samples))
+    ratios = np.linalg.eigvalsh(estimate_noise_covariance(kspace.samples, kspace.counts)) / known[0, 0]
+    return known if _WHITENED[0] < ratios[0] and np.median(ratios) < _WHITENED[1] else None
 
 
 def _facts(

@@ -9,6 +9,8 @@ import numpy as np
 from gadgets.mrd.header import EncodingSpace
 
 LARGEST_SHIFT = 2  #: a stated centre that is off by no more is taken for a rounding; the shift only tilts the phase
+_ROUNDING = 0.004  # fields of view that differ by less than this share have the same pixels
+_CLEAR_PEAK = 4.0  # over the power at the stated centre
 
 
 class Extent(NamedTuple):
@@ -47,7 +49,7 @@ def extent(space: EncodingSpace, axis: int, received: int) -> Extent:
 def plan_axis(solved: int, view: float, stated: Extent) -> Axis:
     """The axis for `solved` points over `view` mm. The fields of view decide what is cropped, not the matrices."""
     exact = stated.recon * view / stated.recon_view
-    interpolated = solved if abs(exact - solved) < 0.75 else max(round(exact), 1)
+    interpolated = solved if abs(exact - solved) < max(0.75, _ROUNDING * solved) else max(round(exact), 1)
     return Axis(solved, interpolated, stated.recon, view / interpolated)
 
 
@@ -65,7 +67,20 @@ def plan_phase_axis(steps: np.ndarray, centre: int, stated: Extent) -> tuple[Axi
 
 
 def true_centre(power: np.ndarray, stated: int) -> int:
-    """The stated centre of k-space, unless the power along the axis has a clear peak far from it."""
-    peak, reach = int(np.argmax(power)), max(3, len(power) // 16)
-    near = power[max(stated - reach, 0) : stated + reach + 1]
-    return peak if power[peak] > 10 * near.max(initial=0) else stated
+    """The stated centre of k-space, unless the power along the axis has a clear peak elsewhere.
+
+    Steps that were not measured have no power. A lone spike is no peak, and nor is the edge of a gap at the centre.
+    """
+    steps = np.flatnonzero(power)
+    if len(steps) < 3:
+        return stated
+    values = power[steps]
+    despiked = np.median([values, np.r_[values[1:], values[-1]], np.r_[values[0], values[:-1]]], axis=0)
+    coarse = int(np.argmax(despiked))
+    peak = max(steps[max(coarse - 1, 0) : coarse + 2].tolist(), key=lambda step: power[step])
+    between = steps[(np.abs(steps - stated) < abs(peak - stated)) & ((steps - stated) * (peak - stated) >= 0)]
+    if abs(peak - stated) <= LARGEST_SHIFT + 1 or not len(between):
+        return stated
+    distances = np.abs(steps - stated)
+    near = values[distances <= max(distances.min(), LARGEST_SHIFT)].max()
+    return peak if power[peak] > _CLEAR_PEAK * near else stated

@@ -82,13 +82,18 @@ def _power(lines: list[Line], window: Window) -> np.ndarray:
     return power
 
 
+def symmetric_span(windows: Sequence[Window]) -> int:
+    """The length of a readout that reaches as far to both sides of its echo as these do to either."""
+    return max(max(2 * (centre - start), 2 * (stop - centre) - 1) for start, stop, centre in windows)
+
+
 def full_readout(windows: Sequence[Window], stated: Extent) -> tuple[int, float]:
     """The length of a complete, symmetric readout and its field of view in mm.
 
     The header may be silent about oversampling, or still claim it after it was stripped; the samples decide.
     """
     kept = max(window.stop - window.start for window in windows)
-    span = max(max(2 * (centre - start), 2 * (stop - centre) - 1) for start, stop, centre in windows)
+    span = symmetric_span(windows)
     if kept == stated.encoded and span > kept + 2 * LARGEST_SHIFT:  # the matrix counts a partial echo's samples
         return span + span % 2, stated.encoded_view
     stripped = min(stated.recon_view / stated.encoded_view, 1.0)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from gadgets.frames.buffer import Release
-from gadgets.layouts.assembly import KSpace
 from gadgets.layouts.base import Plan
 from gadgets.layouts.cartesian import CartesianLayout, Division, stacked_pixels, times
+from gadgets.layouts.placing import KSpace
 from gadgets.mrd.header import ScanHeader
+from recon_core.model.labels import Labels
 from recon_core.model.measurement import Measurement
 from recon_core.result import Reconstruction
 
@@ -30,6 +32,7 @@ class SliceLayout(CartesianLayout):
             output_shape=(y.interpolated, x.interpolated),
             stream=stream,
         )
+        measurement = replace(measurement, rows=Labels("line", kspace.first_steps[1]))
         return Division(iter([measurement]), 1, kspace.counts[0], f"{times([y.solved, x.solved])} (phase, readout)")
 
     def join(self, plan: Plan, results: Sequence[Reconstruction]) -> Reconstruction:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gadgets.layouts.assembly import KSpace
+from gadgets.layouts.placing import KSpace
 from recon_core.errors import ReconError, SettingsError
 from recon_core.numerics.fourier import resize, to_image
 

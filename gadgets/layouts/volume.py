@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from gadgets.frames.buffer import Release
-from gadgets.layouts.assembly import KSpace
 from gadgets.layouts.base import Plan
 from gadgets.layouts.cartesian import CartesianLayout, Division, stacked_pixels, times
 from gadgets.layouts.grid import Axis
+from gadgets.layouts.placing import KSpace
 from gadgets.mrd.header import ScanHeader
 from recon_core.calibration.noise import estimate_noise_covariance
 from recon_core.errors import ReconError
+from recon_core.model.labels import Labels
 from recon_core.model.measurement import Measurement
 from recon_core.numerics.fourier import resize, to_image
 from recon_core.result import Diagnostics, Reconstruction
@@ -41,8 +42,12 @@ class VolumeLayout(CartesianLayout):
             "noise_covariance": share * covariance,
             "output_shape": (z.interpolated, y.interpolated),
         }
+        labels: dict[str, Any] = {
+            "rows": Labels("partition", kspace.first_steps[0]),
+            "columns": Labels("line", kspace.first_steps[1]),
+        }
         measurements = (
-            Measurement.of(plane, pattern, reference=reference, stream=(*stream, index), **shared)
+            replace(Measurement.of(plane, pattern, reference=reference, stream=(*stream, index), **shared), **labels)
             for index, (plane, reference) in enumerate(zip(planes, references, strict=True))
         )
         description = f"planes of {times(pattern.shape)} (partition, phase)"

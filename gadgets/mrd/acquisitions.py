@@ -21,7 +21,7 @@ def acquisitions_in(message: Message) -> list[ismrmrd.Acquisition]:
         return [ismrmrd.Acquisition(head, samples, trajectory)]
     if message.id not in RAW_DATA:
         return []
-    from gadgets.mrd import bundles  # it loads the gadgetron package, which plain acquisitions do not need
+    from gadgets.mrd import buckets, recon_data  # they load the gadgetron package, which is slow
 
-    unpack = bundles.lines_of_bucket if message.id is MessageId.BUCKET else bundles.lines_of_recon_data
+    unpack = buckets.lines_of_bucket if message.id is MessageId.BUCKET else recon_data.lines_of_recon_data
     return unpack(message.body)

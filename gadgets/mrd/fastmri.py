@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
-from dataclasses import replace
+from functools import reduce
+from xml.etree.ElementTree import Element, SubElement, tostring
 
 import h5py
 import ismrmrd
 import numpy as np
+from defusedxml import ElementTree
 
-from gadgets.mrd.header import EncodingSpace, Range, ScanHeader, parse_header
-from gadgets.mrd.limits import Limits
+from gadgets.mrd.header import ScanHeader, parse_header
+from gadgets.mrd.limits import LimitError, Limits
 from recon_core.errors import ReconError
 
+_STORED_ANYWAY, _COMPRESSION = 2**26, 500  # bytes, and the ratio to the bytes on disk
 _SPACE = "<matrixSize>{0}</matrixSize><fieldOfView_mm>{0}</fieldOfView_mm>"
 _PLAIN_HEADER = f"""<ismrmrdHeader xmlns="http://www.ismrm.org/ISMRMRD">
 <experimentalConditions><H1resonanceFrequency_Hz>0</H1resonanceFrequency_Hz></experimentalConditions>
@@ -23,7 +26,7 @@ _PLAIN_HEADER = f"""<ismrmrdHeader xmlns="http://www.ismrm.org/ISMRMRD">
 
 
 class FastMriFile:
-    """The array is centred and padded with zeros, which are unmeasured. Its slices are taken as axial."""
+    """The array is centred and padded with zeros, which are unmeasured. It has no orientation."""
 
     format = "fastMRI-style HDF5"
 
@@ -34,6 +37,11 @@ class FastMriFile:
             found = f"{self._kspace.dtype} of shape {shape}"
             raise ReconError(f"its 'kspace' must be complex with axes (slice, [coil,] readout, line), not {found}")
         Limits().check_grid(shape[1] if len(shape) == 4 else 1, (1, *shape[-2:]))
+        Limits().check_slices(shape[0])
+        if self._kspace.nbytes > _STORED_ANYWAY + _COMPRESSION * self._kspace.id.get_storage_size():
+            raise LimitError(
+                f"its 'kspace' of shape {shape} is empty: it exceeds the limit of {_COMPRESSION} times what is stored"
+            )
         header = parse_header(xml or _PLAIN_HEADER.format(f"<x>{shape[-2]}</x><y>{shape[-1]}</y><z>1</z>"))
         stated = header.encoding_space().encoded.matrix
         self._lines_first = stated[0] == shape[-1] != shape[-2]
@@ -49,6 +57,8 @@ class FastMriFile:
         for number in range(len(self._kspace)):
             with self._reading():
                 kspace = np.array(self._kspace[number], np.complex64, ndmin=3)
+            if self.header.conjugate:  # the pipeline conjugates again, so images keep the data set's own orientation
+                kspace = kspace.conj()
             for line in self._lines:
                 samples = np.ascontiguousarray(kspace[:, line] if self._lines_first else kspace[:, :, line])
                 acquisition = ismrmrd.Acquisition(data=samples)
@@ -59,13 +69,28 @@ class FastMriFile:
 
 
 def _describing_the_array(header: ScanHeader, samples: int, lines: int, slices: int) -> ScanHeader:
-    """The header describes the scan before it was padded and centred. Images keep the data set's own orientation."""
-    stated = header.encoding_space()
-    encoding = EncodingSpace(
-        encoded=stated.encoded._replace(matrix=(samples, lines, 1)),
-        recon=stated.recon,
-        limits={"kspace_encoding_step_1": Range(0, lines - 1, lines // 2), "slice": Range(0, slices - 1, None)},
-        trajectory=stated.trajectory,
-        slice_spacing=stated.slice_spacing,
-    )
-    return replace(header, encoding_spaces=(encoding,), conjugate=False)
+    """The header describes the scan before it was padded and centred. The XML is rewritten, as `send` sends it."""
+    root = ElementTree.fromstring(header.xml)
+    namespace = root.tag[: root.tag.find("}") + 1]
+    for element in root.iter():
+        element.tag = element.tag.removeprefix(namespace)
+    root.set("xmlns", "http://www.ismrm.org/ISMRMRD")
+    space, *others = root.findall("encoding") or [SubElement(root, "encoding")]
+    for other in others:
+        root.remove(other)
+    for section in [*space.findall("parallelImaging"), *space.findall("encodingLimits")]:
+        section[:] = [item for item in section if next(item.iter("spacingBetweenSlices"), None) is not None]
+        if section.tag == "parallelImaging" and not len(section):
+            space.remove(section)
+    values = {f"encodedSpace/matrixSize/{axis}": size for axis, size in zip("xyz", (samples, lines, 1), strict=True)}
+    for counter, count in (("kspace_encoding_step_1", lines), ("slice", slices)):
+        limit = {"minimum": 0, "maximum": count - 1, "center": count // 2}
+        values |= {f"encodingLimits/{counter}/{name}": value for name, value in limit.items()}
+    for path, value in values.items():
+        reduce(_child, path.split("/"), space).text = str(value)
+    return parse_header(tostring(root, encoding="unicode"))
+
+
+def _child(parent: Element, name: str) -> Element:
+    found = parent.find(name)
+    return SubElement(parent, name) if found is None else found

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import h5py
@@ -13,11 +14,13 @@ from ismrmrd.hdf5 import acquisition_header_dtype
 
 from gadgets.mrd.fastmri import FastMriFile
 from gadgets.mrd.header import parse_header
+from gadgets.mrd.limits import Limits
 from recon_core.errors import ReconError
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_IN_USE = "the file is in use by another program, which has it open for writing"
 _BLOCK = 128  # acquisitions
-_READ_ONCE_BYTES = 2**24  # a file this small stays in memory between its two passes
+_READ_ONCE_BYTES, _READ_ONCE_RECORDS = 2**24, 2**14  # a file this small stays in memory between its two passes
 
 
 def is_hdf5(path: Path) -> bool:
@@ -38,12 +41,27 @@ def reading() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def open_hdf5(path: Path, group: str | None) -> Iterator[FastMriFile | IsmrmrdFile]:
+def open_hdf5(path: Path, group: str | None, for_noise: bool = False) -> Iterator[FastMriFile | IsmrmrdFile]:
     with contextlib.ExitStack() as stack:
         with reading():
-            file = stack.enter_context(h5py.File(path, "r", locking="best-effort"))
-            source = _find_scan(file, group, keep=path.stat().st_size <= _READ_ONCE_BYTES)
+            try:
+                file, is_in_use = h5py.File(path, "r", locking="best-effort"), False
+            except BlockingIOError:
+                file, is_in_use = _open_despite_lock(path), True
+            stack.enter_context(file)
+            source = _find_scan(file, group, for_noise, keep=path.stat().st_size <= _READ_ONCE_BYTES)
+        if is_in_use:
+            source.header = source.header.warning_of(
+                f"{_IN_USE.capitalize()}. Any lines that it has not saved yet are missing."
+            )
         yield source
+
+
+def _open_despite_lock(path: Path) -> h5py.File:
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError:
+        raise ReconError(f"{_IN_USE}; close it there first") from None
 
 
 def text_of(dataset: h5py.Dataset) -> bytes:
@@ -57,7 +75,7 @@ def holds_acquisitions(dataset: object) -> bool:
     return isinstance(dataset, h5py.Dataset) and {"head", "data", "traj"} <= set(dataset.dtype.names or ())
 
 
-def _find_scan(file: h5py.File, wanted: str | None, keep: bool) -> FastMriFile | IsmrmrdFile:
+def _find_scan(file: h5py.File, wanted: str | None, for_noise: bool, keep: bool) -> FastMriFile | IsmrmrdFile:
     groups = {"/": file}
     file.visititems(lambda name, item: groups.update({name: item} if isinstance(item, h5py.Group) else {}))
     scans = {name: group for name, group in groups.items() if holds_acquisitions(group.get("data"))}
@@ -69,27 +87,71 @@ def _find_scan(file: h5py.File, wanted: str | None, keep: bool) -> FastMriFile |
         if any("xml" in group for group in groups.values()):
             raise ReconError("it holds a header, and no acquisitions")
         raise ReconError("it is HDF5, but not ISMRMRD or fastMRI raw data")
+    adjustments = [name for name, group in scans.items() if len(scans) > 1 and _is_adjustment(group)]
     if wanted is None:
-        wanted = next(iter(scans)) if len(scans) == 1 else "dataset"
+        names = [name for name in scans if (name in adjustments) == for_noise] or list(scans)
+        wanted = names[0] if len(names) == 1 else "dataset"
         if wanted not in scans:
-            raise ReconError(f"it holds several scans; choose one with --group: {', '.join(map(repr, scans))}")
+            how = "--noise FILE:GROUP" if for_noise else "--group"
+            raise ReconError(f"it holds several scans; choose one with {how}: {', '.join(map(repr, scans))}")
     group = scans.get(wanted.strip("/") or "/")
     if group is None:
         raise ReconError(f"it has no raw data in group {wanted!r}, only in {', '.join(map(repr, scans))}")
     if "xml" not in group:
         raise ReconError("it holds acquisitions, and no ISMRMRD header")
-    return IsmrmrdFile(group, keep)
+    others = [IsmrmrdFile(other) for other in scans.values() if other != group and "xml" in other]
+    return IsmrmrdFile(group, keep, others)
+
+
+def _first_flags(group: h5py.Group) -> np.ndarray:
+    return group["data"][:_BLOCK].ravel()["head"]["flags"]
+
+
+def _have(flags: np.ndarray, *wanted: int) -> np.ndarray:
+    return flags & np.uint64(sum(1 << flag - 1 for flag in wanted)) > 0
+
+
+def _is_adjustment(group: h5py.Group) -> bool:
+    """Whether a scan begins with noise lines and nothing else but a survey of the coils."""
+    flags, noise = _first_flags(group), ismrmrd.ACQ_IS_NOISE_MEASUREMENT
+    last = group["data"][-1:].ravel()["head"]["flags"]
+    return bool(
+        _have(flags, noise).any()
+        and _have(np.r_[flags, last], noise, ismrmrd.ACQ_IS_SURFACECOILCORRECTIONSCAN_DATA).all()
+    )
 
 
 class IsmrmrdFile:
-    def __init__(self, group: h5py.Group, keep: bool) -> None:
+    """One group. If it has no noise lines, those of its noise measurement among the file's `others` come first."""
+
+    def __init__(self, group: h5py.Group, keep: bool = False, others: Sequence[IsmrmrdFile] = ()) -> None:
         self.format = f"ISMRMRD HDF5, group {group.name.strip('/')!r}"
         self.header = parse_header(text_of(group["xml"]))
-        self._records = group["data"]
-        self._kept = list(self._read()) if keep else None
+        self._group, self._records = group, group["data"]
+        Limits().check_acquisitions(len(self._records))
+        self._noise = self._noise_among(others)
+        self._kept = list(self._read()) if keep and len(self._records) <= _READ_ONCE_RECORDS else None
 
     def acquisitions(self) -> Iterator[ismrmrd.Acquisition]:
-        return self._read() if self._kept is None else iter(self._kept)
+        return itertools.chain(self._noise, self._read() if self._kept is None else self._kept)
+
+    def _noise_among(self, others: Sequence[IsmrmrdFile]) -> list[ismrmrd.Acquisition]:
+        """The noise lines of the measurement that the header names, or of the last adjustment, in our coil order."""
+        if not others or _have(_first_flags(self._group), ismrmrd.ACQ_IS_NOISE_MEASUREMENT).any():
+            return []
+        wanted, names = self.header.dependencies.get("noise"), self.header.coil_names
+        named = [other for other in others if wanted and other.header.measurement.get("measurementID") == wanted]
+        for other in named + [other for other in reversed(others) if _is_adjustment(other._group)]:
+            theirs = other.header.coil_names
+            if names and theirs and not set(names) <= set(theirs):
+                continue
+            self.format += f", with the noise lines of group {other._group.name.strip('/')!r}"
+            lines = [line for line in other._read() if line.is_flag_set(ismrmrd.ACQ_IS_NOISE_MEASUREMENT)]
+            if not (names and theirs and len(set(theirs)) == len(theirs)):
+                return lines
+            order = [theirs.index(name) for name in names]
+            return [_with_coils(line, order) for line in lines if line.active_channels == len(theirs)]
+        return []
 
     def _read(self) -> Iterator[ismrmrd.Acquisition]:
         # Whole records, even for a first pass: asked for the headers alone, HDF5 reads the samples too and leaks them.
@@ -99,6 +161,12 @@ class IsmrmrdFile:
                 heads = block["head"].astype(acquisition_header_dtype)
                 for index, (samples, trajectory) in enumerate(zip(block["data"], block["traj"], strict=True)):
                     yield _acquisition(heads[index].tobytes(), samples, trajectory, start + index)
+
+
+def _with_coils(line: ismrmrd.Acquisition, order: list[int]) -> ismrmrd.Acquisition:
+    head = line.getHead()
+    head.active_channels = len(order)
+    return ismrmrd.Acquisition(head, line.data[order], line.traj)
 
 
 def _acquisition(head_bytes: bytes, values: np.ndarray, trajectory: np.ndarray, number: int) -> ismrmrd.Acquisition:

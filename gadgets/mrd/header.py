@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
 
 from recon_core.errors import ReconError
+
+_SMALLEST_VIEW_MM = 1.0
 
 
 class Range(NamedTuple):
@@ -68,6 +70,11 @@ class ScanHeader:
     resonance_frequency: float = 0.0  #: in Hz
     coil_names: tuple[str, ...] = ()
     conjugate: bool = False  #: the vendor's directions assume the opposite Fourier sign
+    table_position: tuple[float, ...] = (0.0, 0.0, 0.0)  #: `relativeTablePosition`, in mm
+    inversion_times: tuple[float, ...] = ()  #: in ms
+    #: A user counter that numbers diffusion weightings, and the scan's count of sets. Each weighting becomes a set.
+    weighting_counter: tuple[int, int] | None = None
+    warnings: tuple[str, ...] = ()  #: about the header, or the file that holds it
 
     def encoding_space(self, index: int = 0) -> EncodingSpace:
         """The encoding space that lines refer to; the first if the header has no such space."""
@@ -77,15 +84,37 @@ class ScanHeader:
             else EncodingSpace()
         )
 
+    def echo_time(self, contrast: int) -> float | None:
+        """In ms, or None if the header lists none for this contrast. Several inversion times may share one."""
+        if len(self.echo_times) == 1 and len(self.inversion_times) > 1:
+            return self.echo_times[0]
+        return self.echo_times[contrast] if contrast < len(self.echo_times) else None
+
+    def inversion_time(self, contrast: int, set_: int) -> float | None:
+        """In ms: the only one, or that of the counter which has as many values as the header lists."""
+        times, space = self.inversion_times, self.encoding_space()
+        indices = [0] * (len(set(times)) == 1) + [
+            value for name, value in (("contrast", contrast), ("set", set_)) if value < space.count(name) == len(times)
+        ]
+        return times[indices[0]] or None if indices else None
+
+    def warning_of(self, text: str) -> ScanHeader:
+        return replace(self, warnings=(*self.warnings, text))
+
     @property
     def coils(self) -> int:
         """The stated number of receiver channels, or 0. Gadgets upstream may have made it stale."""
-        return int(_number(self.system.get("receiverChannels")))
+        return int(positive_number(self.system.get("receiverChannels")))
+
+    @property
+    def noise_bandwidth(self) -> float:
+        """The receiver's relative noise bandwidth, with Gadgetron's default."""
+        return positive_number(self.system.get("relativeReceiverNoiseBandwidth")) or 0.793
 
     @property
     def bits_stored(self) -> int:
         """The bit depth of a console's integer pixels."""
-        bits = int(_number(self.user_parameters.get("BitsStored")))
+        bits = int(positive_number(self.user_parameters.get("BitsStored")))
         return bits if 8 <= bits <= 16 else 12
 
 
@@ -102,7 +131,7 @@ def parse_header(xml: bytes | str) -> ScanHeader:
     if root.tag.lower() != "ismrmrdheader":
         raise ReconError("the header is XML, but not an ISMRMRD header")
     system = _section(root, "acquisitionSystemInformation")
-    return ScanHeader(
+    header = ScanHeader(
         xml=b'<?xml version="1.0" encoding="utf-8"?>\n' + text.encode(),
         encoding_spaces=tuple(map(_encoding, root.findall("encoding"))),
         patient=_section(root, "subjectInformation"),
@@ -119,10 +148,54 @@ def parse_header(xml: bytes | str) -> ScanHeader:
             _text(item, "dependencyType").lower(): _text(item, "measurementID")
             for item in root.iter("measurementDependency")
         },
-        echo_times=tuple(_number(item.text) for item in root.iterfind("sequenceParameters/TE")),
-        resonance_frequency=_number(_text(root, "experimentalConditions/H1resonanceFrequency_Hz")),
+        echo_times=tuple(positive_number(item.text) for item in root.iterfind("sequenceParameters/TE")),
+        resonance_frequency=positive_number(_text(root, "experimentalConditions/H1resonanceFrequency_Hz")),
         coil_names=tuple(_text(label, "coilName") for label in root.iter("coilLabel")),
         conjugate="siemens" in system.get("systemVendor", "").lower(),
+        table_position=tuple(
+            _signed(_text(root, f"measurementInformation/relativeTablePosition/{axis}")) for axis in "xyz"
+        ),
+        inversion_times=tuple(positive_number(item.text) for item in root.iterfind("sequenceParameters/TI")),
+    )
+    return _noting_the_table(_with_weightings_as_sets(_in_millimetres(header)))
+
+
+def _in_millimetres(header: ScanHeader) -> ScanHeader:
+    views = [size for space in header.encoding_spaces for size in space.recon.field_of_view[:2] if size]
+    if not views or max(views) >= _SMALLEST_VIEW_MM:
+        return header
+
+    def scaled(grid: Grid) -> Grid:  # a slice's thickness may be in millimetres all the same
+        x, y, z = grid.field_of_view
+        return grid._replace(field_of_view=(1000 * x, 1000 * y, 1000 * z if z < 0.5 else z))
+
+    spaces = (
+        replace(space, encoded=scaled(space.encoded), recon=scaled(space.recon)) for space in header.encoding_spaces
+    )
+    warning = (
+        f"The field of view is given as {max(views):g} mm, which was taken to mean metres. Positions are as given."
+    )
+    return replace(header, encoding_spaces=tuple(spaces)).warning_of(warning)
+
+
+def _with_weightings_as_sets(header: ScanHeader) -> ScanHeader:
+    counter = re.fullmatch(r"user_([0-7])", header.sequence.get("diffusionDimension", ""))
+    if counter is None:
+        return header
+    sets, weightings = (
+        header.encoding_space().limits.get(name, Range(0, 0, None)).maximum + 1 for name in ("set", counter[0])
+    )
+    limit = {"set": Range(0, sets * weightings - 1, None)}
+    spaces = tuple(replace(space, limits=space.limits | limit) for space in header.encoding_spaces)
+    return replace(header, encoding_spaces=spaces, weighting_counter=(int(counter[1]), sets))
+
+
+def _noting_the_table(header: ScanHeader) -> ScanHeader:
+    if not any(header.table_position):
+        return header
+    return header.warning_of(
+        f"The header gives a relative table position of {max(header.table_position, key=abs):g} mm. It is not applied, "
+        "so positions cannot be compared with those of scans at another table position."
     )
 
 
@@ -140,13 +213,18 @@ def _text(parent: Element, path: str) -> str:
     return (parent.findtext(path) or "").strip()
 
 
-def _number(text: str | None) -> float:
-    """A finite, non-negative number; 0 for anything else."""
+def _signed(text: str | None) -> float:
+    """A finite number; 0 for anything else."""
     try:
         value = float(text or 0)
     except ValueError:
         return 0.0
-    return value if math.isfinite(value) and value > 0 else 0.0
+    return value if math.isfinite(value) else 0.0
+
+
+def positive_number(text: str | None) -> float:
+    """A finite, non-negative number; 0 for anything else."""
+    return max(0.0, _signed(text))
 
 
 def _section(root: Element, name: str) -> dict[str, str]:
@@ -156,18 +234,18 @@ def _section(root: Element, name: str) -> dict[str, str]:
 
 def _space(encoding: Element, name: str) -> Grid:
     return Grid(
-        tuple(round(_number(_text(encoding, f"{name}/matrixSize/{axis}"))) for axis in "xyz"),
-        tuple(_number(_text(encoding, f"{name}/fieldOfView_mm/{axis}")) for axis in "xyz"),
+        tuple(round(positive_number(_text(encoding, f"{name}/matrixSize/{axis}"))) for axis in "xyz"),
+        tuple(positive_number(_text(encoding, f"{name}/fieldOfView_mm/{axis}")) for axis in "xyz"),
     )
 
 
 def _range(limit: Element) -> Range:
-    minimum, maximum, centre = (int(_number(_text(limit, name))) for name in ("minimum", "maximum", "center"))
+    minimum, maximum, centre = (int(positive_number(_text(limit, name))) for name in ("minimum", "maximum", "center"))
     return Range(minimum, max(minimum, maximum), centre or None)
 
 
 def _encoding(element: Element) -> EncodingSpace:
-    factors = [int(_number(factor.text)) for factor in element.iterfind("parallelImaging/accelerationFactor/*")]
+    factors = [int(positive_number(factor.text)) for factor in element.iterfind("parallelImaging/accelerationFactor/*")]
     return EncodingSpace(
         encoded=_space(element, "encodedSpace"),
         recon=_space(element, "reconSpace"),
@@ -176,6 +254,6 @@ def _encoding(element: Element) -> EncodingSpace:
         trajectory_name=_text(element, "trajectoryDescription/identifier"),
         acceleration=math.prod(max(factor, 1) for factor in factors) if factors else 0,
         calibration_mode=_text(element, "parallelImaging/calibrationMode").lower(),
-        multiband_factor=int(_number(_text(element, "parallelImaging/multiband/multiband_factor"))) or 1,
-        slice_spacing=_number(_text(element, ".//spacingBetweenSlices")),
+        multiband_factor=int(positive_number(_text(element, "parallelImaging/multiband/multiband_factor"))) or 1,
+        slice_spacing=positive_number(_text(element, ".//spacingBetweenSlices")),
     )

@@ -18,6 +18,7 @@ from gadgets.mrd.stream import RAW_DATA, MessageId, read_messages
 from recon_core.errors import ReconError
 
 STANDARD_INPUT = "-"
+MRD_2 = b"yardl"  #: how such a file begins
 
 _STREAM_STARTS = (MessageId.CONFIG_NAME, MessageId.CONFIG_TEXT, MessageId.HEADER, MessageId.TEXT, *RAW_DATA)
 
@@ -32,23 +33,31 @@ class Source(Protocol):
 
 
 @contextlib.contextmanager
-def open_source(path: Path | str, group: str | None = None) -> Iterator[Source]:
-    """ISMRMRD HDF5, an MRD stream, or fastMRI-style HDF5. `group` picks one of several scans in an HDF5 file."""
+def open_source(path: Path | str, group: str | None = None, *, for_noise: bool = False) -> Iterator[Source]:
+    """ISMRMRD HDF5, an MRD stream, or fastMRI-style HDF5.
+
+    `group` picks one of several scans in an HDF5 file. Without it, `for_noise` prefers a noise measurement.
+    """
     from gadgets.mrd.hdf5 import is_hdf5, open_hdf5
 
     with contextlib.ExitStack() as stack:
         try:
             file = stack.enter_context(_rereadable(path))
             with file.open("rb") as content:
-                start = content.read(2)
+                start = content.read(len(MRD_2))
         except OSError as error:
             raise ReconError(f"cannot be read: {(error.strerror or str(error)).lower()}") from None
         if not start:
             raise ReconError("it is empty")
         if is_hdf5(file):
-            yield stack.enter_context(open_hdf5(file, group))
-        elif int.from_bytes(start, "little") in _STREAM_STARTS:
+            yield stack.enter_context(open_hdf5(file, group, for_noise))
+        elif int.from_bytes(start[:2], "little") in _STREAM_STARTS:
             yield _StreamFile(file)
+        elif start == MRD_2:
+            raise ReconError(
+                "it is in the MRD 2 format, and only ISMRMRD (MRD 1) is read; convert it with mrd_to_ismrmrd, a tool "
+                "of the ismrmrd/mrd project"
+            )
         else:
             raise ReconError("it is not ISMRMRD raw data: neither HDF5 nor an MRD stream")
 

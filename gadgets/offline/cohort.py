@@ -18,6 +18,7 @@ from typing import Literal
 
 from gadgets.export import OutputOptions, export_result
 from gadgets.export.provenance import fingerprint
+from gadgets.offline.replay import summary_of
 from gadgets.pipeline.workers import Workers
 from recon_core.errors import ReconError
 from recon_core.numerics.cores import usable_cores
@@ -84,7 +85,7 @@ class _FileTask:
         from gadgets.export.result import open_result
 
         with open_result(self.output) as result:
-            made = result.provenance
+            made, errors = result.provenance, [n["text"] for n in result.notices if n["level"] == "error"]
         advice = "use --overwrite or another folder"
         if fingerprint(self.source) not in made.inputs:
             raise ReconError(f"{self.output} was made from another scan; {advice}")
@@ -94,6 +95,8 @@ class _FileTask:
         changed += [name for name in made.reading | self.reading if made.reading.get(name) != self.reading.get(name)]
         if changed:
             raise ReconError(f"{self.output} was made with other options ({', '.join(changed)}); {advice}")
+        if errors:
+            raise ReconError(f"{summary_of(errors)}; the other images are in {self.output}")
 
 
 def _failure(error: BaseException) -> Outcome:

@@ -1,4 +1,4 @@
-"""What `bayesrecon info` says: the scan goes through the same reading as for a reconstruction, short of sampling."""
+"""What `bayesrecon info` says. The scan is read and checked by the code that reconstructs it, short of sampling."""
 
 from __future__ import annotations
 
@@ -7,17 +7,21 @@ from collections.abc import Iterator
 
 from gadgets.frames.buffer import FrameBuffer, Release
 from gadgets.frames.census import Census, NoImages, take_census
-from gadgets.frames.lines import Counters, LineSorter, describe
+from gadgets.frames.lines import Counters
 from gadgets.frames.noise_scan import NoiseScan
+from gadgets.frames.sorter import LineSorter, describe
 from gadgets.layouts import layout_of
 from gadgets.layouts.base import ScanContext
 from gadgets.layouts.cartesian import times
 from gadgets.mrd.header import Grid, ScanHeader
+from gadgets.mrd.limits import LimitError
 from gadgets.mrd.sources import Source
-from gadgets.offline.replay import FILE_LIMITS
-from recon_core.calibration.block import has_calibration
+from gadgets.offline.replay import FILE_LIMITS, summary_of
 from recon_core.errors import ReconError
+from recon_core.inference.inspection import inspect
 from recon_core.settings import Settings
+
+_MOST_WARNINGS = 4  # of one frame; a volume may have one for each plane
 
 Row = tuple[str, str]
 
@@ -41,6 +45,7 @@ def describe_scan(source: Source, noise_scan: NoiseScan | None = None) -> Iterat
     readings: dict[str, Counter[str]] = defaultdict(Counter)
     warnings: dict[str, None] = {}
     refusals = []
+    found: dict[Counters, dict[str, None]] = {}  # the warnings of each frame's measurements
     scan = ScanContext(header, Settings(), FILE_LIMITS, [noise_scan or census.noise])
     for release in _releases(source, buffer, sorter):
         try:
@@ -48,8 +53,11 @@ def describe_scan(source: Source, noise_scan: NoiseScan | None = None) -> Iterat
             for label, text in plan.facts:
                 readings[label][text] += 1
             warnings |= dict.fromkeys(plan.warnings)
-            if release.frame.coils > 1 and release.reference is None and not has_calibration(plan.mask):
-                raise ReconError("there is no calibration region: the centre of k-space is not fully sampled")
+            for measurement in plan.measurements:
+                for warning in inspect(measurement, plan.settings).warnings:
+                    found.setdefault(release.frame.counters, {})[warning] = None
+        except LimitError:
+            raise
         except ReconError as error:
             refusals.append(f"{release.frame.counters}: {error}")
     for label, texts in readings.items():
@@ -57,8 +65,10 @@ def describe_scan(source: Source, noise_scan: NoiseScan | None = None) -> Iterat
             yield label, text if len(texts) == 1 else f"{text} ({count} of {texts.total()} frames)"
     for warning in [*warnings, *buffer.warnings(), *sorter.warnings()]:
         yield "Warning", warning
+    for counters, texts_of_frame in found.items():
+        yield "Warning", f"{counters}: {'; '.join(list(texts_of_frame)[:_MOST_WARNINGS])}"
     if refusals:
-        raise ReconError(refusals[0])
+        raise ReconError(summary_of(refusals))
 
 
 def _releases(source: Source, buffer: FrameBuffer, sorter: LineSorter) -> Iterator[Release]:
@@ -67,7 +77,7 @@ def _releases(source: Source, buffer: FrameBuffer, sorter: LineSorter) -> Iterat
             yield release
             buffer.note_sent(release.frame)
 
-    for count, line in enumerate(filter(None, map(sorter.sort, source.acquisitions())), 1):
+    for count, line in enumerate(sorter.lines(source.acquisitions()), 1):
         buffer.add(line)
         if count % 1024 == 0:
             yield from ready()

@@ -6,6 +6,7 @@ import contextlib
 import logging
 import math
 import sys
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -32,6 +33,7 @@ log = logging.getLogger(__name__)
 FILE_LIMITS = Limits(buffered_bytes=sys.maxsize)
 
 _PIXELS_A_WORKER = 2 * 256**2  # with less to do, a worker takes longer to start than it saves
+_MOST_NAMED = 8  # failed frames in a message; the result's notices hold them all
 _MOST_WORKERS = 16  # unless asked for: each takes memory
 
 
@@ -46,8 +48,9 @@ class Reading:
     def recorded(self) -> dict[str, object]:
         """Those that were made, under the names of their flags, as a result records them."""
         choices: dict[str, object] = {} if self.group is None else {"group": self.group}
-        if self.noise_file is not None and self.noise_file.is_file():
-            choices["noise"] = fingerprint(self.noise_file)
+        file, group = _file_and_group(self.noise_file or "")
+        if file.is_file():
+            choices["noise"] = fingerprint(file) + (f":{group}" if group else "")
         if self.undersampling is not None:
             choices["undersample"] = self.undersampling.acceleration
             choices["calibration-lines"] = self.undersampling.calibration_lines
@@ -55,9 +58,15 @@ class Reading:
         return choices
 
 
+def _file_and_group(path: Path | str) -> tuple[Path, str | None]:
+    """FILE:GROUP names a group of an HDF5 file, unless a file has that whole name."""
+    file, _, group = str(path).rpartition(":")
+    return (Path(file), group) if file and Path(file).is_file() and not Path(path).exists() else (Path(path), None)
+
+
 def read_noise(path: Path | str) -> NoiseScan:
-    """The noise lines of a file, whatever else it holds."""
-    with naming(path), open_source(path) as source:
+    """The noise lines of a file, or of FILE:GROUP, whatever else it holds."""
+    with naming(path), open_source(*_file_and_group(path), for_noise=True) as source:
         noise = NoiseScan(source.header.coil_names)
         for acquisition in filter(is_noise, source.acquisitions()):
             FILE_LIMITS.check_coils(acquisition.active_channels)
@@ -85,13 +94,16 @@ def replay_file(
     workers: int | None = 1,
     progress: Callable[[int, float], None] | None = None,
 ) -> list[Path]:
-    """Reconstruct `source` ("-" is standard input) and return the paths written. One bad slice refuses the file.
+    """Reconstruct `source` ("-" is standard input) and return the paths written.
 
+    If some slices fail, the others are written, and ReconError then names the ones that are missing.
     `workers` is a number of processes, of which 1 is this one and None as many as are worthwhile.
     `progress` is told the number of frames, and how many are done.
     """
     settings, reading = settings or Settings(), reading or Reading()
-    inputs = [Path(path) for path in (source, reading.noise_file) if path and str(path) != STANDARD_INPUT]
+    errors: list[str] = []
+    noise_file = reading.noise_file and _file_and_group(reading.noise_file)[0]
+    inputs = [Path(path) for path in (source, noise_file) if path and str(path) != STANDARD_INPUT]
     with contextlib.ExitStack() as stack:
         with naming(source):
             scan = stack.enter_context(open_source(source, reading.group))
@@ -115,18 +127,39 @@ def replay_file(
             undersampling=reading.undersampling,
             progress=progress and partial(progress, len(census.images)),
         )
-        for result in _until_an_error(stack.enter_context(contextlib.closing(results)), source):
-            if isinstance(result, Notice):
-                log.log(logging.INFO if result.level == "info" else logging.WARNING, "%s", result.text)
-                outputs.note(result.level, result.text)
-            else:
+        for result in _named(stack.enter_context(contextlib.closing(results)), source):
+            if not isinstance(result, Notice):
                 outputs.add(result)
+                continue
+            outputs.note(result.level, result.text)
+            if result.level == "error":
+                errors.append(result.text)
+            else:
+                log.log(logging.INFO if result.level == "info" else logging.WARNING, "%s", result.text)
+        if errors and not outputs.series:
+            with naming(source):
+                raise ReconError(summary_of(errors))
+    if errors:
+        with naming(source):
+            raise ReconError(f"{summary_of(errors)}; the other images were written to {output}")
     return outputs.written
 
 
-def _until_an_error(results: Iterator[SliceImages | Notice], source: Path | str) -> Iterator[SliceImages | Notice]:
+def summary_of(errors: list[str]) -> str:
+    """The errors of several frames in one line. Each begins with its frame's counters and a colon."""
+    frames = defaultdict(list)
+    for error in sorted(errors):
+        frame, _, cause = error.partition(": ")
+        frames[cause].append(frame)
+    parts = [
+        " and ".join(names[:_MOST_NAMED])
+        + (f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED))
+        + f": {cause}"
+        for cause, names in frames.items()
+    ]
+    return "; ".join(parts[:_MOST_NAMED]) + f"; and {len(parts) - _MOST_NAMED} more" * (len(parts) > _MOST_NAMED)
+
+
+def _named(results: Iterator[SliceImages | Notice], source: Path | str) -> Iterator[SliceImages | Notice]:
     with naming(source):
-        for result in results:
-            if isinstance(result, Notice) and result.level == "error":
-                raise ReconError(result.text)
-            yield result
+        yield from results

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -224,8 +225,11 @@ def header_xml(protocol: Protocol) -> str:
     )
     header = xsd.ismrmrdHeader(
         subjectInformation=xsd.subjectInformationType(patientName="TEST^PHANTOM", patientID="SIMULATED"),
+        studyInformation=xsd.studyInformationType(studyID="1"),
         measurementInformation=xsd.measurementInformationType(
-            patientPosition=xsd.patientPositionType.HFS, protocolName=f"simulated {protocol.object}"
+            measurementID=f"simulated-{zlib.crc32(repr(protocol).encode())}",
+            patientPosition=xsd.patientPositionType.HFS,
+            protocolName=f"simulated {protocol.object}",
         ),
         acquisitionSystemInformation=xsd.acquisitionSystemInformationType(
             systemVendor=_VENDOR,

@@ -1,7 +1,7 @@
 """Integer pixels for a scanner's console, on one scale and one window a series, although images are sent one at a time.
 
-A series' scale is fixed when its first image is sent. Reading runs ahead of sampling, so the raw lines of later slices
-are usually at hand by then, and say how much brighter those will be. An image that still does not fit is never
+The scales come from the scan's first frame, and from the raw lines that came before that frame's last one. They never
+depend on timing, so a scan gets the same pixels every time that it is sent. A later image that does not fit is not
 clipped: it gets a coarser slope of its own.
 """
 
@@ -11,98 +11,112 @@ import math
 import threading
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import ismrmrd
 import numpy as np
 
-from gadgets.frames.lines import LEFT_OUT, Counters, Line, is_noise
+from gadgets.frames.lines import Counters, Line, is_noise
 from gadgets.images.scaling import Scale
 from gadgets.images.series import PHASE, STD
+from gadgets.mrd.header import ScanHeader
 from gadgets.pipeline import Notice, SliceImages
 
 _HEADROOM_ALL_SEEN, _HEADROOM_MORE_TO_COME = 1.5, 4.0
 _LARGEST_STD_GAIN = 4.0  # the map follows the noise more than the signal
+_NOISE_STEPS = 8  # pixel values for each σ are enough, so a first slice of air leaves room for tissue
+
+
+class _Outlook(NamedTuple):
+    """What the lines said when a frame's last one came."""
+
+    brightness: float  #: of that frame
+    brightest: float  #: of any frame
+    frames: int  #: that had begun
 
 
 class Console:
-    """Turns one scan's float images into integers of `bits` bits, with pixel × RescaleSlope the float value."""
+    """Turns one scan's float images into integers, with pixel × RescaleSlope the float value."""
 
-    def __init__(self, bits: int) -> None:
-        self._bits = min(bits, 15)  # Gadgetron's DICOM files declare their 16 bits as signed
+    def __init__(self, header: ScanHeader) -> None:
+        self._header = header
+        self._bits = min(header.bits_stored, 15)  # Gadgetron's DICOM files declare their 16 bits as signed
+        space = header.encoding_space()
+        self._announced = math.prod(map(space.count, Counters._fields)) if "slice" in space.limits else math.inf
         self._scales: dict[int, Scale] = {}
-        self._brightness: dict[Counters, float] = {}
-        self._partitions: set[int] = set()
-        self._all_seen = False
+        self._outlooks: dict[Counters, _Outlook] = {}  # in the order of the frames' first lines
+        self._brightest = 0.0
         self._lock = threading.Lock()
 
     def watch(self, acquisitions: Iterable[ismrmrd.Acquisition]) -> Iterator[ismrmrd.Acquisition]:
-        """Pass the lines through, noting how bright each slice will be, until the scales are fixed."""
+        """Pass the lines through, noting how bright each frame will be, until the scales are fixed."""
         for acquisition in acquisitions:
-            if not self._scales:
-                self._note(acquisition)
+            if not self._scales and not is_noise(acquisition):
+                self._note(Line(acquisition, self._header))
             yield acquisition
-        self._all_seen = True
 
     def convert(self, results: Iterable[SliceImages | Notice]) -> Iterator[ismrmrd.Image | Notice]:
-        """The integer images of `results`. The first volume of a 3-D scan waits for all of its planes."""
+        """The integer images of `results`. Those that are done before the first frame's wait for it."""
         waiting: list[SliceImages] = []
+        failed: set[Counters | None] = set()
         for result in results:
             if isinstance(result, Notice):
+                failed.add(result.frame)
                 yield result
-                continue
-            waiting.append(result)
-            if self._scales or len(self._partitions) < 2 or _volume(result) != _volume(waiting[0]):
-                yield from self._release(waiting)
-                waiting = []
-        yield from self._release(waiting)
+            else:
+                waiting.append(result)
+            if not self._scales:
+                self._fix_scales(waiting, failed)
+            while self._scales and waiting:
+                yield from self._converted(waiting.pop(0))
+        if waiting:  # the first frame had no image, as the body coil's has none
+            self._fix_scales(waiting, set(self._outlooks) - {result.frame for result in waiting})
+            for result in waiting:
+                yield from self._converted(result)
 
-    def _note(self, acquisition: ismrmrd.Acquisition) -> None:
-        """Add the peak of the line's profile to its slice's sum, which bounds its brightest pixel up to a factor."""
-        line = Line(acquisition)
-        if is_noise(acquisition) or line.is_calibration_only or not line.kept.size:
-            return
-        if any(acquisition.is_flag_set(flag) for flag in LEFT_OUT.values()) or not np.isfinite(line.kept).all():
+    def _note(self, line: Line) -> None:
+        """Add the peak of the line's profile to its frame's sum, which bounds its brightest pixel up to a factor."""
+        if line.is_calibration_only or line.reason_to_leave_out or not np.isfinite(line.kept).all():
             return
         peak = float(np.linalg.norm(np.fft.fft(line.kept.astype(np.complex128)), axis=0).max())
         with self._lock:
-            self._brightness[line.counters] = self._brightness.get(line.counters, 0.0) + peak
-            self._partitions.add(line.position[0])
+            brightness = peak + self._outlooks.setdefault(line.counters, _Outlook(0, 0, 0)).brightness
+            self._brightest = max(self._brightest, brightness)
+            self._outlooks[line.counters] = _Outlook(brightness, self._brightest, len(self._outlooks))
 
-    def _release(self, results: list[SliceImages]) -> Iterator[ismrmrd.Image | Notice]:
-        for result in results:
-            for image in result.images:
-                series = image.image_series_index
-                if series not in self._scales:
-                    self._scales[series] = self._plan(series, results)
-                scale = self._scales[series]
-                if (span := _peak(image) - scale.intercept) > scale.slope * scale.largest_pixel:
-                    scale = _holding(span, scale)
-                    yield Notice(
-                        "warning",
-                        f"{result.counters} is too bright for the scale of series {series}, and has its own slope",
-                    )
-                yield _integer_image(image, scale)
+    def _fix_scales(self, done: list[SliceImages], passed_over: set[Counters | None] | set[Counters]) -> None:
+        """Do so if all the slices of the first frame that is not `passed_over` are done."""
+        with self._lock:
+            frame, outlook = next((item for item in self._outlooks.items() if item[0] not in passed_over), (None, None))
+        slices = [result for result in done if result.frame == frame]
+        if outlook is not None and slices and not slices[-1].remaining:
+            numbers = {image.image_series_index for image in slices[0].images}
+            self._scales = {number: self._plan(number, slices, outlook) for number in numbers}
 
-    def _plan(self, series: int, results: list[SliceImages]) -> Scale:
+    def _plan(self, series: int, slices: list[SliceImages], outlook: _Outlook) -> Scale:
         if series == PHASE.number:
             return Scale.fit([np.array([-np.pi, np.pi * 1.001])], self._bits)
-        images = [image for result in results for image in result.images if image.image_series_index == series]
+        images = [image for result in slices for image in result.images if image.image_series_index == series]
         fitted = Scale.fit((image.data for image in images), self._bits)
-        with self._lock:
-            own = max(self._brightness.get(result.counters, 0.0) for result in results)
-            gain = max(self._brightness.values()) / own if own else 1.0
-            is_alone = len(self._brightness) == 1
-        headroom = _HEADROOM_MORE_TO_COME if not self._all_seen else 1.0 if is_alone else _HEADROOM_ALL_SEEN
-        window_gain = gain
+        gain = window_gain = outlook.brightest / outlook.brightness
+        is_more_to_come = outlook.frames < self._announced
+        headroom = _HEADROOM_MORE_TO_COME if is_more_to_come else 1.0 if outlook.frames == 1 else _HEADROOM_ALL_SEEN
+        least_span = is_more_to_come * fitted.largest_pixel * slices[0].diagnostics.thermal_noise_std / _NOISE_STEPS
         if series == STD.number:
             gain, window_gain = min(gain, _LARGEST_STD_GAIN), min(math.sqrt(gain), _LARGEST_STD_GAIN)
-            headroom **= 1.5
-        span = (max(map(_peak, images)) - fitted.intercept) * gain * headroom
+            headroom, least_span = headroom**1.5, 0
+        span = max((max(map(_peak, images)) - fitted.intercept) * gain * headroom, least_span)
         return _holding(span or 1.0, replace(fitted, window_high=fitted.window_high * window_gain))
 
-
-def _volume(result: SliceImages) -> Counters:
-    return result.counters._replace(slice=0)
+    def _converted(self, result: SliceImages) -> Iterator[ismrmrd.Image | Notice]:
+        for image in result.images:
+            series = image.image_series_index
+            scale = self._scales[series]
+            if (span := _peak(image) - scale.intercept) > scale.slope * scale.largest_pixel:
+                scale = _holding(span, scale)
+                text = f"{result.counters} is too bright for the scale of series {series}, and has its own slope"
+                yield Notice("warning", text)
+            yield _integer_image(image, scale)
 
 
 def _peak(image: ismrmrd.Image) -> float:
@@ -110,7 +124,7 @@ def _peak(image: ismrmrd.Image) -> float:
 
 
 def _holding(span: float, scale: Scale) -> Scale:
-    """`scale` with the finest round slope that holds `span`, which seldom changes with the slice that is done first."""
+    """`scale` with the finest round slope that holds `span`."""
     least = span / scale.largest_pixel
     slopes = (float(f"{step}e{math.floor(math.log10(least))}") for step in (1, 1.5, 2, 3, 5, 7, 10, 15))
     return replace(scale, slope=next(slope for slope in slopes if slope >= least))

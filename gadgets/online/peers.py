@@ -9,6 +9,7 @@ import ismrmrd
 from gadgets.frames.noise_scan import NoiseScan
 from gadgets.mrd.header import ScanHeader
 from gadgets.mrd.stream import MAX_MESSAGE_BYTES, Message, MessageId, text_message
+from gadgets.online.health import HEALTH_QUERY, health
 from gadgets.online.session import Session
 from recon_core.errors import ReconError
 from recon_core.version import VERSION
@@ -31,7 +32,9 @@ class ClientSession(Session):
     def _take_other(self, message: Message) -> None:
         self._has_sent_images |= message.id in _IMAGES
         if message.id is MessageId.QUERY:
-            answer = f"bayesrecon {VERSION}".encode()
+            answer = (
+                health(self._service.workers) if message.text == HEALTH_QUERY else f"bayesrecon {VERSION}"
+            ).encode()
             self._link.send(Message(MessageId.RESPONSE, message.body[8:16] + struct.pack("<Q", len(answer)) + answer))
 
     def _earlier_noise(self, header: ScanHeader) -> NoiseScan | None:

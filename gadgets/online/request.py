@@ -19,8 +19,9 @@ from recon_core.settings import Option, Settings, find_option
 
 GADGET = "gadgets.bayesian_recon"
 
-#: The one option that exists only online. Files always hold floats.
+# The options that exist only online.
 PIXELS = Option("pixels", str, "float", "type of the returned pixels", choices=("float", "integer"))
+NOISE_ADJUST = Option("noise-adjust", bool, False, "the chain has NoiseAdjust before the gadget")
 
 
 @dataclass
@@ -28,6 +29,7 @@ class Request:
     """Options lie over the preset, and the preset over the server's own settings. Later messages win."""
 
     pixels: str
+    noise_adjust: bool = False
     preset: str = "default"
     options: dict[str, object] = field(default_factory=dict)
 
@@ -102,13 +104,16 @@ class Request:
             self.preset = str(value)
         elif name == PIXELS.name:
             self.pixels = PIXELS.parse(value)
+        elif name == NOISE_ADJUST.name:
+            self.noise_adjust = NOISE_ADJUST.parse(value)
         else:
             self.options[name] = find_option(name).parse(value)
 
 
 def _canonical(name: str) -> str:
     name = name[:80].strip()
-    return name.lower() if name.lower() in ("config", PIXELS.name) else find_option(name).name
+    online = {"config": "config", "pixels": PIXELS.name, "noiseadjust": NOISE_ADJUST.name}
+    return online.get(re.sub("[-_]", "", name.lower())) or find_option(name).name
 
 
 def _is_ours(external: Element) -> bool:

@@ -60,6 +60,7 @@ class Service:
     workers: Workers | None = None
     noise_memory: NoiseMemory = field(default_factory=NoiseMemory)
     save_directory: Path | None = None
+    noise_adjust: bool = False  #: the default of the option of that name
 
 
 class Session(ABC):
@@ -86,7 +87,7 @@ class Session(ABC):
 
     def __init__(self, link: Link, service: Service, name: str) -> None:
         self._link, self._service, self._name = link, service, name
-        self._request = Request(pixels=self.default_pixels)
+        self._request = Request(self.default_pixels, service.noise_adjust)
         self._header: ScanHeader | None = None
         self._noise_scan = NoiseScan()
         self._started = False
@@ -143,7 +144,7 @@ class Session(ABC):
         header, service = self._header, self._service
         settings = self._request.settings(service.settings)
         self._tell("info", f"bayesrecon {VERSION}: sampler {settings.sampler}, prior {settings.chosen_prior}")
-        console = Console(header.bits_stored) if self._request.pixels == "integer" else None
+        console = Console(header) if self._request.pixels == "integer" else None
         lines = itertools.chain(leading, lines)
         results = reconstruct_scan(
             header,
@@ -154,6 +155,7 @@ class Session(ABC):
             workers=service.workers,
             limits=service.limits,
             progress=self._check_peer,
+            noise_adjust=self._request.noise_adjust,
         )
         try:
             with contextlib.closing(results):
@@ -197,7 +199,7 @@ class Session(ABC):
             if self._header is None:
                 raise StreamError("raw data came before the ISMRMRD header")
             if message.id is MessageId.BUCKET:
-                from gadgets.mrd.bundles import waveforms_of_bucket
+                from gadgets.mrd.buckets import waveforms_of_bucket
 
                 for waveform in waveforms_of_bucket(message.body):
                     self._take(waveform)

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import ismrmrd
 
 from gadgets.frames.buffer import FrameBuffer
-from gadgets.frames.lines import LineSorter
+from gadgets.frames.sorter import LineSorter
 
 
 class Intake:
@@ -54,6 +54,8 @@ class Intake:
                     if self._stopped:
                         return
             with self.lock:
+                for line in self._sorter.finish():
+                    self._buffer.add(line)
                 self._buffer.close()
         except BaseException as error:
             self.error = error

@@ -11,9 +11,9 @@ import ismrmrd
 
 from gadgets.frames.buffer import FrameBuffer
 from gadgets.frames.census import Census
-from gadgets.frames.lines import LineSorter
 from gadgets.frames.noise_scan import NoiseScan
 from gadgets.frames.refusals import check_sizes
+from gadgets.frames.sorter import LineSorter
 from gadgets.images.numbering import Numbering
 from gadgets.images.slices import SliceImages
 from gadgets.layouts.base import ScanContext
@@ -45,6 +45,7 @@ def reconstruct_scan(
     census: Census | None = None,
     undersampling: Undersampling | None = None,
     progress: Callable[[float], None] | None = None,
+    noise_adjust: bool = False,
 ) -> Generator[SliceImages | Notice, None, None]:
     """Yield each slice as soon as it is done, while `acquisitions` is read on another thread.
 
@@ -54,13 +55,14 @@ def reconstruct_scan(
     `noise` is an earlier noise scan, for a scan that has none. `own_noise` is filled with the scan's noise lines.
     `workers` of None samples in this process. `census` is a first pass over the same acquisitions; without one, the
     stream is live, and a slice whose lines go on after its image was sent is sent again under the same index.
-    `progress` is told how many frames are done, fractions included.
+    `progress` is told how many frames are done, fractions included. `noise_adjust` says that the lines have
+    passed Gadgetron's NoiseAdjust, whose noise level then applies if the data agree with it.
     """
     limits = limits or Limits()
     check_sizes(header, limits)
     sorter = LineSorter(header, limits, NoiseScan(header.coil_names) if own_noise is None else own_noise)
     with ThisProcess() as here:
-        context = ScanContext(header, settings, limits, [noise] if noise else [], undersampling)
+        context = ScanContext(header, settings, limits, [noise] if noise else [], undersampling, noise_adjust)
         scan = _Scan(context, sorter, workers or here, census)
         try:
             yield from scan.run(acquisitions, progress)
@@ -111,7 +113,7 @@ class _Scan:
             task.abandon()
 
     def _noise_scan(self) -> NoiseScan:
-        return self._census.noise if self._census else self._sorter.noise
+        return self._census.noise if self._census else self._sorter.noise_scan
 
     def _take_finished(self) -> FrameTask | None:
         """Restart the tasks whose frames have received more lines, and return one whose images can be sent."""
@@ -138,7 +140,7 @@ class _Scan:
             if task is None:
                 return
             if task.unsubmitted:
-                task.submit_next(self._pool, self._threads(running + task.unsubmitted), self._intake.news.set)
+                task.submit_next(self._pool, self, self._threads(running + task.unsubmitted), self._intake.news.set)
 
     def _threads(self, measurements: int) -> int:
         """The cores are shared among the workers, unless a lone slice can have them all."""
@@ -152,7 +154,8 @@ class _Scan:
             return None
         with self._intake.lock:
             self._context.limits.check_images(self._buffer.frame_count)
-            release = self._buffer.release()
+            must_wait = self._census is None and not self._buffer.closed and self._sorter.is_in_doubt
+            release = None if must_wait else self._buffer.release()
             if release is None:
                 self._context.limits.check_buffered(self._buffer.held_bytes)
                 self._intake.ask_for_more()

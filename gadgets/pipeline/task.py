@@ -5,11 +5,12 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable
 from concurrent.futures import Future
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Protocol
 
 from gadgets.frames.buffer import Release
+from gadgets.frames.lines import Counters
 from gadgets.images.slices import Placement, SliceImages, make_images
 from gadgets.layouts import layout_of
 from gadgets.layouts.base import ScanContext
@@ -21,7 +22,7 @@ from recon_core.result import Progress, Reconstruction
 
 log = logging.getLogger(__name__)
 
-DEBUG_HINT = "--debug logs the traceback"
+_DEBUG_HINT = "--debug logs the traceback"
 
 
 @dataclass(frozen=True)
@@ -30,12 +31,13 @@ class Notice:
 
     level: str  #: "info", "warning" or "error"
     text: str
+    frame: Counters | None = field(default=None, compare=False)  #: that an error has left without images
 
 
 class Pool(Protocol):
     count: int
 
-    def submit(self, function: Any, *arguments: Any, progress: Progress) -> Future[Any]: ...
+    def submit(self, function: Any, *arguments: Any, progress: Progress, client: object) -> Future[Any]: ...
 
 
 class FrameTask:
@@ -46,7 +48,7 @@ class FrameTask:
         self.noise_lines = scan.noise_scans[0].lines  #: how many the scan had when the task began
         self.futures: list[Future[Reconstruction]] = []
         self.warnings: list[str] = []  #: about the raw data
-        self._place, self._settings = place, scan.settings
+        self._place, self._settings, self._header = place, scan.settings, scan.header
         self._fractions: list[float] = []  # of each measurement that is done
         self._error: Exception | None = None
         self._abandoned = False
@@ -77,14 +79,14 @@ class FrameTask:
         parts = [1.0 if future.done() else part for future, part in zip(self.futures, self._fractions, strict=False)]
         return sum(parts) / max(len(self._fractions), 1)
 
-    def submit_next(self, pool: Pool, threads: int, when_done: Callable[[], None]) -> None:
+    def submit_next(self, pool: Pool, client: object, threads: int, when_done: Callable[[], None]) -> None:
         try:
             measurement = next(self._plan.measurements)
         except ReconError as error:
             self._error = error
             return
         settings, progress = replace(self._plan.settings, threads=threads), partial(self._progress, len(self.futures))
-        self.futures.append(pool.submit(solve, measurement, settings, progress=progress))
+        self.futures.append(pool.submit(solve, measurement, settings, progress=progress, client=client))
         self.futures[-1].add_done_callback(lambda _: when_done())
 
     def _progress(self, index: int, done: int, budget: int) -> None:
@@ -111,10 +113,12 @@ class FrameTask:
             result = self._layout.join(self._plan, [future.result() for future in self.futures])
         except ReconError as error:
             log.debug("%s was refused", counters, exc_info=True)
-            return [Notice("error", f"{counters}: {error}")]
+            return [Notice("error", f"{counters}: {error}", counters)]
         except Exception as error:
             log.debug("%s failed", counters, exc_info=True)
-            return [Notice("error", f"{counters}: unexpected {type(error).__name__}: {error} ({DEBUG_HINT})")]
+            return [
+                Notice("error", f"{counters}: unexpected {type(error).__name__}: {error} ({_DEBUG_HINT})", counters)
+            ]
         notices = []
         if result.diagnostics.warnings:
             notices.append(Notice("warning", f"{counters}: {' '.join(result.diagnostics.warnings)}"))
@@ -126,5 +130,5 @@ class FrameTask:
             text += "; zero filling gives {zero_filled_nrmse:.4f}"
             notices.append(Notice("info", f"{counters}: {text.format(**figures)}"))
         result = replace(result, diagnostics=diagnostics)
-        placement = Placement(plan.head, plan.spacing, counters, self._place)
+        placement = Placement(plan.head, plan.spacing, counters, self._place, self._header.echo_time(counters.contrast))
         return [*notices, *make_images(result, plan.mask, placement, self._settings, figures)]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import itertools
+import logging
 import os
 import pickle
 import signal
@@ -29,8 +30,9 @@ class Worker:
 
     def __init__(self, warm: bool) -> None:
         single = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+        level = str(logging.getLogger("recon_core").getEffectiveLevel())
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "gadgets.pipeline.worker_process", *(["warm"] if warm else [])],
+            [sys.executable, "-P", "-m", "gadgets.pipeline.worker_process", level, *(["warm"] if warm else [])],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | single | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},

@@ -6,6 +6,7 @@ Out: (task id, "progress" or "result" or "error", pickled value).
 
 from __future__ import annotations
 
+import logging
 import os
 import pickle
 import queue
@@ -49,6 +50,8 @@ def _pickled_error(error: Exception) -> bytes:
 
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the pool decides when its workers end
+    logging.basicConfig(format="worker: %(message)s")
+    logging.getLogger("recon_core").setLevel(int(sys.argv[1]))
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints must not land among the replies
     sending = threading.Lock()

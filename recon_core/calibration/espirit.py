@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
+from typing import Any
 
 import numpy as np
 
 from recon_core.numerics.fourier import resize
+from recon_core.numerics.kernel_cache import use_cache
 from recon_core.numerics.libraries import sigpy_mri
 
 _GRID = 32  # a grid of 80 changes the error of an image by less than 1%
@@ -34,7 +38,7 @@ def espirit(block: np.ndarray) -> tuple[Eigenmaps, Eigenmaps]:
     matrix = windows.transpose(1, 2, 0, 3, 4).reshape(-1, coils * kernel_width**2)
     noise_edge = np.sqrt(2) * np.sqrt(matrix.shape).sum()  # the largest singular value of pure noise
     threshold = float(np.clip(1.5 * noise_edge / _largest_singular_value(matrix), _LEAST_THRESHOLD, 0.5))
-    calibration = sigpy_mri().app.EspiritCalib(
+    calibration = _sigpy_espirit()(
         resize(block / np.abs(block).max(), (_GRID, _GRID)).astype(np.complex64),
         calib_width=width,
         kernel_width=kernel_width,
@@ -47,6 +51,15 @@ def espirit(block: np.ndarray) -> tuple[Eigenmaps, Eigenmaps]:
     maps, eigenvalues = calibration.run()
     first = Eigenmaps(np.nan_to_num(maps), np.nan_to_num(eigenvalues.real).reshape(_GRID, _GRID), width)
     return first, _next_eigenmaps(calibration.alg.A, first)
+
+
+@cache
+def _sigpy_espirit() -> Any:
+    """sigpy's class. Its own compiled loops get our cache, which survives a read-only folder."""
+    espirit_class = sigpy_mri().app.EspiritCalib
+    for item in vars(importlib.import_module("sigpy.block")).values():
+        use_cache(item)
+    return espirit_class
 
 
 def _next_eigenmaps(operator: Callable[[np.ndarray], np.ndarray], first: Eigenmaps) -> Eigenmaps:

@@ -116,9 +116,15 @@ def whitening(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def noise_gain(kspace: np.ndarray, mask: np.ndarray, covariance: np.ndarray) -> float:
-    """The noise level of k-space (coil, ky, kx) over that of `covariance`; 1 if signal hides it everywhere."""
+    """The noise level of k-space (coil, ky, kx) over that of `covariance`.
+
+    It is 1 unless the quietest samples behave as noise does: flat across k-space, and white under that covariance.
+    """
     samples = _quiet_samples(kspace, mask)
     white = np.tensordot(whitening(covariance)[0], samples, 1)
-    return (
-        float(np.sqrt(np.mean(np.abs(white) ** 2) / 2)) if white[0].size >= _FEWEST_SAMPLES and _is_flat(white) else 1.0
+    is_noise = (
+        white[0].size >= _FEWEST_SAMPLES
+        and _is_flat(white)
+        and _are_proportional(_covariance(white), np.eye(len(white)))
     )
+    return float(np.sqrt(np.mean(np.abs(white) ** 2) / 2)) if is_noise else 1.0

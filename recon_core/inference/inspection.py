@@ -65,7 +65,8 @@ def _noise(measurement: Measurement, settings: Settings) -> tuple[np.ndarray, st
     if measurement.rejected is not None and (sound := counts * ~measurement.rejected.any(1, keepdims=True)).any():
         counts = sound
     if given is not None:
-        gain = noise_gain(kspace, counts, given)
+        can_tell = len(kspace) > 1 or measurement.columns is None  # one coil's plane has too little air to show noise
+        gain = noise_gain(kspace, counts, given) if can_tell else 1.0
         differs = gain > LARGEST_NOISE_GAIN or _LEAST_NOISE_GAIN < gain < 1 / LARGEST_NOISE_GAIN
         return given, "noise scan", gain if differs else 1.0
     covariance = estimate_noise_covariance(kspace, counts)
@@ -78,7 +79,7 @@ def _rejections(measurement: Measurement) -> list[str]:
     if measurement.rejected is None:
         return []
     rows, columns = measurement.rows, measurement.columns
-    is_whole = measurement.rejected.any(1) & ~measurement.kept_counts.any(1)
+    is_whole = np.asarray(measurement.rejected.any(1) & ~measurement.kept_counts.any(1))
     in_rows, in_columns = np.nonzero(measurement.rejected & ~is_whole[:, None])
     warnings = []
     if is_whole.any():

@@ -86,7 +86,7 @@ def whitened(site, scan, tmp_path):
 
 def test_the_chains_tested_here_are_all_there_are():
     names = {path.stem.removeprefix("bayesrecon") for path in chain_paths()}
-    assert names == {"", "_paper", "_connect", "_scanner", "_dicom", "_distributed"}
+    assert names == {"", "_paper", "_connect", "_scanner", "_dicom", "_distributed", "_generic"}
 
 
 @pytest.mark.parametrize(

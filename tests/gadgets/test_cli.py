@@ -139,13 +139,27 @@ def test_wrong_options(scan, tmp_path, capsys, words, cause):
     assert list(tmp_path.iterdir()) == [scan]
 
 
-def test_one_bad_slice_leaves_no_result(tmp_path, capsys):
-    lines = lines_of(FULL) + lines_of(FULL, range(0, ROWS, 2), slice=1)
-    scan = write_hdf5(tmp_path / "scan.h5", HEADER, lines)
-    line = refusal(capsys, "recon", scan, "-o", tmp_path / "out.h5", *QUICK)
-    assert "scan.h5: slice 1" in line and "calibration" in line
+@pytest.mark.parametrize(
+    ("bad", "cause"),
+    [
+        (lines_of(FULL, range(0, ROWS, 2), slice=1), "calibration"),
+        (lines_of(np.where(np.arange(ROWS)[:, None] == 4, np.nan, FULL), slice=1), "line 4 holds NaN"),
+    ],
+)
+def test_a_bad_slice_is_named_and_the_others_are_written(tmp_path, capsys, bad, cause):
+    scan = write_hdf5(tmp_path / "scan.h5", HEADER, lines_of(FULL) + bad + lines_of(2 * FULL, slice=2))
+    assert main(["recon", str(scan), "-o", str(tmp_path / "out.h5"), "--dicom", "--nifti", *QUICK]) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "scan.h5: slice 1" in line and cause in line and "the other images were written" in line
+    means, _ = series(tmp_path / "out.h5")
+    assert means.sum((1, 2)) / means[0].sum() == pytest.approx([1, 2], rel=0.02)
+    assert cause in refusal(capsys, "info", scan)
+
+
+def test_a_scan_whose_every_slice_is_bad_leaves_no_result(tmp_path, capsys):
+    scan = write_hdf5(tmp_path / "scan.h5", HEADER, lines_of(FULL, range(0, ROWS, 2)))
+    assert "calibration" in refusal(capsys, "recon", scan, "-o", tmp_path / "out.h5", *QUICK)
     assert list(tmp_path.iterdir()) == [scan]
-    assert "calibration" in refusal(capsys, "info", scan)
 
 
 def test_info(tmp_path, capsys):
@@ -180,7 +194,7 @@ def test_help_loads_nothing_heavy():
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("koma_epi.mrd", "not Cartesian"),
+        ("marge_mrd2.mrd", "MRD 2 format"),
         ("spiral.h5", "not Cartesian"),
         ("protocol_only.h5", "hold no samples"),
         ("images_only.h5", "holds images, and no raw data"),

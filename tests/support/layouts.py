@@ -6,8 +6,8 @@ import ismrmrd
 import numpy as np
 
 from gadgets.frames.buffer import FrameBuffer
-from gadgets.frames.lines import LineSorter
 from gadgets.frames.noise_scan import NoiseScan
+from gadgets.frames.sorter import LineSorter
 from gadgets.images.slices import SliceImages
 from gadgets.layouts.assembly import assemble
 from gadgets.mrd.header import parse_header
@@ -144,7 +144,7 @@ def assembled(header, lines):
     """Every frame's k-space by its counters, as the pipeline would hand it to the sampler."""
     header = parse_header(header.xml) if isinstance(header, Header) else header
     buffer, sorter = FrameBuffer(header), LineSorter(header, Limits(), NoiseScan())
-    for line in filter(None, map(sorter.sort, lines)):
+    for line in sorter.lines(lines):
         buffer.add(line)
     buffer.close()
     releases = iter(buffer.release, None)

@@ -66,7 +66,8 @@ def from_ismrmrd(folder):
 
 
 def from_dicom(folder):
-    for item in map(pydicom.dcmread, sorted(folder.glob("out_dicom/mean_*"))):
+    files = sorted(folder.glob("out_dicom/mean_*"))
+    for item in (pydicom.dcmread(files[depth]) for depth in (0, 2, 1)):
         along_row, along_column = np.reshape(item.ImageOrientationPatient, (2, 3))
         down, across = item.PixelSpacing
         places = points(np.array(item.ImagePositionPatient), across * along_row, down * along_column)

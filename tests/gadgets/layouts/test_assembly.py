@@ -284,7 +284,7 @@ def test_measured_siemens_scan_has_its_spine_coil_at_the_back(shared):
 
 def test_slices_under_one_counter_give_a_warning():
     lines = lines_of(FULL) + lines_of(2 * FULL, position=(0, 0, 12))
-    assert "12 mm apart" in one_frame(HEADER, lines).warnings[0]
+    assert "12 mm apart" in one_frame(HEADER, lines).warnings[-1]
 
 
 @pytest.mark.parametrize(

@@ -116,7 +116,6 @@ def parameter(name, value):
         (HEADER.but(extra=parameter("MultiBandFactor", 3)), LINES, "multi-slice"),
         (HEADER, with_trajectory(lambda k, row: (k * np.cos(row), k * np.sin(row))), "not parallel"),
         (HEADER, with_trajectory(lambda k, row: (np.sin(3 * k), 0 * k + row)), "unevenly sampled"),
-        (HEADER, [*LINES, acquisition(np.full((4, COLUMNS), np.nan), 3, slice=2)], "slice 2: line 3 holds NaN"),
         (HEADER, lines_of(0 * FULL), "all zero"),
         (HEADER, noise_lines(noise((2, 4, 64))), "only 2 noise"),
         (HEADER.but(recon=(60000, 40, 1)), LINES, "matrix.*exceeds the limit"),
@@ -146,7 +145,6 @@ def test_fastmri(tmp_path, coils, masked):
         if masked:
             file["mask"] = np.isin(np.arange(ROWS), KEPT)
     with open_source(tmp_path / "file1.h5") as source:
-        assert not source.header.conjugate
         frames = list(assembled(source.header, source.acquisitions()).values())
     rows = [row for row in (KEPT if masked else range(ROWS)) if 3 <= row < ROWS - 2]
     assert [frame.head.position[2] for frame in frames] == [-2.5, 2.5]

@@ -96,8 +96,8 @@ def test_lines_after_the_image_has_left_bring_a_second_one():
     results = stream(pausing(lines_of(FULL, last=True), received, lines_of(3 * FULL, average=1)))
     first = next(results)
     received.set()
-    warning, second = results
-    assert "sent again" in warning.text
+    *warnings, second = results
+    assert "sent again" in warnings[-1].text
     assert second.images[0].image_index == first.images[0].image_index
     np.testing.assert_allclose(pixels(second), 2 * pixels(first), rtol=1e-4)
 

@@ -56,7 +56,7 @@ def test_compression_drops_only_what_is_near_the_noise():
     kept = principal_coils(block)
     assert len(kept) == 3
     np.testing.assert_allclose(np.linalg.norm(kept @ directions[:, :3], axis=0), 1, atol=0.02)
-    assert len(principal_coils(block, 5)) == 5
+    assert len(principal_coils(block, at_least=5)) == 5
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,42 @@
+"""The keys of a BIDS sidecar that a scan's header can fill. None of them holds patient details."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from gadgets.export.geometry import Geometry
+from gadgets.export.result import StoredSeries
+from gadgets.export.timing import timing_of
+from gadgets.images.series import PHASE
+from gadgets.mrd.header import ScanHeader, positive_number
+
+
+def bids_keys(series: StoredSeries, rows: Sequence[int], geometry: Geometry, header: ScanHeader) -> dict[str, object]:
+    """For a file whose fourth axis holds these rows. Times are in seconds; one that varies is a list."""
+    echo, inversion, trigger = zip(*(timing_of(series.headers, row, header) for row in rows), strict=True)
+    space = header.encoding_space()
+    keys = {
+        "Modality": "MR",
+        "Manufacturer": header.system.get("systemVendor"),
+        "ManufacturersModelName": header.system.get("systemModel"),
+        "MagneticFieldStrength": positive_number(header.system.get("systemFieldStrength_T")),
+        "ImagingFrequency": header.resonance_frequency / 1e6,
+        "MRAcquisitionType": "3D" if space.encoded.matrix[2] > 2 else "2D",
+        "RepetitionTime": _seconds([positive_number(header.sequence.get("TR"))]),
+        "EchoTime": _seconds(echo),
+        "InversionTime": _seconds(inversion),
+        "TriggerDelayTime": _seconds(trigger),
+        "FlipAngle": positive_number(header.sequence.get("flipAngle_deg")),
+        "SliceThickness": round(float(geometry.spacing[2]), 6),
+        "ParallelReductionFactorInPlane": space.acceleration if space.encoded.matrix[2] <= 2 else None,
+        "PhaseEncodingAxis": "j",  # the header does not give its sign, which PhaseEncodingDirection would need
+        "Units": "rad" if series.index == PHASE.number else "arbitrary",
+    }
+    return {name: value for name, value in keys.items() if value} | {"OrientationKnown": geometry.is_oriented}
+
+
+def _seconds(times: Sequence[float | None]) -> float | list[float] | None:
+    seconds = [round(time / 1000, 9) for time in times if time is not None]
+    if len(seconds) < len(times):
+        return None
+    return seconds[0] if len(set(seconds)) == 1 else seconds

@@ -1,0 +1,34 @@
+"""A constant that the receiver adds to every sample. It becomes a false bright point at the centre of the image."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from gadgets.layouts.placing import KSpace
+from recon_core.numerics.fourier import centred, to_image
+
+_OVER_ALL_OTHERS = 8.0  # the central point's power over that of any other in its row
+_OVER_THE_MEDIAN = 20.0
+
+
+def remove_offset(kspace: KSpace, is_in_noise_scan: bool) -> None:
+    """Subtract it if the noise scan shows one too. Otherwise the point might be real, and is only warned of.
+
+    It is measured in the outer lines, since a noise scan is too short to give it precisely enough.
+    """
+    rows = kspace.counts.shape[1]
+    outer = np.abs(np.arange(rows) - rows // 2) >= rows / 4
+    sums = np.array([coil[:, outer].sum((0, 1), dtype=complex) for coil in kspace.samples])
+    profile = np.square(np.abs(to_image(sums, (-1,)))).sum(0)  # of fine detail, along the row through the centre
+    point, others = profile[len(profile) // 2], np.delete(profile, centred(min(5, len(profile)), len(profile)))
+    if len(others) < 8:
+        return
+    if is_in_noise_scan and point > _OVER_THE_MEDIAN * np.median(others):
+        measured = kspace.counts > 0
+        for coil, offset in zip(kspace.samples, sums.sum(1) / np.count_nonzero(measured[:, outer]), strict=True):
+            coil[measured] -= np.complex64(offset)
+        kspace.warnings.append("The samples have a constant (DC) offset, as the noise scan has. It was subtracted.")
+    elif point > _OVER_ALL_OTHERS * others.max():
+        kspace.warnings.append(
+            "The samples have a constant (DC) offset, so the bright point at the centre of the image may be false."
+        )

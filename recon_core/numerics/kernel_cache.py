@@ -1,0 +1,89 @@
+"""Numba's cache on disk, made to follow a kernel's sources and to do without a writable folder."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import importlib
+import inspect
+import logging
+import pickle
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any
+
+from recon_core.numerics.libraries import numba
+
+log = logging.getLogger(__name__)
+
+_caching: Any = importlib.import_module("numba.core.caching")
+
+
+def use_cache(compiled: object) -> None:
+    """Give this cache to a function that Numba compiles. Anything else is left alone."""
+    if isinstance(compiled, numba().core.dispatcher.Dispatcher):
+        compiled._cache = _Cache(compiled.py_func)
+
+
+def _read_only(name: str) -> type:
+    """Numba's way of this name to find a cache folder, without its demand that the folder be writable."""
+    locator = getattr(_caching, name, None) or getattr(_caching, f"_{name}")
+    return type(f"ReadOnly{name}", (locator,), {"ensure_cache_path": lambda self: None})
+
+
+# With no writable folder Numba refuses to define a cached function, which would stop even sigpy's import. These come
+# last: kernels are then read from a folder that was filled earlier, or compiled by each process.
+_caching.CacheImpl._locator_classes += map(_read_only, ("UserProvidedCacheLocator", "InTreeCacheLocator"))
+
+
+@cache
+def _say_compiling() -> None:
+    log.info("compiling the kernels, which takes up to a minute; they are kept for later runs if the cache is writable")
+
+
+class _Cache(_caching.FunctionCache):
+    """Numba watches only a kernel's own file. This cache also watches what it takes from other files."""
+
+    def load_overload(self, signature: object, context: object) -> Any:
+        found = None
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+            found = super().load_overload(signature, context)
+        if found is None:
+            _say_compiling()
+        return found
+
+    def save_overload(self, signature: object, data: object) -> None:
+        with contextlib.suppress(OSError):
+            super().save_overload(signature, data)
+
+    def _index_key(self, signature: object, codegen: object) -> tuple[object, ...]:
+        inlined = "\n".join(sorted(set(_inlined(self._py_func, set()))))
+        return (*super()._index_key(signature, codegen), hashlib.sha256(inlined.encode()).hexdigest())
+
+
+def _inlined(function: Any, seen: set[object]) -> Iterator[str]:
+    """A digest of the file of each kernel that `function` reaches, and the value of each number that they name."""
+    seen.add(function)
+    yield _file_digest(inspect.getfile(function))
+    names = set(_names(function.__code__))
+    values = [(name, function.__globals__.get(name)) for name in names]
+    modules = [vars(value) for _, value in values if isinstance(value, ModuleType)]
+    for name, value in values + [(name, module.get(name)) for module in modules for name in names]:
+        if isinstance(value, int | float | complex | tuple):
+            yield f"{name} = {value!r}"
+        elif isinstance(value, numba().core.dispatcher.Dispatcher) and value.py_func not in seen:
+            yield from _inlined(value.py_func, seen)
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
+
+
+@cache
+def _file_digest(path: str) -> str:
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
