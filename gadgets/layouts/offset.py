@@ -9,6 +9,7 @@ from recon_core.numerics.fourier import centred, to_image
 
 _OVER_ALL_OTHERS = 8.0  # the central point's power over that of any other in its row
 _OVER_THE_MEDIAN = 20.0
+_SPIKE = 100.0  # a sample's power over the median, beyond which it does not count
 
 
 def remove_offset(kspace: KSpace, is_in_noise_scan: bool) -> None:
@@ -18,14 +19,19 @@ def remove_offset(kspace: KSpace, is_in_noise_scan: bool) -> None:
     """
     rows = kspace.counts.shape[1]
     outer = np.abs(np.arange(rows) - rows // 2) >= rows / 4
-    sums = np.array([coil[:, outer].sum((0, 1), dtype=complex) for coil in kspace.samples])
+    power = sum(np.square(np.abs(coil[:, outer]), dtype=float) for coil in kspace.samples)
+    usable = kspace.counts[:, outer] > 0
+    if not usable.any():
+        return
+    usable &= power <= _SPIKE * np.median(np.extract(usable, power))
+    sums = np.array([coil[:, outer].sum((0, 1), dtype=complex, where=usable) for coil in kspace.samples])
     profile = np.square(np.abs(to_image(sums, (-1,)))).sum(0)  # of fine detail, along the row through the centre
     point, others = profile[len(profile) // 2], np.delete(profile, centred(min(5, len(profile)), len(profile)))
     if len(others) < 8:
         return
     if is_in_noise_scan and point > _OVER_THE_MEDIAN * np.median(others):
         measured = kspace.counts > 0
-        for coil, offset in zip(kspace.samples, sums.sum(1) / np.count_nonzero(measured[:, outer]), strict=True):
+        for coil, offset in zip(kspace.samples, sums.sum(1) / np.count_nonzero(usable), strict=True):
             coil[measured] -= np.complex64(offset)
         kspace.warnings.append("The samples have a constant (DC) offset, as the noise scan has. It was subtracted.")
     elif point > _OVER_ALL_OTHERS * others.max():

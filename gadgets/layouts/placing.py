@@ -56,13 +56,19 @@ def distinct(lines: list[Line]) -> list[Line]:
 
 def steps_and_power(lines: list[Line]) -> list[tuple[np.ndarray, np.ndarray]]:
     """For kz and ky: each line's step, and the largest power of a line at every step from 0 on."""
-    power = np.array([np.square(np.abs(line.kept), dtype=float).sum() for line in lines])
+    power = np.array([_power_without_spikes(line) for line in lines])
     axes = []
     for steps in np.array([line.position for line in lines]).T:
         profile = np.zeros(steps.max() + 1)
         np.maximum.at(profile, steps, power)
         axes.append((steps, profile))
     return axes
+
+
+def _power_without_spikes(line: Line) -> float:
+    """No sample counts for more than the third strongest."""
+    power = np.square(np.abs(line.kept), dtype=float).sum(0)
+    return float(np.minimum(power, np.sort(power)[-3:][0]).sum())
 
 
 def cells_of(lines: list[Line], centre: Sequence[int], shape: Sequence[int], wrap: bool = False) -> list[Cell]:

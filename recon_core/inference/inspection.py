@@ -18,7 +18,7 @@ NOISE_FLOOR = 1e-3
 #: A noise scan is believed while the noise in the data is within this factor of it.
 LARGEST_NOISE_GAIN = 1.5
 _LEAST_NOISE_GAIN = 0.02  # below this the data were simulated without noise
-_WIDEST_CENTRAL_GAP = 3  # lines
+_WIDEST_CENTRAL_GAP, _CENTRAL_REACH = 3, 2  # lines
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,6 @@ class Inspection:
     measurement: Measurement  #: with its plain faults rejected
     covariance: np.ndarray  #: to whiten by, in the units of the measurement
     noise_source: str  #: "noise scan", "data" or "option"
-    noise_gain: float  #: the noise in the data over that of the noise scan, where they plainly differ; otherwise 1
     warnings: tuple[str, ...]
 
     @property
@@ -46,7 +45,7 @@ def inspect(measurement: Measurement, settings: Settings) -> Inspection:
         raise no_calibration_error(source.counts)
     covariance, noise_source, gain = _noise(measurement, settings)
     warnings = [*_rejections(measurement), *_central_gap(measurement), *([noise_gain_warning(gain)] * (gain != 1))]
-    return Inspection(measurement, covariance, noise_source, gain, tuple(warnings))
+    return Inspection(measurement, covariance, noise_source, tuple(warnings))
 
 
 def noise_gain_warning(gain: float) -> str:
@@ -58,6 +57,7 @@ def _screened(measurement: Measurement) -> Measurement:
 
 
 def _noise(measurement: Measurement, settings: Settings) -> tuple[np.ndarray, str, float]:
+    """The covariance, its source, and the factor by which the data's noise contradicts a noise scan, or 1."""
     kspace, counts, given = measurement.kspace, measurement.counts, measurement.noise_covariance
     identity = np.eye(len(kspace))
     if settings.noise_std:
@@ -68,7 +68,7 @@ def _noise(measurement: Measurement, settings: Settings) -> tuple[np.ndarray, st
         can_tell = len(kspace) > 1 or measurement.columns is None  # one coil's plane has too little air to show noise
         gain = noise_gain(kspace, counts, given) if can_tell else 1.0
         differs = gain > LARGEST_NOISE_GAIN or _LEAST_NOISE_GAIN < gain < 1 / LARGEST_NOISE_GAIN
-        return given, "noise scan", gain if differs else 1.0
+        return (gain**2 * given, "data", gain) if differs else (given, "noise scan", 1.0)
     covariance = estimate_noise_covariance(kspace, counts)
     least = NOISE_FLOOR**2 * np.mean(np.abs(kspace[:, counts > 0]) ** 2, dtype=float)
     is_noiseless = np.trace(covariance).real < len(identity) * least  # as in a simulation
@@ -83,7 +83,10 @@ def _rejections(measurement: Measurement) -> list[str]:
     in_rows, in_columns = np.nonzero(measurement.rejected & ~is_whole[:, None])
     warnings = []
     if is_whole.any():
-        warnings.append(f"the samples of {rows.name(np.flatnonzero(is_whole))} contradict the rest, and were left out")
+        lines = np.flatnonzero(is_whole)
+        warnings.append(f"the samples of {rows.name(lines)} contradict the rest, and were left out")
+        if np.abs(lines - len(is_whole) // 2).min() <= _CENTRAL_REACH:
+            warnings[-1] += "; so near the centre of k-space, that can make the contrast unreliable"
     if len(in_rows):
         place = rows.name(in_rows) + (f" and {columns.name(in_columns)}" if columns else "")
         warnings.append(f"spikes in {place} were left out ({len(in_rows)} of the samples)")

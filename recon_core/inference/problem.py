@@ -50,8 +50,8 @@ def build_problem(measurement: Measurement, settings: Settings, prior: Prior | N
 def _noise_range(inspection: Inspection, likelihood: Likelihood, settings: Settings) -> NoiseRange:
     if settings.noise_std:
         return NoiseRange(*[settings.noise_std / inspection.thermal_sigma] * 2)
-    floor, thermal = NOISE_FLOOR * likelihood.signal, inspection.noise_gain
+    floor = NOISE_FLOOR * likelihood.signal
     if len(likelihood.samples) == 1:  # one coil fits any data, so its misfit says nothing
-        return NoiseRange(*[max(floor, thermal)] * 2)
+        return NoiseRange(*[max(floor, 1.0)] * 2)
     # An estimate from the data may hold signal, and be too high.
-    return NoiseRange(max(floor, min(thermal, 1) if inspection.noise_source == "noise scan" else 0.25))
+    return NoiseRange(max(floor, 1.0 if inspection.noise_source == "noise scan" else 0.25))

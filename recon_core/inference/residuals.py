@@ -93,7 +93,8 @@ class Residuals:
         chance = _JUMP_SIGNIFICANCE * np.sqrt(variance[:-1] + variance[1:])
         phase, slope = (np.abs(np.diff((turn * shape).sum(1) / energy)) for shape in (1, ramp))
         least = np.where(np.diff(rows) == 1, _ADJACENT_JUMP, _JUMP_ACROSS_GAP)
-        found = (phase > np.maximum(least, chance)) | (slope > np.maximum(_SLOPE_JUMP, chance))
+        # Either is enough, and so are both when each nearly reaches its limit.
+        found = (phase / np.maximum(least, chance)) ** 4 + (slope / np.maximum(_SLOPE_JUMP, chance)) ** 4 > 1
         found &= self._is_inner(rows[:-1]) & self._is_inner(rows[1:])
         return list(zip(rows[:-1][found].tolist(), rows[1:][found].tolist(), strict=True))
 

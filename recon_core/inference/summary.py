@@ -87,14 +87,14 @@ def _diagnose(problem: Problem, run: Run, settings: Settings, seconds: float) ->
 
 def _even_excess(problem: Problem, run: Run) -> list[str]:
     """A residual that is as even as noise, but stronger than the noise scan, if inspection did not see it."""
-    is_unseen = problem.inspection.noise_source == "noise scan" and problem.inspection.noise_gain == 1
+    is_unseen = problem.inspection.noise_source == "noise scan"
     is_noise = run.residual > LARGEST_NOISE_GAIN and run.residuals.unevenness() < _MISFIT_UNEVENNESS
     return [noise_gain_warning(run.residual)] if is_unseen and is_noise else []
 
 
 def _misfits(problem: Problem, run: Run) -> list[str]:
     """What the data hold that the model does not, and that rejecting samples did not mend."""
-    measurement, residuals, noise = problem.inspection.measurement, run.residuals, problem.inspection.noise_gain
+    measurement, residuals = problem.inspection.measurement, run.residuals
     warnings = []
     for labels, along in ((measurement.rows, residuals), (measurement.columns, residuals.turned())):
         if labels is None:
@@ -107,8 +107,8 @@ def _misfits(problem: Problem, run: Run) -> list[str]:
                 f"the phase of the data jumps at {labels.name(np.ravel(jumps))}, against what the rest predicts; the "
                 "image may have ghosts or blur that the uncertainty map does not show"
             )
-    share = math.sqrt(max(run.residual**2 - noise**2, 0)) / run.posterior.likelihood.signal
-    ratio = run.residual / noise
+    share = math.sqrt(max(run.residual**2 - 1, 0)) / run.posterior.likelihood.signal
+    ratio = run.residual
     if ratio > _MISFIT_OVER_NOISE and share > _MISFIT_OVER_SIGNAL and residuals.unevenness() > _MISFIT_UNEVENNESS:
         warnings.append(
             f"the model does not fit the data: the residual is {ratio:.1f} times the noise and {share:.0%} of the "

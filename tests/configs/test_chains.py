@@ -10,10 +10,13 @@ import numpy as np
 import pydicom
 import pytest
 
+from gadgets.offline import simulate
 from gadgets.options.presets import chain_paths
+from tests.support import layouts
 from tests.support.gadgetron import empty_home, gadgetron, needs, run_client, storage_server
 from tests.support.online import (
     QUICK,
+    Scan,
     assert_same_series,
     bayesrecon,
     by_place,
@@ -40,14 +43,17 @@ TO_BUFFERS = BUNDLER.format("BucketToBuffer", '<property name="split_slices" val
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
-    """A Gadgetron with two workers and a listener. The installed chains get short runs and the listener's port."""
+    """A Gadgetron with two workers and two listeners. The installed chains get short runs and a listener's port."""
     home = empty_home(tmp_path_factory.mktemp("gadgetron"))
     assert bayesrecon("install-chains", home).returncode == 0
     chains = home / "share" / "gadgetron" / "config"
     with contextlib.ExitStack() as stack:
-        listener = stack.enter_context(running("listen", home, "--max-steps", QUICK["max-steps"]))
+        steps = ("--max-steps", QUICK["max-steps"])
+        listener = stack.enter_context(running("listen", home, *steps))
+        behind_noise_adjust = stack.enter_context(running("listen", home / "share", *steps, "--noise-adjust"))
         for path in chains.iterdir():
-            text = path.read_text().replace('port="9020"', f'port="{listener.port}"')
+            port = (behind_noise_adjust if "distributed" in path.name else listener).port
+            text = path.read_text().replace('port="9020"', f'port="{port}"')
             path.write_text(text.replace("      </configuration>", f"{STEPS}</configuration>"))
         storage = stack.enter_context(storage_server())
         workers = [stack.enter_context(gadgetron(home, storage, f"worker{number}")) for number in (1, 2)]
@@ -164,3 +170,71 @@ def test_send_drives_gadgetron_and_sees_its_errors(site, scan, tmp_path):
     assert bayesrecon(*words, "--config", site.chains / "bayesrecon_connect.xml").returncode == 0
     assert_same_series(read_images(tmp_path / "out.h5"), offline(scan, tmp_path))
     assert bayesrecon(*words, "--config", "missing.xml").returncode == 1
+
+
+@pytest.mark.parametrize("name", [path.name for path in chain_paths()])
+def test_a_simulated_file_passes_every_chain(site, tmp_path, name):
+    protocol = simulate.Protocol(matrix=(32, 40), coils=4, acceleration=2, calibration=16)
+    simulate.write_simulation(tmp_path / "in.h5", protocol)
+    assert "ERROR" not in run_client(site.port, tmp_path / "in.h5", tmp_path, "-c", name)
+    images = list(tmp_path.glob("*.dcm")) if "dicom" in name else read_images(tmp_path / "out.h5")
+    assert len(images) == 2
+
+
+def assert_alike_but_for_units(images, expected, spread=0.1):
+    """Whitening changes the units and the shading, so images and maps are compared as ratios, inside the object."""
+    found, wanted = by_place(images), by_place(expected)
+    assert found.keys() == wanted.keys()
+    for place in (place for place in wanted if place[0] == 1):
+        mean, std, their_mean, their_std = (values(both[n, *place[1:]]) for both in (found, wanted) for n in (1, 2))
+        inside = their_mean > 0.2 * np.percentile(their_mean, 99)
+        assert 1 - np.corrcoef(mean.ravel(), their_mean.ravel())[0, 1] < 0.03
+        assert np.median((std / mean)[inside] / (their_std / their_mean)[inside]) == pytest.approx(1, abs=spread)
+
+
+def with_separate_reference():
+    kspace, sections = layouts.full_kspace(), SUBJECT + MEASUREMENT.format("0_1_2_9", "")
+    lines = layouts.noise_lines(layouts.noise((16, layouts.COILS, 64)))
+    lines += layouts.lines_of(layouts.full_kspace(1) / 2, range(10, 30), flags=[ismrmrd.ACQ_IS_PARALLEL_CALIBRATION])
+    lines += layouts.lines_of(kspace, range(0, layouts.ROWS, 2), last=True)
+    for number, line in enumerate(lines):
+        line.scan_counter = number
+    return Scan(layouts.COMPLETE.but(mode="separate", extra=layouts.COMPLETE.extra + sections).xml, lines)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: small_scan(slices=2),
+        lambda: small_scan(contrasts=2),
+        lambda: small_scan(repetitions=2),
+        lambda: small_scan(slices=8, volume=True, matrix=(32, 16)),
+        with_separate_reference,
+    ],
+    ids=["slices", "echoes", "repetitions", "volume", "separate-reference"],
+)
+def test_generic_chain_gives_what_replay_gives(site, tmp_path, make):
+    images, printed = run_chain(site, "bayesrecon_generic.xml", make(), tmp_path)
+    assert "ERROR" not in printed
+    assert_alike_but_for_units(images, offline(make(), tmp_path))
+
+
+def test_the_generic_chains_later_gadgets_may_stay(site, scan, tmp_path):
+    names = ["GenericReconPartialFourierHandlingFilter", "GenericReconKSpaceFiltering"]
+    names += ["GenericReconFieldOfViewAdjustment", "GenericReconImageArrayScaling", "ImageArraySplit"]
+    names += ["ComplexToFloat", "FloatToUShort", "ImageFinish"]
+    later = "</external>" + "".join(BUNDLER.format(gadget, "") for gadget in names)
+    name = "bayesrecon_generic.xml"
+    images, _ = run_chain(site, name, scan, tmp_path, lambda xml: xml.replace("</external>", later))
+    floats, _ = run_chain(site, name, scan, tmp_path, lambda xml: xml.replace('"integer"', '"float"'))
+    assert_same_series(images, floats)
+
+
+@pytest.mark.parametrize(("name", "spread"), [("bayesrecon_scanner.xml", 0.1), ("bayesrecon_generic.xml", 0.15)])
+def test_behind_noise_adjust_a_measured_scan_has_the_map_that_replay_gives(site, shared, tmp_path, name, spread):
+    """The generic chain drops 3 of the 14 coils, which widens the map a little."""
+    path = shared / "data" / "mrd" / "siemens_r3.h5"
+    run_client(site.port, path, tmp_path, "-c", name)
+    images = read_images(tmp_path / "out.h5")
+    assert images[0].meta["bayesrecon_noise_source"] == "noise scan"
+    assert_alike_but_for_units(images, offline(path, tmp_path), spread)

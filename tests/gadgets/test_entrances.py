@@ -10,10 +10,7 @@ from tests.support import layouts
 from tests.support.layouts import CENTRE, COILS, COLUMNS, KEPT, ROWS, full_kspace, lines_of, noise, noise_lines
 from tests.support.online import Scan, assert_same_series, offline, running, small_scan, through_gadget
 
-# The `gadgetron` package parses the header strictly before the gadget starts, so these are made complete.
-FREQUENCY = "<experimentalConditions><H1resonanceFrequency_Hz>1</H1resonanceFrequency_Hz></experimentalConditions>"
-FACTORS = "<kspace_encoding_step_1>2</kspace_encoding_step_1><kspace_encoding_step_2>1</kspace_encoding_step_2>"
-HEADER = layouts.HEADER.but(extra=FREQUENCY, parallel_extra=f"<accelerationFactor>{FACTORS}</accelerationFactor>")
+HEADER = layouts.COMPLETE
 KSPACE = full_kspace()
 
 

@@ -108,6 +108,12 @@ class Header:
 
 HEADER = Header()
 OVERSAMPLED = HEADER.but(encoded=(2 * COLUMNS, ROWS, 1))
+_FACTORS = "<kspace_encoding_step_1>2</kspace_encoding_step_1><kspace_encoding_step_2>1</kspace_encoding_step_2>"
+#: For the gadget, since the `gadgetron` package parses the header strictly before the gadget starts.
+COMPLETE = HEADER.but(
+    extra="<experimentalConditions><H1resonanceFrequency_Hz>1</H1resonanceFrequency_Hz></experimentalConditions>",
+    parallel_extra=f"<accelerationFactor>{_FACTORS}</accelerationFactor>",
+)
 
 
 def acquisition(samples, step=0, flags=(), trajectory=None, **fields):
