@@ -24,7 +24,7 @@ def _spoiled(trial: Experiment) -> Iterator[tuple[str, np.ndarray]]:
     centre, columns = np.searchsorted(lines, len(trial.lines) // 2), kspace.shape[2]
     for number, place in enumerate(_PLACES):
         line = lines[min(centre + place, len(lines) - 2)]
-        column = columns // 2 + (9, -columns // 4, columns // 3)[number % 3]
+        column = columns // 2 + (9, -columns // 4, 2, 0, -1, columns // 3, 9)[number]
         yield "Spike", with_spike(kspace, line, column, (1.0, 0.2)[number % 2], seed=number)
         yield "Lost line", with_lost_line(kspace, line, 1.0, seed=number)
     for start in _STARTS:

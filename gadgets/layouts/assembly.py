@@ -18,6 +18,7 @@ from gadgets.layouts.repeats import aligning_phases
 from gadgets.mrd.header import EncodingSpace, ScanHeader
 from gadgets.mrd.limits import Limits
 from recon_core.errors import ReconError
+from recon_core.model.labels import Labels
 
 _SIEMENS_CENTRES = (6, 5)  # the user counters in which Siemens' converter keeps the true centre (kz, ky)
 
@@ -47,14 +48,16 @@ def assemble(lines: list[Line], reference: Reference | None, header: ScanHeader,
     phases = aligning_phases(lines, warnings)
     samples, counts = place(lines, readout.centre_windows(windows, length), cells, shape, header.conjugate, phases)
     size = max(round(length * stated.recon_view / view), 1)
+    first = (centre[0] - z.solved // 2, centre[1] - y.solved // 2)
     if size < length and lines_are_whole(counts):
-        samples, counts = readout.remove_oversampling(samples, counts, size)
+        samples, counts, spiked = readout.remove_oversampling(samples, counts, size)
+        if spiked:
+            warnings.append(f"Spikes in {Labels(first=first[1]).name(spiked)} were subtracted.")
     x = plan_axis(samples.shape[-1], view * samples.shape[-1] / length, stated)
     limits.check_interpolation(counts.shape, [max(axis.interpolated, axis.kept) for axis in (z, y, x)])
     _warn_of_outliers(cells.count(None), shape, space, warnings)
     central = min(lines, key=lambda line: abs(line.position[0] - centre[0]) + abs(line.position[1] - centre[1]))
     _warn_of_movement(lines, central, z.spacing * z.kept, warnings)
-    first = (centre[0] - z.solved // 2, centre[1] - y.solved // 2)
     kspace = KSpace(
         samples, counts, (z, y, x), central.acquisition.getHead(), warnings, view / stated.recon_view, first
     )

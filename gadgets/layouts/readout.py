@@ -11,6 +11,7 @@ import numpy as np
 
 from gadgets.frames.lines import Line
 from gadgets.layouts.grid import LARGEST_SHIFT, Extent, true_centre
+from gadgets.layouts.spikes import subtract_spikes
 from recon_core.numerics.fourier import resize, to_image, to_kspace
 
 _TOLERANCE = 1.12  # a readout whose length is within this factor of a stated one has that field of view
@@ -114,26 +115,30 @@ def centre_windows(windows: list[Window], length: int) -> list[Window]:
     return windows
 
 
-def remove_oversampling(kspace: np.ndarray, counts: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+def remove_oversampling(kspace: np.ndarray, counts: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, list[int]]:
     """Crop the field of view of `kspace` (coil, kz, ky, kx) and its `counts` (kz, ky, kx) to `size` points along x.
 
     Each line must be one run of samples. The transforms are orthonormal, so white noise keeps its variance.
+    The rows from which a spike was subtracted are returned too.
     """
     length = kspace.shape[-1]
     cropped = np.zeros((*kspace.shape[:-1], size), np.complex64)
     origins = (np.arange(size) - size // 2) * length / size + length // 2  # of each new sample, on the old grid
     starts, stops = runs(counts)
+    spiked = []
     for partition in range(len(counts)):
         rows = np.flatnonzero(stops[partition])
         lines = kspace[:, partition, rows]
         for start, stop in set(zip(starts[partition, rows], stops[partition, rows], strict=True)):
             alike = (starts[partition, rows] == start) & (stops[partition, rows] == stop)
             _continue_ends(lines, np.flatnonzero(alike), start, stop, size / length)
-        cropped[:, partition, rows] = to_kspace(resize(to_image(lines, [-1]), [size]), [-1])
+        profiles = to_image(lines, [-1])
+        spiked += rows[subtract_spikes(profiles, size, starts[partition, rows], stops[partition, rows])].tolist()
+        cropped[:, partition, rows] = to_kspace(resize(profiles, [size]), [-1])
     below, above = (np.clip(rounded(origins), 0, length - 1).astype(int) for rounded in (np.floor, np.ceil))
     counts = np.minimum(counts[..., below], counts[..., above])
     cropped *= counts > 0
-    return cropped, counts
+    return cropped, counts, spiked
 
 
 def runs(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -48,7 +48,7 @@ def assemble_reference(
     cells, phases = cells_of(lines, centre, shape), aligning_phases(lines, [])
     samples, counts = place(lines, readout.centre_windows(windows, length), cells, shape, header.conjugate, phases)
     if size < length:
-        samples, counts = readout.remove_oversampling(samples, counts, size)
+        samples, counts, _ = readout.remove_oversampling(samples, counts, size)
     size = x.solved if kspace.is_volume else min(size, _REFERENCE_SIZE)
     return resize(samples, [size]), resize(counts, [size])
 

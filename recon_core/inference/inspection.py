@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from recon_core.calibration.block import has_calibration, no_calibration_error
+from recon_core.calibration.consistency import central_spikes
 from recon_core.calibration.noise import estimate_noise_covariance, noise_gain
 from recon_core.calibration.screening import plain_faults
 from recon_core.model.measurement import Measurement
@@ -53,7 +54,9 @@ def noise_gain_warning(gain: float) -> str:
 
 
 def _screened(measurement: Measurement) -> Measurement:
-    return measurement.rejecting(plain_faults(measurement.kspace, measurement.kept_counts > 0))
+    for find in (plain_faults, central_spikes):
+        measurement = measurement.rejecting(find(measurement.kspace, measurement.kept_counts > 0))
+    return measurement
 
 
 def _noise(measurement: Measurement, settings: Settings) -> tuple[np.ndarray, str, float]:

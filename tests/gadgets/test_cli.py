@@ -16,6 +16,7 @@ from gadgets.frames.noise_scan import NoiseScan
 from gadgets.mrd.header import parse_header
 from gadgets.offline import replay
 from recon_core.numerics.fourier import resize, to_image
+from recon_core.simulation.faults import with_spike
 from tests.support.layouts import (
     COILS,
     HEADER,
@@ -160,6 +161,46 @@ def test_a_scan_whose_every_slice_is_bad_leaves_no_result(tmp_path, capsys):
     scan = write_hdf5(tmp_path / "scan.h5", HEADER, lines_of(FULL, range(0, ROWS, 2)))
     assert "calibration" in refusal(capsys, "recon", scan, "-o", tmp_path / "out.h5", *QUICK)
     assert list(tmp_path.iterdir()) == [scan]
+
+
+@pytest.mark.parametrize(
+    ("output", "written"),
+    [("new/", ["new/scan.h5"]), ("old", ["old/scan.h5"]), ("x.png", ["x.h5", "x.png"]), ("x.html", ["x.h5", "x.html"])],
+)
+def test_a_folder_or_a_picture_as_the_output(scan, tmp_path, output, written):
+    (tmp_path / "old").mkdir()
+    assert main(["recon", str(scan), "-o", f"{tmp_path}/{output}", *QUICK]) == 0
+    found = sorted(str(path.relative_to(tmp_path)) for path in tmp_path.rglob("*.*") if path != scan)
+    assert found == written and series(tmp_path / written[0]).shape == (2, 1, *truth().shape)
+
+
+@pytest.mark.parametrize(("output", "hint"), [("x.nii.gz", "--nifti"), ("x.dcm", "--dicom"), ("x.jpg", "--png")])
+def test_an_output_named_for_another_format_is_refused(scan, tmp_path, capsys, output, hint):
+    assert hint in refusal(capsys, "recon", scan, "-o", tmp_path / output)
+
+
+def test_the_noise_scan_in_another_group_is_found_or_named(tmp_path):
+    adjustment = noise_lines(noise((8, COILS, 128), 1.2))
+    inline = recon(write_hdf5(tmp_path / "inline.h5", HEADER, adjustment + lines_of(FULL)), tmp_path / "a.h5")
+    write_hdf5(tmp_path / "both.h5", HEADER, adjustment, "dataset_1")
+    both = write_hdf5(tmp_path / "both.h5", HEADER, lines_of(FULL), "dataset_2")
+    np.testing.assert_array_equal(recon(both, tmp_path / "b.h5"), inline)
+    alone = write_hdf5(tmp_path / "alone.h5", HEADER, lines_of(FULL))
+    np.testing.assert_array_equal(recon(alone, tmp_path / "c.h5", "--noise", f"{both}:dataset_1"), inline)
+
+
+def test_a_file_that_another_program_holds_open_is_read(scan, tmp_path):
+    with h5py.File(scan, "r+"):
+        run = subprocess.run([*COMMAND, "recon", scan, "-o", tmp_path / "out.h5", *QUICK], capture_output=True)
+    assert run.returncode == 0 and b"in use by another program" in run.stderr
+    np.testing.assert_array_equal(series(tmp_path / "out.h5"), recon(scan, tmp_path / "closed.h5"))
+
+
+def test_info_gives_the_warnings_that_need_no_sampling(tmp_path, capsys):
+    lines = lines_of(with_spike(FULL, 30, 9)) + lines_of(FULL, slice=1) + lines_of(FULL / 2, slice=1)
+    assert main(["info", str(write_hdf5(tmp_path / "scan.h5", HEADER, lines))]) == 0
+    text = " ".join(capsys.readouterr().out.split())
+    assert "slice 0: spikes in line 30" in text and "may be separate images" in text
 
 
 def test_info(tmp_path, capsys):

@@ -7,8 +7,9 @@ import pytest
 
 from gadgets.cli import main
 from recon_core.errors import ReconError
+from recon_core.numerics.fourier import to_image, to_kspace
 from tests.support.contradictions import CASES
-from tests.support.layouts import relative_error
+from tests.support.layouts import COLUMNS, COMPLETE, ROWS, full_kspace, lines_of, noise, relative_error, truth
 from tests.support.online import Scan, assert_same_series, offline, running, through_gadget
 
 OPTIONS = {"max-steps": 400}
@@ -51,3 +52,19 @@ def test_outcome(server, tmp_path, capsys, caplog, name):
     for reply in replies:
         assert_same_series(reply.images, images)
         assert not reply.errors
+
+
+@pytest.mark.parametrize("counter", ["contrast", "set"])
+def test_echoes_and_flow_encodings_share_their_maps_so_their_phase_difference_is_right(server, tmp_path, counter):
+    y, x = np.mgrid[-1 : 1 : ROWS * 1j, -1 : 1 : COLUMNS * 1j]
+    change = np.exp(1j * (0.4 + 0.9 * x - 0.5 * y) - 0.6 * (x + 1))
+    first = full_kspace(noise_std=0)
+    lines = lines_of(first + noise(first.shape))
+    lines += lines_of(to_kspace(to_image(first) * change) + noise(first.shape, seed=2), **{counter: 1})
+    scan, options = Scan(COMPLETE.but(counts=((counter, 2),)).xml, lines), OPTIONS | {"phase": True}
+    images = offline(scan, tmp_path, options)
+    before, after = (image.data[0, 0] for image in images if image.image_series_index == 5)
+    error = np.angle(np.exp(1j * (after - before)) / change)[np.abs(truth()) > 30]
+    assert abs(error.mean()) < 0.01 and error.std() < 0.06
+    assert_same_series(through_gadget(scan.for_gadget(options)).images, images)
+    assert_same_series(server.ask(scan.messages(options | {"pixels": "float"})).images, images)

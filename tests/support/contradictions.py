@@ -174,6 +174,17 @@ def spike():
 
 
 @case
+def spike_at_the_centre():
+    return Case(COMPLETE, NOISE + lines_of(with_spike(full_kspace(), 21, 24)), says="spikes in line 21 were left out")
+
+
+@case
+def spike_in_an_oversampled_readout():
+    kspace = with_spike(oversample(full_kspace(noise_std=0)) + noise((COILS, ROWS, 96)), 19, 51, 2)
+    return Case(COMPLETE.but(encoded=(96, ROWS, 1)), lines_of(kspace), says="Spikes in line 19 were subtracted")
+
+
+@case
 def lost_line():
     lines = lines_of(with_lost_line(full_kspace(), 23, 1.0))
     return Case(COMPLETE, NOISE + lines, says="line 23 contradict the rest")

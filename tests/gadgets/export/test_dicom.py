@@ -2,6 +2,7 @@ import json
 import shutil
 import subprocess
 
+import nibabel
 import numpy as np
 import pydicom
 import pytest
@@ -97,3 +98,70 @@ def test_dciodvfy_finds_no_error(tmp_path, sections, axes):
     for command in [*(["dciodvfy", path] for path in files), ["dcentvfy", *files]]:
         verdict = subprocess.run(command, capture_output=True, text=True, errors="replace")
         assert "Error" not in verdict.stderr and verdict.returncode == 0, verdict.stderr
+
+
+def series_of(tmp_path, sequence, **ranges):
+    """Three interleaved slices, whose pixels tell their height and frame, for each value of one counter."""
+    ((counter, count),) = ranges.items()
+    slices = [
+        finished_slice(
+            np.full((24, 32), 100.0 * value + height + 1), (0, 0, height), slice=index, **{counter: value},
+            physiology_time_stamp=(16 * value + 4, 0, 0),
+        )
+        for value in range(count)
+        for index, height in enumerate((0, 8, 4))
+    ]  # fmt: skip
+    limit = f"<encodingLimits><{counter}><maximum>{count - 1}</maximum></{counter}></encodingLimits>"
+    sections = f"<encoding>{limit}</encoding><sequenceParameters>{sequence}</sequenceParameters>"
+    write_slices(
+        tmp_path / "out.h5", slices, f"<ismrmrdHeader>{sections}</ismrmrdHeader>".encode(), dicom=True, nifti=True
+    )
+    return read_series(tmp_path, "mean"), json.loads((tmp_path / "out_nifti/mean.json").read_text())
+
+
+@pytest.mark.skipif(not shutil.which("dcm2niix"), reason="needs dcm2niix")
+def test_dcm2niix_stacks_interleaved_slices_with_repetitions(tmp_path):
+    series_of(tmp_path, "<TR>2000</TR>", repetition=2)
+    subprocess.run(
+        ["dcm2niix", "-f", "series%s", "-o", tmp_path, tmp_path / "out_dicom"], check=True, capture_output=True
+    )
+    volume = nibabel.as_closest_canonical(nibabel.load(tmp_path / "series1.nii"))
+    np.testing.assert_allclose(volume.get_fdata()[0, 0], [[1, 101], [5, 105], [9, 109]], atol=0.01)
+    assert volume.header.get_zooms()[2] == 4
+
+
+@pytest.mark.parametrize(
+    ("counter", "sequence", "keyword", "key", "times"),
+    [
+        ("contrast", "<TE>2.5</TE><TE>7</TE>", "EchoTime", "EchoTime", [2.5, 7]),
+        ("contrast", "<TE>3</TE><TI>120</TI><TI>900</TI>", "InversionTime", "InversionTime", [120, 900]),
+        ("set", "<TE>3</TE><TI>120</TI><TI>900</TI>", "InversionTime", "InversionTime", [120, 900]),
+        ("phase", "<TE>3</TE>", "TriggerTime", "TriggerDelayTime", [10, 50]),
+    ],
+)
+def test_each_image_has_its_own_times_and_the_sidecar_has_them_in_seconds(
+    tmp_path, counter, sequence, keyword, key, times
+):
+    series, sidecar = series_of(tmp_path, f"<TR>40</TR>{sequence}", **{counter: 2})
+    assert [item[keyword].value for item in series] == np.repeat(times, 3).tolist()
+    assert sidecar[key] == pytest.approx(np.divide(times, 1000))
+    assert (sidecar["RepetitionTime"], sidecar["SliceThickness"], sidecar["OrientationKnown"]) == (0.04, 4, True)
+
+
+def test_phase_is_typed_as_phase(tmp_path):
+    finished = finished_slice()
+    finished.images.append(finished_slice(np.linspace(-3, 3, 24 * 32).reshape(24, 32)).images[0])
+    finished.images[-1].image_series_index = 5
+    write_slices(tmp_path / "out.h5", [finished], dicom=True)
+    assert [read_series(tmp_path, name)[0].ImageType[2] for name in ("mean", "std", "phase")] == ["M", "M", "P"]
+
+
+def test_every_export_of_a_scan_joins_one_study_and_another_scan_does_not(tmp_path):
+    studies = []
+    for name, protocol in (("a", "T1"), ("b", "T1"), ("c", "T2")):
+        write_slices(
+            tmp_path / name / "out.h5", xml=header_xml(measurementInformation={"protocolName": protocol}), dicom=True
+        )
+        (item,) = read_series(tmp_path / name, "mean")
+        studies.append((item.StudyInstanceUID, item.FrameOfReferenceUID))
+    assert studies[0] == studies[1] and not set(studies[0]) & set(studies[2])

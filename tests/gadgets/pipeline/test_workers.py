@@ -9,6 +9,7 @@ import pytest
 from gadgets.pipeline.workers import Abandoned, Workers
 from recon_core.errors import ReconError
 from tests.support import tasks
+from tests.support.online import wait_until
 
 
 def ignore(done, budget):
@@ -86,3 +87,11 @@ def test_workers_end_with_a_parent_that_is_killed():
     )
     # The worker shares the parent's standard error, so this returns only once both have ended.
     assert subprocess.run([sys.executable, "-c", program], stderr=subprocess.PIPE, timeout=60).stderr == b""
+
+
+def test_a_client_with_long_tasks_cannot_starve_another():
+    with Workers(1, warm=False) as pool:
+        long_tasks = [pool.submit(tasks.spin, progress=ignore, client="long") for _ in range(3)]
+        assert pool.submit(tasks.echo, "short", progress=ignore, client="other").result()[0] == "short"
+        assert not any(task.done() for task in long_tasks)
+        wait_until(lambda: len(pool.process_ids) == 1)

@@ -54,7 +54,7 @@ def test_sapg_recovers_a_known_weight(sampler, prior, draw, weight):
     assert posterior.prior.weight == pytest.approx(weight, rel=0.05 if sampler == "langevin" else 0.1)
 
 
-@pytest.mark.parametrize("claimed", [1.0, 0.4])
+@pytest.mark.parametrize("claimed", [1.0, 0.75])
 def test_the_noise_level_follows_the_residual_above_a_noise_scan(claimed):
     kspace = simulate_kspace(asymmetric_object(SHAPE), 6, noise_std=3).kspace
     covariance = 2 * (3 * claimed) ** 2 * np.eye(6)

@@ -1,5 +1,6 @@
 """Cached kernels and deferred imports, each in a fresh interpreter."""
 
+import os
 import subprocess
 import sys
 
@@ -69,3 +70,16 @@ libraries.{loader}()
 print(other.result().__name__)
 """
     assert run(program) == wanted
+
+
+def test_with_no_writable_cache_it_compiles_and_says_so(tmp_path):
+    """A file in the place of a folder stops even root from writing there."""
+    for name in ("__pycache__", "home"):
+        (tmp_path / name).touch()
+    (tmp_path / "leaf.py").write_text(LEAF)
+    blocked = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "home"))
+    program = "import logging; logging.basicConfig(level='INFO'); from leaf import leaf; print(leaf(4))"
+    done = subprocess.run(
+        [sys.executable, "-B", "-c", program], cwd=tmp_path, env=os.environ | blocked, capture_output=True, text=True
+    )
+    assert done.stdout == "8\n" and "compiling" in done.stderr
