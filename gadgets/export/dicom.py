@@ -62,7 +62,7 @@ def _instances(series: StoredSeries, shared: Dataset, header: ScanHeader) -> Ite
     number = 100 * int(first_number) if first_number.isdecimal() and len(first_number) < 8 else 0
     protocol = header.measurement.get("protocolName")
     description = fitted("SeriesDescription", f"{series.title}: {protocol}" if protocol else series.title)
-    geometries = series_geometry(series.headers)
+    geometries = series_geometry(series)
     for instance, row in enumerate(_stacking_order(series, geometries), 1):
         head, geometry = series.headers[row], geometries[row]
         dataset = copy.deepcopy(shared)

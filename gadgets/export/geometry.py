@@ -6,6 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gadgets.export.result import StoredSeries
+from gadgets.images.meta import ORIENTATION
+
 
 @dataclass(frozen=True)
 class Geometry:
@@ -18,7 +21,7 @@ class Geometry:
     is_oriented: bool  #: False if not even the directions are the scan's own
 
     @classmethod
-    def of(cls, header: np.void) -> Geometry:
+    def of(cls, header: np.void, is_oriented: bool = True) -> Geometry:
         """From an ISMRMRD image header. Sizes that it leaves out count as 1 mm."""
         matrix = header["matrix_size"].astype(int)
         spacing = header["field_of_view"].astype(float) / np.maximum(matrix, 1)
@@ -26,7 +29,7 @@ class Geometry:
         centre = np.nan_to_num(header["position"].astype(float), posinf=0, neginf=0)
         read, phase = header["read_dir"].astype(float), header["phase_dir"].astype(float)
         normal = np.cross(read, phase)
-        known = bool(np.isfinite(normal).all() and np.linalg.norm(normal) > 0.1)
+        known = bool(is_oriented and np.isfinite(normal).all() and np.linalg.norm(normal) > 0.1)
         if known:
             side = -1 if normal @ header["slice_dir"] < 0 else 1
             axes = np.array([read, np.cross(normal, read), side * normal])
@@ -45,9 +48,10 @@ class Geometry:
         return np.allclose(self.axes, other.axes, atol=1e-4) and np.allclose(self.spacing, other.spacing, rtol=1e-4)
 
 
-def series_geometry(headers: np.ndarray) -> list[Geometry]:
+def series_geometry(series: StoredSeries) -> list[Geometry]:
     """The geometry of each image. Parallel slices that have no positions are stacked by their counter."""
-    geometries = [Geometry.of(header) for header in headers]
+    headers = series.headers
+    geometries = [Geometry.of(head, series.meta(row).get(ORIENTATION) != "unknown") for row, head in enumerate(headers)]
     if headers["position"].any() or not np.ptp(headers["slice"]):
         return geometries
     if not all(geometry.is_parallel_to(geometries[0]) for geometry in geometries):

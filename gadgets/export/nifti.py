@@ -27,7 +27,7 @@ def write(result: Result, folder: Path) -> None:
     folder.mkdir()
     header = parse_header(result.header_xml)
     for series in result.series.values():
-        geometries = series_geometry(series.headers)
+        geometries = series_geometry(series)
         stacks = [stack for group in _parallel_groups(geometries) for stack in _even_stacks(group, geometries)]
         for number, stack in enumerate(stacks, 1):
             name = series.name if len(stacks) == 1 else f"{series.name}_{number}"

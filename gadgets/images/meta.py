@@ -12,6 +12,9 @@ from recon_core.result import Diagnostics
 from recon_core.settings import Settings
 from recon_core.version import VERSION
 
+#: It is "unknown" on images whose lines had no direction vectors. Their header has axial ones, which mean nothing.
+ORIENTATION = "bayesrecon_orientation"
+
 
 def series_meta(series: Series, number: int, warnings: Sequence[str]) -> dict[str, object]:
     """The name, role and comment of image `number` of a series."""
@@ -38,9 +41,9 @@ def shared_meta(
     options = json.dumps(settings.as_options())
     provenance = {"version": VERSION, "format_version": FORMAT_VERSION, "seed": settings.seed, "options": options}
     recorded = {**provenance, **diagnostics.figures(), **figures}
-    known = zip(("ImageRowDir", "ImageColumnDir"), directions, strict=False) if directions.any() else ()
+    axes = {"ImageRowDir": directions[0], "ImageColumnDir": directions[1]}
     return {
-        **{name: [f"{value:.8f}" for value in direction] for name, direction in known},
+        **{name: [f"{value:.8f}" for value in direction] for name, direction in axes.items()},
         **({"GADGETRON_TE": _text(echo_time)} if echo_time else {}),
         "Keep_image_geometry": "1",
         **{f"bayesrecon_{name}": _text(value) for name, value in recorded.items()},

@@ -9,7 +9,7 @@ import ismrmrd
 import numpy as np
 
 from gadgets.frames.lines import Counters
-from gadgets.images.meta import series_meta, shared_meta
+from gadgets.images.meta import ORIENTATION, series_meta, shared_meta
 from gadgets.images.numbering import COUNTER_RANGE
 from gadgets.images.series import PHASE, SERIES
 from recon_core.result import Diagnostics, Reconstruction
@@ -38,11 +38,11 @@ class Placement:
     place: int
     echo_time: float | None = None  #: in ms
 
-    def directions(self) -> np.ndarray:
-        """Unit vectors (read, phase, slice), or zeros if the lines give none."""
+    def directions(self) -> np.ndarray | None:
+        """Unit vectors (read, phase, slice), if the lines give them."""
         read, phase, normal = np.array([self.head.read_dir[:], self.head.phase_dir[:], self.head.slice_dir[:]])
         if not np.linalg.norm(np.cross(read, phase)) > 0.5:
-            return np.zeros((3, 3))
+            return None
         return np.array([read, phase, normal if np.linalg.norm(normal) > 0.5 else np.cross(read, phase)])
 
 
@@ -51,12 +51,14 @@ def make_images(
 ) -> Iterator[SliceImages]:
     """The slices of a result whose pixels have axes (z, y, x). `figures` are recorded beside the diagnostics."""
     (depth, rows, columns), (thickness, dy, dx) = result.mean.shape, placement.spacing
-    directions = placement.directions()
-    normal = directions[2] if directions.any() else np.array([0, 0, 1])
+    given = placement.directions()
+    directions = np.eye(3) if given is None else given
     shared = shared_meta(result.diagnostics, settings, figures, directions, placement.echo_time)
+    if given is None:
+        shared[ORIENTATION] = "unknown"
     for partition in range(depth):
         counters = placement.counters._replace(slice=(placement.counters.slice * depth + partition) % COUNTER_RANGE)
-        position = np.array(placement.head.position[:]) + (partition - depth // 2) * thickness * normal
+        position = np.array(placement.head.position[:]) + (partition - depth // 2) * thickness * directions[2]
         head = ismrmrd.ImageHeader.from_acquisition(
             placement.head,
             version=1,

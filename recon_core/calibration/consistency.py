@@ -14,8 +14,8 @@ from recon_core.numerics.fourier import centred
 _WINDOW = 26  # samples along each axis: the calibration block, and one more on each side
 _PATCH = 3
 _MOST_COILS, _PATCHES_AN_UNKNOWN = 6, 4
-# Sound scans reach 0.27, but the peak of a large, uniform object follows less well from its neighbours: 0.68.
-_LARGEST_SHARE, _LARGEST_SHARE_OF_A_PEAK = 0.45, 0.75
+_LARGEST_SHARE = 0.45  # sound scans reach 0.27
+_LARGEST_SHARE_OF_A_PEAK = 0.75  # the rule underrates the peak of a large, uniform object, whose share reaches 0.68
 _OVER_THE_MEDIAN = 6.0  # in power; a weaker sample may owe its share to noise
 _MOST_SPIKES = 12  # removing oversampling spreads one over several samples
 _RIDGE = 1e-8
@@ -33,31 +33,33 @@ def central_spikes(kspace: np.ndarray, measured: np.ndarray) -> np.ndarray:
     is_central = np.zeros_like(usable)
     is_central[tuple(centred(min(5, size), size) for size in usable.shape)] = True
     for _ in range(_MOST_SPIKES):
-        limits = np.full(usable.shape, _LARGEST_SHARE)
-        limits.flat[[np.argmax(power * among) for among in (usable, usable & is_central)]] = _LARGEST_SHARE_OF_A_PEAK
-        shares = _shares_of_the_misfit(samples, usable) * is_strong
-        if (shares < limits).all():
+        shares, of_strength = _shares_of_the_misfit(samples, usable) * is_strong
+        for peak in {int(np.argmax(power * among)) for among in (usable, usable & is_central)}:
+            if shares.flat[peak] < _LARGEST_SHARE_OF_A_PEAK:
+                shares.flat[peak] -= of_strength.flat[peak]
+        if shares.max() < _LARGEST_SHARE:
             break
-        usable.flat[np.argmax(shares * (shares >= limits))] = False
+        usable.flat[shares.argmax()] = False
     spikes[window] = measured[window] & ~usable
     return spikes
 
 
 def _shares_of_the_misfit(samples: np.ndarray, usable: np.ndarray) -> np.ndarray:
-    """For each sample, from 0 to 1: how much of the misfit of the patches around it is due to it alone.
+    """For each sample, from 0 to 1: how much of the misfit of the patches around it is due to its value, and how much
+    to its strength alone. The axes are (these two, ky, kx).
 
     A patch's misfit is its squared Mahalanobis length. All patches count alike in the covariance, whatever their
     strength, so that a spike cannot bend the rule its own way.
     """
-    shares = np.zeros(usable.shape)
+    shares = np.zeros((2, *usable.shape))
     is_whole = sliding_window_view(usable, (_PATCH, _PATCH)).all((2, 3))
     coils = min(len(samples), _MOST_COILS, int(is_whole.sum()) // (_PATCHES_AN_UNKNOWN * _PATCH**2))
     flat = samples[:, usable]
     if coils < 2 or not flat.any():
         return shares
     strongest = np.linalg.eigh(flat @ flat.conj().T)[1][:, -coils:]
-    patches = sliding_window_view(np.moveaxis(samples, 0, -1) @ strongest.conj(), (_PATCH, _PATCH, coils))[is_whole]
-    patches = patches.reshape(len(patches), -1)
+    values = np.moveaxis(samples, 0, -1) @ strongest.conj()
+    patches = sliding_window_view(values, (_PATCH, _PATCH, coils))[is_whole].reshape(-1, _PATCH**2 * coils)
     gram = (patches.conj().T / np.maximum((patches.real**2 + patches.imag**2).sum(1), 1e-30)) @ patches
     precision = np.linalg.inv(gram + (_RIDGE * gram.trace().real / len(gram) + 1e-30) * np.eye(len(gram)))
     pulls = patches @ precision
@@ -73,6 +75,8 @@ def _shares_of_the_misfit(samples: np.ndarray, usable: np.ndarray) -> np.ndarray
     curvatures = np.einsum("pipj->pij", precision.reshape(_PATCH**2, coils, _PATCH**2, coils))
     for role in np.unique(roles).tolist():
         if role.bit_count() >= _PATCH:
-            curvature, slope = curvatures[role >> np.arange(_PATCH**2) & 1 == 1].sum(0), slopes[roles == role]
-            shares[roles == role] = (slope @ np.linalg.inv(curvature) * slope.conj()).real.sum(1)
+            alike, curvature = roles == role, curvatures[role >> np.arange(_PATCH**2) & 1 == 1].sum(0)
+            slope, value = slopes[alike], values[alike]
+            shares[0, alike] = np.vecdot(slope, slope @ np.linalg.inv(curvature)).real
+            shares[1, alike] = np.abs(np.vecdot(value, slope)) ** 2 / (np.vecdot(value, value @ curvature).real + 1e-30)
     return shares / totals
