@@ -15,7 +15,8 @@ _WINDOW = 26  # samples along each axis: the calibration block, and one more on 
 _PATCH = 3
 _MOST_COILS, _PATCHES_AN_UNKNOWN = 6, 4
 _LARGEST_SHARE = 0.45  # sound scans reach 0.27
-_LARGEST_SHARE_OF_A_PEAK = 0.75  # the rule underrates the peak of a large, uniform object, whose share reaches 0.68
+# The rule underrates the peak of a large, uniform object. Its share reaches 0.68, almost all of it for its strength.
+_LARGEST_SHARE_OF_A_PEAK, _ALMOST_ALL = 0.75, 0.8
 _OVER_THE_MEDIAN = 6.0  # in power; a weaker sample may owe its share to noise
 _MOST_SPIKES = 12  # removing oversampling spreads one over several samples
 _RIDGE = 1e-8
@@ -35,8 +36,8 @@ def central_spikes(kspace: np.ndarray, measured: np.ndarray) -> np.ndarray:
     for _ in range(_MOST_SPIKES):
         shares, of_strength = _shares_of_the_misfit(samples, usable) * is_strong
         for peak in {int(np.argmax(power * among)) for among in (usable, usable & is_central)}:
-            if shares.flat[peak] < _LARGEST_SHARE_OF_A_PEAK:
-                shares.flat[peak] -= of_strength.flat[peak]
+            if shares.flat[peak] < min(_LARGEST_SHARE_OF_A_PEAK, of_strength.flat[peak] / _ALMOST_ALL):
+                shares.flat[peak] = 0
         if shares.max() < _LARGEST_SHARE:
             break
         usable.flat[shares.argmax()] = False

@@ -135,7 +135,8 @@ class CartesianGram(ABC):
         self._gain = _interleaved(_lengthened(gain, self._lengths) / samples)
         self._spread = None if spread is None else _interleaved(unshifted(spread) / math.sqrt(samples))
         turned = maps.transpose(0, 1, 3, 2)
-        planar = np.stack([turned.real, turned.imag], axis=3).astype(np.float32, copy=False)
+        planar = np.empty((*turned.shape[:3], 2, turned.shape[3]), np.float32)
+        planar[:, :, :, 0], planar[:, :, :, 1] = turned.real, turned.imag
         self._block_shape, self._blocks = self._cut(planar, self._lengths)
         self._first, self._end = self._blocks[0].first, self._blocks[-1].first + self._blocks[-1].maps[0].shape[1]
         self._plan()

@@ -35,7 +35,7 @@ class _LinesGram(CartesianGram):
     axes = (2,)
 
     def _cut(self, maps: np.ndarray, lengths: tuple[int, ...]) -> tuple[tuple[int, int, int], list[Block]]:
-        coils, covered = maps.shape[1], np.flatnonzero(maps.any(axis=(0, 1, 3, 4)))
+        coils, covered = maps.shape[1], np.flatnonzero(np.any(maps.any(axis=(3, 4)), axis=(0, 1)))
         first, width = int(covered[0]), int(covered[-1] - covered[0]) + 1
         columns = math.ceil(width / min(math.ceil(width * coils * lengths[1] / _BLOCK_SAMPLES), width))
         blocks = [Block.of(maps[:, :, x : x + columns], x, True) for x in range(first, first + width, columns)]

@@ -117,7 +117,7 @@ class Moments:
         if self.count % _ROUGH_STRIDE == 0:
             self._rough_sum += image
         self.count += 1
-        self.traces.offer(lambda: magnitude(shown.reshape(*shown.shape[:2], -1)[..., self._probes]))
+        self.traces.offer(lambda: magnitude(shown.reshape(*shown.shape[:2], -1).take(self._probes, -1)))
         self.samples.offer(lambda: magnitude(output))
 
     def mean(self) -> np.ndarray:

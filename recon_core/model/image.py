@@ -22,4 +22,4 @@ def from_parts(parts: np.ndarray) -> np.ndarray:
 def magnitude(parts: np.ndarray) -> np.ndarray:
     """The root sum of squares over the axes (component, part). A single real part keeps its sign."""
     channels = parts.reshape(-1, *parts.shape[2:])
-    return channels[0].copy() if len(channels) == 1 else np.hypot.reduce(channels, axis=0)
+    return channels[0].copy() if len(channels) == 1 else np.sqrt(np.square(channels).sum(0))

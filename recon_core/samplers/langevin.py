@@ -22,6 +22,18 @@ _FRICTION_TIMES_SPREAD = 0.25
 
 
 @kernel
+def _weigh_columns(gradient: np.ndarray, weights: np.ndarray) -> None:
+    """gradient (component, part, x, y) *= weights (x,), most of which are 1."""
+    for component in range(gradient.shape[0]):
+        for part in range(gradient.shape[1]):
+            for x in range(len(weights)):
+                if weights[x] != 1:
+                    values, weight = gradient[component, part, x], weights[x]
+                    for y in range(len(values)):
+                        values[y] *= weight
+
+
+@kernel
 def _advance(
     image: np.ndarray,
     velocity: np.ndarray,
@@ -71,7 +83,7 @@ class LangevinChain(Chain):
         if not self._gradient_is_current:
             self._gram.apply(self.image, self._gradient)
         self._gradient_is_current = False
-        self._gradient *= posterior.column_weights[:, None]
+        _weigh_columns(self._gradient, posterior.column_weights)
         posterior.prior.add_gradient(self.image, self._gradient, self.workspace)
         curvature = likelihood.curvature + posterior.prior.curvature()
         step = (REFLECTING_STEP if likelihood.nonnegative else STEP) / math.sqrt(curvature)
