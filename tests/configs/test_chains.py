@@ -181,7 +181,7 @@ def test_a_simulated_file_passes_every_chain(site, tmp_path, name):
     assert len(images) == 2
 
 
-def assert_alike_but_for_units(images, expected, spread=0.1):
+def assert_alike_but_for_units(images, expected):
     """Whitening changes the units and the shading, so images and maps are compared as ratios, inside the object."""
     found, wanted = by_place(images), by_place(expected)
     assert found.keys() == wanted.keys()
@@ -189,7 +189,7 @@ def assert_alike_but_for_units(images, expected, spread=0.1):
         mean, std, their_mean, their_std = (values(both[n, *place[1:]]) for both in (found, wanted) for n in (1, 2))
         inside = their_mean > 0.2 * np.percentile(their_mean, 99)
         assert 1 - np.corrcoef(mean.ravel(), their_mean.ravel())[0, 1] < 0.03
-        assert np.median((std / mean)[inside] / (their_std / their_mean)[inside]) == pytest.approx(1, abs=spread)
+        assert np.median((std / mean)[inside] / (their_std / their_mean)[inside]) == pytest.approx(1, abs=0.1)
 
 
 def with_separate_reference():
@@ -230,11 +230,12 @@ def test_the_generic_chains_later_gadgets_may_stay(site, scan, tmp_path):
     assert_same_series(images, floats)
 
 
-@pytest.mark.parametrize(("name", "spread"), [("bayesrecon_scanner.xml", 0.1), ("bayesrecon_generic.xml", 0.15)])
-def test_behind_noise_adjust_a_measured_scan_has_the_map_that_replay_gives(site, shared, tmp_path, name, spread):
-    """The generic chain drops 3 of the 14 coils, which widens the map a little."""
+@pytest.mark.parametrize("name", ["bayesrecon_scanner.xml", "bayesrecon_generic.xml"])
+def test_behind_noise_adjust_a_measured_scan_has_the_map_that_replay_gives(site, shared, tmp_path, name):
+    """The chains run to their end, since a map from 40 steps is off by more than the tolerance."""
     path = shared / "data" / "mrd" / "siemens_r3.h5"
-    run_client(site.port, path, tmp_path, "-c", name)
+    (tmp_path / "chain.xml").write_text((site.chains / name).read_text().replace(STEPS, ""))
+    run_client(site.port, path, tmp_path, "-C", "chain.xml")
     images = read_images(tmp_path / "out.h5")
     assert images[0].meta["bayesrecon_noise_source"] == "noise scan"
-    assert_alike_but_for_units(images, offline(path, tmp_path), spread)
+    assert_alike_but_for_units(images, offline(path, tmp_path, {}))
