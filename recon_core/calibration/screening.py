@@ -11,6 +11,7 @@ _WIDEST_SPIKE = 3  # samples; removing oversampling can spread a spike over its 
 _ROWS, _COLUMNS = 2, 3  # how far "nearby" reaches
 _FEWEST_NEIGHBOURS = 6
 _LOST = 4.0  # power of the lines on both sides over that of a lost one
+_PLAINLY_LOST = 20.0  # the same, where a filter has left the outer lines weaker than the noise
 
 
 def plain_faults(kspace: np.ndarray, measured: np.ndarray) -> np.ndarray:
@@ -50,7 +51,7 @@ def _lost_lines(power: np.ndarray, measured: np.ndarray, mirrors: np.ndarray) ->
     level = power.sum(1) / measured.sum(1)
     around = _windows(level, _ROWS, 0)
     beside = np.minimum(around[:_ROWS].max(0), around[_ROWS + 1 :].max(0))
-    is_weak = level < 1.5 * np.quantile(level, 0.15)
+    is_weak = (level < 1.5 * np.quantile(level, 0.15)) | (beside > _PLAINLY_LOST * level)
     is_whole = measured.sum(1) >= 0.5 * measured.shape[1]
     has_twin = (mirrors != np.arange(len(level))) & (level[mirrors] < 2 * level)
     return is_whole & is_weak & (beside > _LOST * level) & ~has_twin

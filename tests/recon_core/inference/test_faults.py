@@ -56,6 +56,13 @@ def test_motion_is_named_by_the_lines_at_which_it_begins_or_ends(shift):
     assert re.search(r"jumps at lines 2[78] to (29|30)", " ".join(diagnostics.warnings))
 
 
+def test_a_lost_line_is_found_in_one_coil_whose_outer_lines_were_filtered():
+    window = np.hanning(len(TRUTH) + 2)[1:-1, None]
+    kspace, measured = simulate_kspace(TRUTH, 1, SIGMA).kspace * window, np.ones(TRUTH.shape, bool)
+    assert not plain_faults(kspace, measured).any()
+    assert np.flatnonzero(plain_faults(with_lost_line(kspace, 39, SIGMA), measured).all(1)).tolist() == [39]
+
+
 def test_a_grid_in_the_object_is_no_spike():
     y, x = np.indices(TRUTH.shape)
     kspace = to_kspace(TRUTH.max() * (1 + np.cos(2 * np.pi * (y * 20 / 72 + x * 15 / 60))))[None]
