@@ -88,17 +88,9 @@ def _request(arguments: argparse.Namespace) -> tuple[Message, dict[str, object]]
 
 def _latest(images: list[ismrmrd.Image]) -> list[ismrmrd.Image]:
     """An image that is sent again replaces the earlier one. Index 0 means that a server does not number its images."""
-    counters = (
-        "image_series_index",
-        "image_index",
-        "image_type",
-        "slice",
-        "contrast",
-        "phase",
-        "repetition",
-        "set",
-        "average",
-    )
+    from gadgets.export.result import COUNTERS
+
+    counters = ("image_series_index", "image_index", "image_type", *COUNTERS)
     by_place = {
         tuple(getattr(image, name) for name in counters) if image.image_index else arrival: image
         for arrival, image in enumerate(images)

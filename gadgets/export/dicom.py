@@ -18,6 +18,7 @@ from gadgets.export.geometry import Geometry, series_geometry
 from gadgets.export.provenance import DISCLAIMER
 from gadgets.export.result import Result, StoredSeries
 from gadgets.export.timing import timing_of
+from gadgets.frames.lines import Counters
 from gadgets.images.scaling import Scale
 from gadgets.images.series import MEAN, PHASE
 from gadgets.mrd.header import ScanHeader, parse_header
@@ -88,9 +89,7 @@ def _stacking_order(series: StoredSeries, geometries: list[Geometry]) -> list[in
     seen: Counter[tuple[int, ...]] = Counter()
     keys = []
     for head, geometry in zip(series.headers, geometries, strict=True):
-        *volume, place = counters = tuple(
-            int(head[name]) for name in ("repetition", "set", "phase", "contrast", "slice")
-        )
+        *volume, place = counters = tuple(int(head[name]) for name in Counters._fields)
         seen[counters] += 1  # posterior samples share their counters
         keys.append((volume, seen[counters], round(geometry.height, 2) if is_parallel else 0, place))
     return sorted(range(len(keys)), key=keys.__getitem__)

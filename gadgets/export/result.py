@@ -136,13 +136,21 @@ def open_result(path: Path) -> Iterator[Result]:
     with contextlib.ExitStack() as stack:
         try:
             file = stack.enter_context(h5py.File(path, "r", locking=False))
-            version = file[EXTRAS_GROUP].attrs["format_version"] if EXTRAS_GROUP in file else None
-            result = Result(file) if version is None else _FullResult(file) if version <= FORMAT_VERSION else None
+            if EXTRAS_GROUP in file:
+                _check_version(path, file[EXTRAS_GROUP].attrs["format_version"])
+                result: Result = _FullResult(file)
+            else:
+                result = Result(file)
+                _check_version(path, result.provenance.format_version)
+        except ReconError:
+            raise
         except (OSError, KeyError, ValueError, IndexError) as error:
             raise ReconError(f"{path} is not a whole result of bayesrecon recon or send") from error
-        if result is None or result.provenance.format_version > FORMAT_VERSION:
-            version = version if result is None else result.provenance.format_version
-            raise ReconError(
-                f"{path} has result format {version} and this release reads up to {FORMAT_VERSION}; upgrade bayesrecon"
-            )
         yield result
+
+
+def _check_version(path: Path, version: int) -> None:
+    if version > FORMAT_VERSION:
+        raise ReconError(
+            f"{path} has result format {version} and this release reads up to {FORMAT_VERSION}; upgrade bayesrecon"
+        )

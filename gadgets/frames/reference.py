@@ -124,8 +124,8 @@ class ReferenceChooser:
     def _consider(self, frame: Frame) -> Reference | None:
         """What the frame's own lines offer. A slice's best is its first reference scan, or else its first centre."""
         lines, separate = frame.split(self._space.calibration_mode)
-        is_too_short = len({line.position[1] for line in separate}) < SMALLEST_CENTRE and has_centre(lines, self._space)
-        if separate and not is_too_short:
+        is_long_enough = len({line.position[1] for line in separate}) >= SMALLEST_CENTRE
+        if separate and (is_long_enough or not has_centre(lines, self._space)):
             offer = Reference("a separate reference scan", separate, [frame], is_separate=True)
         elif self._space.calibration_mode != "interleaved" and has_centre(lines, self._space):
             offer = Reference("the centre of another frame", lines, [frame])

@@ -24,7 +24,7 @@ class LineSorter:
         self.noise_scan = noise_scan
         self.tally: Counter[str] = Counter()  #: acquisitions by kind
         self._header, self._limits = header, limits
-        self._unusable_noise = self._empty = self._usable = 0
+        self._unusable_noise = self._empty = 0
         self._echo_planar = EchoPlanarCheck()
         self._cartesian = CartesianCheck(header, limits)
         self._slices = SliceChecks(header)
@@ -47,7 +47,8 @@ class LineSorter:
     def sort(self, acquisition: ismrmrd.Acquisition) -> Line | None:
         """The line, if it is one for an image or for coil maps."""
         self._limits.check_coils(acquisition.active_channels)
-        self._limits.check_empty_lines(self._empty + self._unusable_noise, self._usable)
+        usable = self.tally["imaging"] + self.tally["calibration"]
+        self._limits.check_empty_lines(self._empty + self._unusable_noise, usable)
         if is_noise(acquisition):
             self.tally["noise"] += 1
             before = self.noise_scan.lines
@@ -81,7 +82,6 @@ class LineSorter:
     def _count(self, line: Line, reason: str | None) -> None:
         self.tally[reason or ("calibration" if line.is_calibration_only else "imaging")] += 1
         self._empty += not line.kept.size or reason == "all zero"
-        self._usable += reason is None
         self._slice_numbers.add(line.counters.slice)
         self._limits.check_slices(len(self._slice_numbers))
         if reason in ("empty", "all zero") and not line.is_calibration_only:

@@ -41,9 +41,9 @@ def shared_meta(
     options = json.dumps(settings.as_options())
     provenance = {"version": VERSION, "format_version": FORMAT_VERSION, "seed": settings.seed, "options": options}
     recorded = {**provenance, **diagnostics.figures(), **figures}
-    axes = {"ImageRowDir": directions[0], "ImageColumnDir": directions[1]}
     return {
-        **{name: [f"{value:.8f}" for value in direction] for name, direction in axes.items()},
+        "ImageRowDir": [f"{value:.8f}" for value in directions[0]],
+        "ImageColumnDir": [f"{value:.8f}" for value in directions[1]],
         **({"GADGETRON_TE": _text(echo_time)} if echo_time else {}),
         "Keep_image_geometry": "1",
         **{f"bayesrecon_{name}": _text(value) for name, value in recorded.items()},

@@ -33,11 +33,11 @@ def assemble(lines: list[Line], reference: Reference | None, header: ScanHeader,
     for line in lines:
         if not np.isfinite(line.kept).all():
             raise ReconError(f"line {line.position[1]} holds NaN or infinite samples")
-    space = measured_space(space, header, lines)
+    windows = readout.find_windows(lines)
+    space = measured_space(space, header, lines, readout.symmetric_span(windows))
     shares_origin = reference is not None and not reference.is_separate and reference.lines[0].space == lines[0].space
     guide = reference_lines(reference, header) if reference and shares_origin else lines
     z, y, centre = _plan_phase_axes(lines, guide, space, warnings)
-    windows = readout.find_windows(lines)
     stated = extent(space, 0, max(window.stop - window.start for window in windows))
     length, view = readout.full_readout(windows, stated)
     shape = (z.solved, y.solved, length)

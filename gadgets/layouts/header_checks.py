@@ -10,7 +10,6 @@ import numpy as np
 
 from gadgets.frames.frame import stated_centre
 from gadgets.frames.lines import Line
-from gadgets.layouts import readout
 from gadgets.layouts.grid import extent
 from gadgets.mrd.header import EncodingSpace, ScanHeader
 from recon_core.numerics.fourier import centred, to_image
@@ -19,12 +18,12 @@ _ALIKE = 0.15  # the largest relative difference between two shares of k-space t
 _OUTSIDE = 0.03  # the share of a line's energy that may lie beyond the image's field of view
 
 
-def measured_space(space: EncodingSpace, header: ScanHeader, lines: list[Line]) -> EncodingSpace:
+def measured_space(space: EncodingSpace, header: ScanHeader, lines: list[Line], span: int) -> EncodingSpace:
     """The space with its encoded matrix cut to what was measured, if the header gives the interpolated one.
 
     Philips' converter does. A readout of half that length would otherwise pass for one without its oversampling.
+    `span` is the `symmetric_span` of the lines' readouts.
     """
-    span = readout.symmetric_span(readout.find_windows(lines))
     stated = extent(space, 0, span)
     if span > (1 - _ALIKE) * stated.encoded or stated.recon_view > (1 - _ALIKE) * stated.encoded_view:
         return space
@@ -100,5 +99,6 @@ def _steps(ky: np.ndarray, counters: np.ndarray, centre: int, tolerance: float) 
             if slope > 0:
                 return counters
             spacing = -slope
-    steps = np.rint((ky - ky[np.argmin(np.abs(ky))]) / spacing + round(ky[np.argmin(np.abs(ky))] / spacing)).astype(int)
+    innermost = ky[np.argmin(np.abs(ky))]
+    steps = np.rint((ky - innermost) / spacing + round(innermost / spacing)).astype(int)
     return steps + max(centre, -steps.min())

@@ -7,8 +7,8 @@ and its size.
 from __future__ import annotations
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from recon_core.numerics.filters import running_median
 from recon_core.numerics.fourier import centred, to_image, to_kspace
 
 _FEWEST_MARGIN_POINTS = 8
@@ -29,7 +29,7 @@ def subtract_spikes(profiles: np.ndarray, size: int, starts: np.ndarray, stops: 
     if margins.sum() < _FEWEST_MARGIN_POINTS or profiles.shape[1] < 3:
         return []
     energy = np.square(np.abs(profiles[..., margins]), dtype=float).sum((0, 2))
-    usual = np.median(sliding_window_view(np.pad(energy, _NEIGHBOURS, "reflect"), 2 * _NEIGHBOURS + 1), axis=1)
+    usual = running_median(energy, _NEIGHBOURS)
     mended = []
     for line in np.flatnonzero(energy > _SUSPECT * usual).tolist():
         first = max(line - 2, 0)

@@ -93,10 +93,12 @@ class ScanHeader:
     def inversion_time(self, contrast: int, set_: int) -> float | None:
         """In ms: the only one, or that of the counter which has as many values as the header lists."""
         times, space = self.inversion_times, self.encoding_space()
-        indices = [0] * (len(set(times)) == 1) + [
-            value for name, value in (("contrast", contrast), ("set", set_)) if value < space.count(name) == len(times)
-        ]
-        return times[indices[0]] or None if indices else None
+        if len(set(times)) == 1:
+            return times[0] or None
+        for name, value in (("contrast", contrast), ("set", set_)):
+            if value < space.count(name) == len(times):
+                return times[value] or None
+        return None
 
     def warning_of(self, text: str) -> ScanHeader:
         return replace(self, warnings=(*self.warnings, text))

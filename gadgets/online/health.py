@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from gadgets.pipeline.workers import Workers
-from recon_core import reconstruct
 from recon_core.result import Progress
-from recon_core.simulation import shepp_logan, simulate_kspace
 
 HEALTH_QUERY = "bayesrecon::health"
 HEALTHY = "ok"
 
 
 def _trial(progress: Progress) -> None:
+    from recon_core import reconstruct
+    from recon_core.simulation import shepp_logan, simulate_kspace  # only a worker needs it, not every gadget's start
+
     reconstruct(simulate_kspace(shepp_logan((16, 16)), coils=2, noise_std=1).kspace, max_steps=20, progress=progress)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from recon_core.model.posterior import Likelihood
+from recon_core.numerics.filters import running_median
 
 _NEIGHBOURS = 5  # measured lines on each side, whose median is what a line's residual should be
 #: The model treats k-space as periodic, so this many rows at each end misfit even in a sound scan.
@@ -19,11 +20,6 @@ _MOST_SPIKES = 3  # in one line; with more the whole line is rejected
 _JUMP_SIGNIFICANCE = 5.0  # standard errors
 # In radians, of the residual's phase. Sound scans reach 0.04 between adjacent lines, and 0.025 across a gap.
 _ADJACENT_JUMP, _JUMP_ACROSS_GAP, _SLOPE_JUMP = 0.055, 0.035, 0.025
-
-
-def _running_median(values: np.ndarray) -> np.ndarray:
-    reach = min(_NEIGHBOURS, len(values) - 1)
-    return np.median(sliding_window_view(np.pad(values, reach, "reflect"), 2 * reach + 1), axis=1)
 
 
 @dataclass(frozen=True)
@@ -64,9 +60,10 @@ class Residuals:
         rows = np.flatnonzero(self.measured.any(1))
         power, signal, sizes = self.power[rows], self.signal[rows], self.measured[rows].sum(1)
         level = power.sum(1) / sizes
-        usual = np.maximum(_running_median(level), 1e-30)
+        reach = min(_NEIGHBOURS, len(rows) - 1)
+        usual = np.maximum(running_median(level, reach), 1e-30)
         share = level / np.maximum(signal.sum(1) / sizes, usual)  # errors of the maps grow with the signal
-        ratio = np.minimum(level / usual, share / np.maximum(_running_median(share), 1e-30))
+        ratio = np.minimum(level / usual, share / np.maximum(running_median(share, reach), 1e-30))
         limit = np.where(self._is_inner(rows), _BAD_LINE, _BAD_EDGE_LINE) * (1 + 4 / np.sqrt(sizes * self.coils))
         nearby = np.maximum(signal, np.maximum(np.roll(signal, 1, 1), np.roll(signal, -1, 1)))
         excess = power / (usual[:, None] + _MAP_ERROR**2 * nearby)

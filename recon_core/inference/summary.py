@@ -107,8 +107,8 @@ def _misfits(problem: Problem, run: Run) -> list[str]:
                 f"the phase of the data jumps at {labels.name(np.ravel(jumps))}, against what the rest predicts; the "
                 "image may have ghosts or blur that the uncertainty map does not show"
             )
-    share = math.sqrt(max(run.residual**2 - 1, 0)) / run.posterior.likelihood.signal
-    ratio = run.residual
+    ratio = run.residual  # to the thermal noise
+    share = math.sqrt(max(ratio**2 - 1, 0)) / run.posterior.likelihood.signal
     if ratio > _MISFIT_OVER_NOISE and share > _MISFIT_OVER_SIGNAL and residuals.unevenness() > _MISFIT_UNEVENNESS:
         warnings.append(
             f"the model does not fit the data: the residual is {ratio:.1f} times the noise and {share:.0%} of the "

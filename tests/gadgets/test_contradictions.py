@@ -10,15 +10,9 @@ from recon_core.errors import ReconError
 from recon_core.numerics.fourier import to_image, to_kspace
 from tests.support.contradictions import CASES
 from tests.support.layouts import COLUMNS, COMPLETE, ROWS, full_kspace, lines_of, noise, relative_error, truth
-from tests.support.online import Scan, assert_same_series, offline, running, through_gadget
+from tests.support.online import Scan, assert_same_series, offline, through_gadget
 
 OPTIONS = {"max-steps": 400}
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with running("serve", tmp_path_factory.mktemp("server")) as started:
-        yield started
 
 
 def assert_right(images, case):

@@ -56,12 +56,6 @@ def object_that_folds_over():
     return HEADER, lines_of(layouts.folded_kspace(), sorted({*KEPT, *range(10, 30)}))
 
 
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with running("serve", tmp_path_factory.mktemp("server")) as started:
-        yield started
-
-
 @pytest.mark.parametrize(
     "layout",
     [

@@ -12,7 +12,7 @@ from gadgets.frames.refusals import check_sizes
 from gadgets.mrd.header import parse_header
 from gadgets.mrd.limits import LimitError, Limits
 from tests.support.layouts import COMPLETE, acquisition, full_kspace, lines_of, run_pipeline, stream_bytes, write_hdf5
-from tests.support.online import SINGLE_THREADED, Scan, bayesrecon, running, through_gadget
+from tests.support.online import SINGLE_THREADED, Scan, bayesrecon, through_gadget
 
 FULL = full_kspace()
 FEW = lines_of(FULL, range(14, 26))
@@ -38,12 +38,6 @@ def assert_refused_under_a_cap(path):
     run = bayesrecon("recon", path, "-o", path.with_name("out.h5"), preexec_fn=cap, env=os.environ | SINGLE_THREADED)
     assert run.returncode == 1 and "the limit of" in run.stderr and len(run.stderr.splitlines()) == 1
     assert list(path.parent.iterdir()) == [path]
-
-
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with running("serve", tmp_path_factory.mktemp("server")) as started:
-        yield started
 
 
 @pytest.mark.parametrize("name", CLAIMS)
