@@ -15,6 +15,7 @@ import numpy as np
 
 from recon_core.numerics.cores import usable_cores
 from recon_core.numerics.fourier import resize
+from recon_core.regions import reach
 
 ROOT = Path(__file__).resolve().parents[1]
 OUTPUT = ROOT / "out" / "benchmarks"
@@ -66,6 +67,21 @@ def inside(truth: np.ndarray) -> np.ndarray:
 
 def rms(values: np.ndarray) -> float:
     return float(np.sqrt(np.mean(np.square(values, dtype=float))))
+
+
+def held_in_squares(
+    error: np.ndarray, samples: np.ndarray, size: int, less: tuple[int, int] | None = None
+) -> np.ndarray:
+    """Whether the 90% interval that `roi` gives holds the truth, for the square of this size about each pixel.
+
+    `error` is the image less the truth. With `less`, it is for the difference from the square at that offset (y, x).
+    """
+    from scipy import ndimage
+
+    means = ndimage.uniform_filter(np.concatenate([error[None], samples]), (1, size, size))
+    if less:
+        means = means - np.roll(means, less, (1, 2))
+    return np.abs(means[0]) < reach(0.9, len(samples)) * means[1:].std(0, ddof=1)
 
 
 def on_every_core(function: Callable[..., Any], cases: Iterable[tuple[Any, ...]]) -> list[Any]:

@@ -1,20 +1,43 @@
-"""`python -m benchmarks.lesion`: at what acceleration a small lesion is lost, and whether the map warns of it.
+"""`python -m benchmarks.lesion`: how much of a small lesion is kept, and whether contrast recovery foretells it.
 
-A brain is reconstructed with and without 3×3-pixel lesions in its white matter, under the same noise.
+A brain is reconstructed with and without dark 3×3-pixel lesions, under the same noise.
 """
 
 from __future__ import annotations
 
+from itertools import product
+from pathlib import Path
+
 import numpy as np
 from scipy import ndimage
 
-from benchmarks.common import COLIN27, OUTPUT, Report, available, colin27, figure, on_every_core
+from benchmarks.common import (
+    COLIN27,
+    OUTPUT,
+    Report,
+    available,
+    colin27,
+    figure,
+    inside,
+    load_kspace,
+    measured_scan,
+    on_every_core,
+    parser_with_data,
+    rms,
+)
 from benchmarks.coverage import SHAPE
-from recon_core import Reconstruction, reconstruct
+from benchmarks.scoring import kept_lines, whitened
+from recon_core import Reconstruction, Settings, reconstruct
+from recon_core.inference.problem import build_problem
+from recon_core.model.measurement import Measurement
+from recon_core.numerics.fourier import to_kspace
 from recon_core.simulation import regular_lines_mask, simulate_kspace
 
-_ACCELERATIONS, _CONTRASTS = (1, 2, 3, 4, 6, 8, 12), (20, 50)
-_NOISE, _LESIONS, _SLICE = 4, 8, 100
+_ACCELERATIONS, _CONTRASTS, _PRIORS = (1, 2, 4, 6), (8, 20, 50), ("adaptive", "learned")
+_NOISE, _LESIONS, _SLICE = 4, 16, 100
+_MEASURED = ("brain_espirit_8ch", "brain_cimax_16ch", "brain_midas_7ch")
+_FAINT, _PITCH = 2, 11  # of spots in a measured brain: their contrast in σ, and the pixels between them
+_OPTIONS = {"threads": 1, "precision": 0.05, "contrast_recovery": True}
 
 
 def _lesions(brain: np.ndarray) -> np.ndarray:
@@ -24,41 +47,79 @@ def _lesions(brain: np.ndarray) -> np.ndarray:
     for _ in range(_LESIONS):
         y, x = np.unravel_index(depth.argmax(), depth.shape)
         lesions[y - 1 : y + 2, x - 1 : x + 2] = True
-        depth[max(y - 20, 0) : y + 20, max(x - 20, 0) : x + 20] = 0
+        depth[max(y - 12, 0) : y + 12, max(x - 12, 0) : x + 12] = 0
     return lesions
 
 
-def _reconstruct(acceleration: int, contrast: int) -> Reconstruction:
+def _reconstruct(prior: str, acceleration: int, contrast: int) -> Reconstruction:
     brain = colin27(SHAPE, _SLICE)
     kspace = simulate_kspace(brain - contrast * _lesions(brain), 8, _NOISE).kspace
-    return reconstruct(kspace, regular_lines_mask(SHAPE, acceleration), threads=1, precision=0.04)
+    return reconstruct(kspace, regular_lines_mask(SHAPE, acceleration), prior=prior, **_OPTIONS)
+
+
+def _invented(result: Reconstruction, truth: np.ndarray) -> tuple[float, float]:
+    """The RMS and the 99.9th percentile of the error of 3×3 means in the head, which is what a false lesion is."""
+    spots = ndimage.uniform_filter(result.mean - truth, 3)[inside(truth)]
+    return rms(spots), float(np.quantile(np.abs(spots), 0.999))
+
+
+def _simulated(report: Report) -> None:
+    brain = colin27(SHAPE, _SLICE)
+    where, cases = _lesions(brain), list(product(_PRIORS, _ACCELERATIONS, (0, *_CONTRASTS)))
+    results = dict(zip(cases, on_every_core(_reconstruct, cases), strict=True))
+    rows = []
+    for acceleration in _ACCELERATIONS:
+        columns = []
+        for prior in _PRIORS:
+            healthy, *sick = (results[prior, acceleration, contrast] for contrast in (0, *_CONTRASTS))
+            kept = [
+                (healthy.mean - each.mean)[where].mean() / size for each, size in zip(sick, _CONTRASTS, strict=True)
+            ]
+            held = np.mean((np.abs(sick[1].mean - brain + _CONTRASTS[1]) < 1.645 * sick[1].std)[where])
+            predicted = healthy.contrast_recovery[ndimage.binary_erosion(where)].mean()
+            false = " / ".join(f"{value:.1f}" for value in _invented(healthy, brain))
+            columns.append([prior, predicted, *kept, held, f"{healthy.diagnostics.faintest_lesion:.0f}", false])
+        rows += [[acceleration, *column] for column in columns]
+    header = ["R", "Prior", "Predicted", *(f"Kept of {size}" for size in _CONTRASTS), f"Coverage at {_CONTRASTS[1]}"]
+    report.table("Dark 3×3 lesions", [*header, "Faintest lesion", "False spots: RMS / 99.9%"], rows)
+    canvas, axes = figure(4, len(_ACCELERATIONS), (11, 13))
+    for column, acceleration in zip(axes.T, _ACCELERATIONS, strict=True):
+        for (above, below), prior in zip(column.reshape(2, 2), _PRIORS, strict=True):
+            above.set_title(f"R = {acceleration}, {prior}")
+            above.imshow(results[prior, acceleration, _CONTRASTS[1]].mean, cmap="gray", vmin=40, vmax=170)
+            below.imshow(results[prior, acceleration, 0].contrast_recovery, vmin=0, vmax=1)
+    for axis in axes.flat:
+        axis.set_axis_off()
+    canvas.savefig(OUTPUT / "lesion.png", dpi=100)
+
+
+def _with_spots(path: Path, acceleration: int) -> tuple[float, float]:
+    """Predicted and kept contrast of a grid of faint spots, which the scan's own coil maps put into its k-space."""
+    problem = build_problem(Measurement.of(whitened(load_kspace(path))), Settings(map_sets=1))
+    likelihood, centres = problem.posterior.likelihood, np.zeros(problem.shading.shape[1:], bool)
+    image, maps = likelihood.encoding.adjoint(likelihood.samples)[0], likelihood.encoding.maps[0]
+    centres[::_PITCH, ::_PITCH] = True
+    centres &= ndimage.binary_erosion(
+        np.abs(image) > max(5 * _FAINT, 0.2 * np.percentile(np.abs(image), 99)), iterations=2
+    )
+    where, lines = ndimage.binary_dilation(centres, np.ones((3, 3))), kept_lines(len(image), acceleration)
+    spots = to_kspace(maps * _FAINT * where * np.exp(1j * np.angle(image)))
+    healthy, sick = (reconstruct(likelihood.samples - share * spots, lines, **_OPTIONS) for share in (0, 1))
+    return healthy.contrast_recovery[centres].mean(), (healthy.mean - sick.mean)[where].mean() / _FAINT
+
+
+def _measured(report: Report, paths: list[Path]) -> None:
+    found = iter(on_every_core(_with_spots, product(paths, _ACCELERATIONS)))
+    rows = [[path.stem, *("{:.2f} / {:.2f}".format(*next(found)) for _ in _ACCELERATIONS)] for path in paths]
+    report.table("Faint spots: predicted / kept", ["Scan", *(f"R = {each}" for each in _ACCELERATIONS)], rows)
 
 
 def main() -> None:
-    if not available(COLIN27, "the lesion (Debian's mricron-data)"):
-        return
-    brain = colin27(SHAPE, _SLICE)
-    where = _lesions(brain)
-    cases = [(acceleration, contrast) for contrast in (0, *_CONTRASTS) for acceleration in _ACCELERATIONS]
-    results = dict(zip(cases, on_every_core(_reconstruct, cases), strict=True))
-    canvas, axes = figure(1 + len(_CONTRASTS) * 2, len(_ACCELERATIONS), (14, 11))
-    rows = []
-    for acceleration, contrast in cases[len(_ACCELERATIONS) :]:
-        sick, healthy = results[acceleration, contrast], results[acceleration, 0]
-        seen, std = (healthy.mean - sick.mean)[where].mean(), sick.std[where].mean()
-        held = np.mean((np.abs(sick.mean - (brain - contrast)) < 1.645 * sick.std)[where])
-        rise = std / healthy.std[where].mean() - 1
-        rows.append([contrast, acceleration, f"{seen / contrast:.0%}", seen / std, f"{rise:+.0%}", f"{held:.0%}"])
-        column, row = axes[:, _ACCELERATIONS.index(acceleration)], 1 + 2 * _CONTRASTS.index(contrast)
-        column[0].set_title(f"R = {acceleration}")
-        for axis, image in ((column[0], healthy.mean), (column[row], sick.mean)):
-            axis.imshow(image, cmap="gray", vmin=40, vmax=170)
-        column[row + 1].imshow(sick.std, vmin=0, vmax=15)
-    for axis in axes.flat:
-        axis.set_axis_off()
-    header = ["Contrast", "R", "Contrast kept", "÷ standard deviation", "Map at the lesion", "90% intervals hold"]
-    Report("lesion").table("Dark 3×3 lesions", header, rows, digits=1)
-    canvas.savefig(OUTPUT / "lesion.png", dpi=100)
+    data, report = parser_with_data(__doc__).parse_args().data, Report("lesion")
+    if available(COLIN27, "the simulated brain (Debian's mricron-data)"):
+        _simulated(report)
+    if paths := [path for name in _MEASURED if available(path := measured_scan(data, name), name)]:
+        _measured(report, paths)
 
 
 if __name__ == "__main__":

@@ -7,9 +7,10 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
+from scipy import ndimage
 
 from benchmarks.bart import run_bart
-from benchmarks.common import inside, rms
+from benchmarks.common import held_in_squares, inside, rms
 from recon_core import Reconstruction
 from recon_core.baselines import zero_filled
 from recon_core.numerics.fourier import centred, to_image, to_kspace
@@ -75,9 +76,18 @@ class Experiment:
     def figures(self, result: Reconstruction) -> dict[str, float]:
         scale, where = self._scale(result.mean), self._object
         error, std = np.abs(scale * result.mean - self.reference), scale * result.std
-        return {
+        departure = np.abs(self.reference - ndimage.median_filter(self.reference, 5))
+        detail, held = where & (departure > np.quantile(departure[where], 0.95)), error < 1.645 * std
+        regions = {
+            f"{size}×{size}": float(
+                held_in_squares(result.mean - self.reference / scale, result.samples, size)[where].mean()
+            )
+            for size in (() if result.samples is None else (3, 7, 15))
+        }
+        return regions | {
             "nrmse": self.nrmse(result.mean),
-            "coverage": float(np.mean(error[where] < 1.645 * std[where])),
+            "coverage": float(held[where].mean()),
+            "detail": float(held[detail].mean()),
             "correlation, object": float(np.corrcoef(error[where], std[where])[0, 1]),
             "correlation, image": float(np.corrcoef(error.ravel(), std.ravel())[0, 1]),
         }

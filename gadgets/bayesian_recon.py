@@ -27,5 +27,5 @@ def run(connection: Connection) -> None:
         text_message(MessageId.CONFIG_TEXT, connection.raw_bytes.config),
         text_message(MessageId.HEADER, connection.raw_bytes.header),
     ]
-    if not ChainSession(link, Service(), "gadget").run(already_read):
+    if not ChainSession(link, Service(may_name_files=True), "gadget").run(already_read):
         raise SystemExit(1)

@@ -18,7 +18,7 @@ from recon_core.version import VERSION
 
 log = logging.getLogger("gadgets")
 
-COMMANDS = ("recon", "info", "export", "simulate", "serve", "send", "listen", "install-chains", "warm")
+COMMANDS = ("recon", "info", "export", "roi", "train", "simulate", "serve", "send", "listen", "install-chains", "warm")
 
 _FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
 

@@ -3,12 +3,14 @@
 from recon_core.errors import ReconError, SettingsError
 from recon_core.model.prior import Prior, ProximalPrior
 from recon_core.reconstruct import reconstruct, warm_up
+from recon_core.regions import Estimate, box, circle, measure_regions
 from recon_core.result import Diagnostics, Reconstruction
 from recon_core.settings import Settings
 from recon_core.version import VERSION as __version__
 
 __all__ = [
     "Diagnostics",
+    "Estimate",
     "Prior",
     "ProximalPrior",
     "ReconError",
@@ -16,6 +18,9 @@ __all__ = [
     "Settings",
     "SettingsError",
     "__version__",
+    "box",
+    "circle",
+    "measure_regions",
     "reconstruct",
     "warm_up",
 ]

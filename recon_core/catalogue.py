@@ -36,6 +36,7 @@ PRIORS = {
     "tv": PriorEntry("recon_core.priors.total_variation:TotalVariation", has_prox=True),
     "wavelet": PriorEntry("recon_core.priors.wavelet:WaveletSparsity", has_prox=True),
     "piecewise": PriorEntry("recon_core.priors.piecewise:PiecewiseConstant"),
+    "learned": PriorEntry("recon_core.priors.learned:LearnedPrior"),
 }
 
 SAMPLERS = {

@@ -97,5 +97,6 @@ def warm_up() -> None:
     from recon_core.simulation import shepp_logan, simulate_kspace
 
     kspace = simulate_kspace(shepp_logan((24, 24)), coils=3, noise_std=1).kspace
-    for options in ({"map_sets": 2}, {"prior": "wavelet"}, {"sampler": "split-gibbs"}):
+    extras = {"prior": "learned", "contrast_recovery": True}
+    for options in ({"map_sets": 2}, {"prior": "wavelet"}, {"sampler": "split-gibbs"}, extras):
         reconstruct(kspace, None, Settings(max_steps=40).updated(options))

@@ -39,9 +39,18 @@ class Diagnostics:
     trace_steps: np.ndarray = field(default_factory=lambda: np.zeros(0, int), repr=False, compare=False)
     prior_width: float = 0.0  #: ε of the prior, in units of σ; 0 if it has none
     map_sets: int = 1
+    widening: float = 1.0  #: median of the map over the posterior's own standard deviation
+    prior_digest: str | None = None  #: SHA-256 of a learned prior's file
+    #: With contrast recovery: its median, and the median contrast, in the units of the image, at which a lesion of
+    #: that size would stand out by two standard deviations of its mean.
+    median_contrast_recovery: float | None = None
+    faintest_lesion: float | None = None
+    #: The rows of k-space that the warnings name; and the columns, where those are a phase encoding too.
+    faulty_rows: tuple[int, ...] = ()
+    faulty_columns: tuple[int, ...] = ()
 
     def figures(self) -> dict[str, str | float | int | bool]:
-        """The single values by name: everything but the warnings and the traces."""
+        """The single values by name: everything but the warnings, the traces and what does not apply."""
         return {name: value for name, value in vars(self).items() if isinstance(value, str | float | int)}
 
 
@@ -56,6 +65,8 @@ class Reconstruction:
     upper: np.ndarray | None = None
     phase: np.ndarray | None = None  #: of the posterior mean, in radians, if asked for
     samples: np.ndarray | None = None  #: magnitudes of posterior samples, axes (sample, y, x), if asked for
+    contrast_recovery: np.ndarray | None = None  #: share of a small lesion's contrast that is kept, if asked for
+    zero_filled: np.ndarray | None = None  #: magnitude of the measured samples' image under the same coil maps
 
     def __iter__(self) -> Iterator[Any]:
         """Allow `mean, std, diagnostics = reconstruct(...)`."""

@@ -42,6 +42,7 @@ class Option:
     choices: tuple[str, ...] = ()
     minimum: float = 0
     maximum: float = math.inf
+    is_path: bool = False
 
     @property
     def attribute(self) -> str:
@@ -60,7 +61,7 @@ class Option:
         if self.kind is not str:
             return self._parse_number(value)
         if not self.choices:
-            return text
+            return str(value) if self.is_path else text
         for choice in self.choices:
             if _spelling(choice) == _spelling(text):
                 return choice
@@ -100,6 +101,9 @@ class Settings:
         float, None, "ε of the prior, in units of σ: the size of detail that counts as flat; auto estimates it for "
         "the adaptive prior", minimum=1e-3, maximum=1e3,
     )  # fmt: skip
+    prior_file: str | None = _option(
+        str, None, "a learned prior that `bayesrecon train` wrote; auto is the one that ships", is_path=True
+    )
     wavelet: str = _option(str, "haar", "orthogonal PyWavelets family of the wavelet prior, such as haar, db4 or sym8")
     wavelet_levels: int = _option(int, 2, "levels of the wavelet prior", minimum=1, maximum=6)
     image_model: str = _option(
@@ -129,11 +133,16 @@ class Settings:
     )
     coupling: float | None = _option(float, None, "split Gibbs: ρ, in units of σ", minimum=1e-3, maximum=1e3)
     augmentation: float | None = _option(float, None, "split Gibbs: α, in units of σ", minimum=1e-3, maximum=1e3)
+    widening: bool | None = _option(
+        bool, None, "correct the spread where the scan contradicts the prior; auto does so for adaptive and learned"
+    )
     credible_interval: float = _option(
         float, 0.0, "add the bounds of the credible interval of this probability, such as 0.9", maximum=0.999
     )
     phase: bool = _option(bool, False, "add the phase of the posterior mean")
     posterior_samples: int = _option(int, 0, "add this many posterior samples of each slice", maximum=64)
+    contrast_recovery: bool = _option(bool, False, "add the share of a small lesion's contrast that would be kept")
+    lesion_size: int = _option(int, 3, "side of that square lesion, in acquired pixels", minimum=1, maximum=31)
     threads: int | None = _option(
         int, None, "threads within a slice; the pixels do not depend on it", minimum=1, maximum=256
     )
@@ -144,7 +153,9 @@ class Settings:
         if SAMPLERS[self.sampler].needs_prox and not PRIORS[self.chosen_prior].has_prox:
             priors = " or ".join(repr(name) for name, entry in PRIORS.items() if entry.has_prox)
             samplers = " or ".join(repr(name) for name, entry in SAMPLERS.items() if not entry.needs_prox)
-            raise SettingsError(f"sampler '{self.sampler}' takes prior {priors}; '{self.prior}' needs {samplers}")
+            raise SettingsError(
+                f"sampler '{self.sampler}' takes prior {priors}; '{self.chosen_prior}' needs {samplers}"
+            )
         if self.burn_in is not None and self.max_steps is not None and self.burn_in > self.max_steps - 10:
             raise SettingsError(
                 f"burn-in ({self.burn_in}) must end 10 steps or more before max-steps ({self.max_steps})"
@@ -156,13 +167,15 @@ class Settings:
             raise SettingsError(
                 f"max-steps ({self.max_steps}) leaves too few steps for {self.posterior_samples} posterior samples"
             )
+        if self.widening and SAMPLERS[self.sampler].needs_prox:
+            raise SettingsError(f"widening needs sampler 'langevin': '{self.sampler}' widens the posterior already")
         if self.wavelet != "haar":
             _check_wavelet(self.wavelet)
 
     @property
     def chosen_prior(self) -> str:
-        """The prior in force: the one asked for, or the sampler's own default."""
-        return self.prior or SAMPLERS[self.sampler].prior
+        """The prior in force: the one asked for, by name or by file, or the sampler's own default."""
+        return self.prior or ("learned" if self.prior_file else SAMPLERS[self.sampler].prior)
 
     @property
     def chosen_precision(self) -> float:

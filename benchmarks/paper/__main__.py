@@ -86,7 +86,7 @@ def main() -> None:
     report = Report("paper")
     _single_coil(report, "phantom", arguments.steps, [()])
     if available(brains := arguments.data / experiments.BRAINS, "the single-coil brains"):
-        chosen = [(brains, 50 * (2 * index + 1) // (2 * arguments.slices)) for index in range(arguments.slices)]
+        chosen = [(brains, index) for index in experiments.scored_brains(arguments.slices)]
         _single_coil(report, "brain", arguments.steps, chosen)
     scans = [measured_scan(arguments.data, name) for name in experiments.MULTI_COIL]
     if present := [path for path in scans if available(path, "a multi-coil experiment")]:

@@ -21,7 +21,7 @@ BRAINS = Path("t1", "studyforrest_50.npz")  #: in the data folder
 MULTI_COIL = ("brain_cimax_16ch", "brain_espirit_8ch", "brain_chiew_16ch")
 _SHAPE = (256, 256)
 _ONE_COIL = np.ones((1, *_SHAPE), np.complex64)
-_BRAIN_NOISE = 2.0  # the paper states none; a sampler needs some
+BRAIN_NOISE = 2.0  # the paper states none; a sampler needs some
 
 
 def phantom(kind: str, percent: int, steps: int) -> dict[str, Outcome]:
@@ -29,11 +29,20 @@ def phantom(kind: str, percent: int, steps: int) -> dict[str, Outcome]:
     return compare(shepp_logan(_SHAPE), kspace, mask, _ONE_COIL, math.sqrt(20), steps, ("adaptive", "piecewise"))
 
 
-def brain(kind: str, percent: int, steps: int, path: Path, index: int) -> dict[str, Outcome]:
+def scored_brains(count: int) -> list[int]:
+    """Evenly spread over the 50."""
+    return [50 * (2 * index + 1) // (2 * count) for index in range(count)]
+
+
+def brain_scan(kind: str, percent: int, path: Path, index: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The truth, its noisy k-space, and the mask."""
     truth = np.load(path)["images"][index].astype(np.float32)
-    kspace = to_kspace(truth) + complex_noise(_ONE_COIL.shape, _BRAIN_NOISE, np.random.default_rng(index))
-    mask = sampling_mask(kind, _SHAPE, percent / 100, seed=index)
-    return compare(truth, kspace, mask, _ONE_COIL, _BRAIN_NOISE, steps, ("adaptive",))
+    kspace = to_kspace(truth) + complex_noise(_ONE_COIL.shape, BRAIN_NOISE, np.random.default_rng(index))
+    return truth, kspace, sampling_mask(kind, _SHAPE, percent / 100, seed=index)
+
+
+def brain(kind: str, percent: int, steps: int, path: Path, index: int) -> dict[str, Outcome]:
+    return compare(*brain_scan(kind, percent, path, index), _ONE_COIL, BRAIN_NOISE, steps, ("adaptive",))
 
 
 def multi_coil(path: Path, steps: int) -> dict[str, Outcome]:

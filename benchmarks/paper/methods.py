@@ -65,6 +65,20 @@ def compare(
             return admm(kspace, mask, weight, None if real else maps, nonnegative=real, iterations=150)
 
         outcomes[name] = Outcome(truth, _tuned(solve, truth, 0.2 * (noise or 1)))
+    return outcomes | sampled(truth, kspace, mask, maps, noise, steps, our_priors)
+
+
+def sampled(
+    truth: np.ndarray,
+    kspace: np.ndarray,
+    mask: np.ndarray,
+    maps: np.ndarray,
+    noise: float | None,
+    steps: int,
+    our_priors: tuple[str, ...],
+) -> dict[str, Outcome]:
+    """The paper's two samplers, and Langevin under each of our priors."""
+    real, outcomes = len(maps) == 1, {}
     paper = {"sampler": "split-gibbs", "image_model": "nonnegative" if real else "complex", "max_steps": steps}
     samplers = {"MCMC-Wav": {**paper, "prior": "wavelet"}, "MCMC-TV": {**paper, "prior": "tv"}}
     for name, options in (

@@ -27,12 +27,22 @@ def _compare(protocol: Protocol, folder: Path) -> list[object]:
     for seed in range(_TURNS):
         bart = sum(seconds(run_quietly, ["bart", *command.split()], folder) for command in _BART)
         process = seconds(run_quietly, recon_command(scan, folder / "result.h5", "--seed", str(seed)))
-        running = seconds(replay_file, scan, folder / f"warm{seed}.h5", Settings(seed=seed))
-        times.append((bart, process, running))
+        warm = [
+            seconds(replay_file, scan, folder / f"warm{seed}_{index}.h5", Settings(seed=seed, **options))
+            for index, options in enumerate(({}, {"contrast_recovery": True}, {"prior": "learned"}))
+        ]
+        times.append((bart, process, *warm))
         maps.append(read_series(folder / "result.h5", 2)[inside(truth(protocol)[0, 0])])
-    bart, process, running = np.median(times, axis=0)
+    bart, process, running, with_recovery, learned = np.median(times, axis=0)
     between_seeds = max(rms(other - maps[0]) / rms(maps[0]) for other in maps[1:])
-    return [bart, process, process / bart, running, running / bart, f"{between_seeds:.1%}"]
+    return [
+        bart,
+        process / bart,
+        running / bart,
+        learned / bart,
+        f"{with_recovery / running - 1:+.0%}",
+        f"{between_seeds:.1%}",
+    ]
 
 
 def run(report: Report) -> None:
@@ -44,12 +54,7 @@ def run(report: Report) -> None:
         with tempfile.TemporaryDirectory() as folder:
             rows.append([name, *_compare(protocol, Path(folder))])
     header = [
-        "Object",
-        "BART, s",
-        "Whole process, s",
-        "÷ BART",
-        "In a running process, s",
-        "÷ BART",
+        "Object", "BART, s", "Whole process ÷ BART", "Warm slice ÷ BART", "Warm, learned ÷ BART", "Contrast recovery adds",
         "Map, seed to seed",
-    ]
+    ]  # fmt: skip
     report.table("Against BART", header, rows)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 from recon_core.settings import OPTIONS, Settings
@@ -22,6 +23,7 @@ def add_option_flags(parser: argparse.ArgumentParser) -> None:
             group.add_argument(flag, dest=destination, action=argparse.BooleanOptionalAction, help=text)
         else:
             metavar = "|".join(option.choices) or {int: "N", float: "X", str: "NAME"}[option.kind]
+            metavar = "FILE" if option.is_path else metavar
             group.add_argument(flag, dest=destination, metavar=metavar, help=text)
 
 
@@ -33,7 +35,14 @@ def options_from(arguments: argparse.Namespace) -> dict[str, object]:
 
 
 def settings_from(arguments: argparse.Namespace) -> Settings:
-    return Settings().updated(options_from(arguments))
+    """A prior's file is read once now, so that a bad one is refused before any scan is."""
+    settings = Settings().updated(options_from(arguments))
+    if settings.prior_file is None:
+        return settings
+    from recon_core.priors.weights import read_weights
+
+    read_weights(Path(settings.prior_file))
+    return replace(settings, prior_file=str(Path(settings.prior_file).absolute()))
 
 
 def _config(name: str) -> dict[str, object]:

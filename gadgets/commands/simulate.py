@@ -13,7 +13,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
     parser.add_argument("-o", "--output", required=True, metavar="SCAN.h5", help="the file to write")
     parser.add_argument("--overwrite", action="store_true", help="replace it, unless it is a measured scan")
-    parser.add_argument("--object", choices=("shepp-logan", "asymmetric"), help="values 0 to 255 (shepp-logan)")
+    parser.add_argument(
+        "--object", choices=("shepp-logan", "asymmetric", "brain"), help="values 0 to 255 (shepp-logan)"
+    )
     parser.add_argument("--matrix", type=int, nargs=2, metavar=("LINES", "COLUMNS"), help="image size (128 128)")
     add("--coils", int, "receive coils (8)")
     add("--slices", int, "slices of 5 mm (1)")

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from gadgets.export.geometry import Geometry
 from gadgets.export.result import StoredSeries
 from gadgets.export.timing import timing_of
-from gadgets.images.series import PHASE
+from gadgets.images.series import CONTRAST_RECOVERY, PHASE
 from gadgets.mrd.header import ScanHeader, positive_number
 
 
@@ -30,7 +30,7 @@ def bids_keys(series: StoredSeries, rows: Sequence[int], geometry: Geometry, hea
         "SliceThickness": round(float(geometry.spacing[2]), 6),
         "ParallelReductionFactorInPlane": space.acceleration if space.encoded.matrix[2] <= 2 else None,
         "PhaseEncodingAxis": "j",  # the header does not give its sign, which PhaseEncodingDirection would need
-        "Units": "rad" if series.index == PHASE.number else "arbitrary",
+        "Units": {PHASE.number: "rad", CONTRAST_RECOVERY.number: "1"}.get(series.index, "arbitrary"),
     }
     return {name: value for name, value in keys.items() if value} | {"OrientationKnown": geometry.is_oriented}
 

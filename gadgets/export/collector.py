@@ -20,7 +20,7 @@ ORDER = ("repetition", "set", "phase", "contrast", "slice", "average", "image_in
 
 
 class FinishedSlice(Protocol):
-    """What is needed of the pipeline's `SliceImages`."""
+    """What is needed of the pipeline's `SliceImages`. Its `zero_filled` image is kept too, if there is one."""
 
     @property
     def images(self) -> Sequence[ismrmrd.Image]: ...
@@ -52,7 +52,7 @@ class Collector:
 
     def add(self, finished: FinishedSlice) -> None:
         """Keep one slice's images, of every series."""
-        details = self._store((finished.diagnostics, finished.mask))
+        details = self._store((finished.diagnostics, finished.mask, getattr(finished, "zero_filled", None)))
         for image in finished.images:
             index = image.image_series_index
             if self._shapes.setdefault(index, image.data.shape) != image.data.shape:
@@ -71,7 +71,10 @@ class Collector:
 
     def details(self, entry: Entry) -> tuple[Diagnostics | None, np.ndarray | None]:
         """Diagnostics and sampling pattern."""
-        return self._load(entry.details_offset)
+        return self._load(entry.details_offset)[:2]
+
+    def zero_filled(self, entry: Entry) -> np.ndarray | None:
+        return self._load(entry.details_offset)[2]
 
     def _store(self, value: object) -> int:
         with reporting_failure(self._target):

@@ -105,6 +105,11 @@ def _write_details(group: h5py.Group, entries: list[Entry], collector: Collector
             record["warnings"] = list(diagnostics.warnings)
             record["trace_steps"] = np.asarray(diagnostics.trace_steps).tolist()
             record["traces"] = {name: _rounded(trace) for name, trace in diagnostics.traces.items()}
+            record |= {"faulty_rows": diagnostics.faulty_rows, "faulty_columns": diagnostics.faulty_columns}
+        if (image := collector.zero_filled(entry)) is not None:
+            record["zero_filled_peak"] = peak = float(image.max()) or 1.0
+            stored = group.require_dataset("zero_filled", (len(entries), *image.shape), np.uint16)
+            stored[row] = np.rint(image / peak * 65535).astype(np.uint16)
         if mask is not None:
             measured = (mask > 0).astype(np.uint8)
             key = (measured.shape, hashlib.sha256(measured.tobytes()).digest())

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
@@ -13,13 +12,8 @@ import numpy as np
 from gadgets.export.bids import bids_keys
 from gadgets.export.geometry import Geometry, series_geometry
 from gadgets.export.result import Result, StoredSeries
+from gadgets.export.stacks import LPS_TO_RAS, Stack, is_near, stacks_of
 from gadgets.mrd.header import parse_header
-
-_TOLERANCE_MM = 0.01
-_LPS_TO_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
-
-#: Rows of a series, axes (slice, frame).
-Stack = list[list[int]]
 
 
 def write(result: Result, folder: Path) -> None:
@@ -28,7 +22,7 @@ def write(result: Result, folder: Path) -> None:
     header = parse_header(result.header_xml)
     for series in result.series.values():
         geometries = series_geometry(series)
-        stacks = [stack for group in _parallel_groups(geometries) for stack in _even_stacks(group, geometries)]
+        stacks = stacks_of(geometries)
         for number, stack in enumerate(stacks, 1):
             name = series.name if len(stacks) == 1 else f"{series.name}_{number}"
             volume = _volume(series, stack, [geometries[frames[0]] for frames in stack])
@@ -40,46 +34,14 @@ def write(result: Result, folder: Path) -> None:
             (folder / f"{name}.json").write_text(json.dumps(description, indent=2) + "\n", encoding="utf-8")
 
 
-def _parallel_groups(geometries: list[Geometry]) -> list[Stack]:
-    """Images by orientation, then by place along the normal. Those in one place are its frames."""
-    groups: list[Stack] = []
-    for row, geometry in enumerate(geometries):
-        group = next((group for group in groups if geometry.is_parallel_to(geometries[group[0][0]])), [])
-        if not group:
-            groups.append(group)
-        frames = next((frames for frames in group if _near(geometries[frames[0]].origin, geometry.origin)), [])
-        if not frames:
-            group.append(frames)
-        frames.append(row)
-    return [sorted(group, key=lambda frames: geometries[frames[0]].height) for group in groups]
-
-
-def _even_stacks(group: Stack, geometries: list[Geometry]) -> Iterator[Stack]:
-    """Cut parallel slices into runs that have one spacing and one number of frames."""
-    stack = group[:1]
-    for frames in group[1:]:
-        first, last, new = (geometries[rows[0]] for rows in (stack[0], stack[-1], frames))
-        in_step = _near(first.origin + (new.origin - first.origin) * (len(stack) - 1) / len(stack), last.origin)
-        if in_step and new.height - last.height > _TOLERANCE_MM and len(frames) == len(stack[0]):
-            stack.append(frames)
-        else:
-            yield stack
-            stack = [frames]
-    yield stack
-
-
-def _near(first: np.ndarray, second: np.ndarray) -> bool:
-    return bool(np.linalg.norm(first - second) <= _TOLERANCE_MM)
-
-
 def _volume(series: StoredSeries, stack: Stack, geometries: list[Geometry]) -> nibabel.Nifti1Image:
     first = geometries[0]
     affine = np.eye(4)
     affine[:3, :3], affine[:3, 3] = first.axes.T * first.spacing, first.origin
     if len(stack) > 1:  # the distance between slices, which is not their thickness
         affine[:3, 2] = (geometries[-1].origin - first.origin) / (len(stack) - 1)
-    sheared = not _near((affine[:3, 2] @ first.axes[:2].T) * len(stack), np.zeros(2))
-    affine = _LPS_TO_RAS @ affine
+    sheared = not is_near((affine[:3, 2] @ first.axes[:2].T) * len(stack), np.zeros(2))
+    affine = LPS_TO_RAS @ affine
 
     voxels = np.empty((*series.pixels(0).T.shape, len(stack), len(stack[0])), np.float32, order="F")
     for (place, frame), row in np.ndenumerate(stack):

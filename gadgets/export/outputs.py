@@ -27,10 +27,10 @@ class _Format(NamedTuple):
 
 #: Each is written by `write(result, path)` in the module of its name.
 _FORMATS = {
-    "png": _Format(".png", "PIL"),
+    "png": _Format(".png", "matplotlib"),
     "dicom": _Format("_dicom", "pydicom"),
     "nifti": _Format("_nifti", "nibabel"),
-    "report": _Format(".html", "PIL"),
+    "report": _Format(".html", "jinja2"),
 }
 
 

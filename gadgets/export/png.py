@@ -1,73 +1,58 @@
-"""One picture of the MMSE image and its uncertainty map, with labels and colour bars."""
+"""One picture of the MMSE image, its uncertainty map and any contrast recovery, with labels and colour bars."""
 
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont, PngImagePlugin
+from matplotlib.figure import Figure
 
-from gadgets.export.pictures import GREY, HEAT, Colours, colour, ticks, true_size
+from gadgets.export.figures import ALERT, FAINT, INK, draw_image, styled, window_of
+from gadgets.export.geometry import Geometry
 from gadgets.export.provenance import DISCLAIMER
-from gadgets.export.result import Result, StoredSeries
-from gadgets.images.scaling import Scale
+from gadgets.export.result import Result
+from gadgets.images.series import CONTRAST_RECOVERY, MEAN, STD
 
 MOST_IMAGES = 5
 
-_PAPER, _INK, _FAINT, _ALERT = (18, 20, 25), (236, 238, 242), (150, 156, 168), (255, 184, 76)
-_MARGIN, _GAP, _TITLE_HEIGHT, _LINE_HEIGHT, _BAR_WIDTH, _TICK_WIDTH = 24, 8, 36, 22, 16, 76
+_MARGIN, _GAP, _TITLE, _LINE, _BAR, _TICKS, _LEAST_WIDTH = 24, 8, 40, 22, 16, 76, 720  # in pixels
+_DOTS_PER_INCH = 100
 
 
 def write(result: Result, path: Path) -> None:
-    """One slice is drawn beside its map. Of several, up to `MOST_IMAGES` evenly chosen ones are drawn above theirs."""
+    """One slice has its series side by side. Of several, up to `MOST_IMAGES` are drawn, with a row for each series."""
     count = len(result.mean)
     shown = min(count, MOST_IMAGES)
     rows = [int((place + 0.5) * count / shown) for place in range(shown)]
-    panels = [_panel(result.mean, rows, GREY), _panel(result.std, rows, HEAT)]
-    offset = (panels[0].width + _GAP, 0) if shown == 1 else (0, panels[0].height + _GAP)
-    notes = _notes(result, rows)
-    top = _MARGIN + offset[1] + panels[1].height + _GAP // 2
-    width = max(offset[0] + panels[1].width, *(int(_font(14).getlength(text)) for text, _ in notes))
-    page = Image.new("RGB", (width + 2 * _MARGIN, top + len(notes) * _LINE_HEIGHT + _MARGIN // 2), _PAPER)
-    page.paste(panels[0], (_MARGIN, _MARGIN))
-    page.paste(panels[1], (_MARGIN + offset[0], _MARGIN + offset[1]))
-    for line, (text, ink) in enumerate(notes):
-        ImageDraw.Draw(page).text((_MARGIN, top + line * _LINE_HEIGHT), text, ink, _font(14))
-    description = PngImagePlugin.PngInfo()
-    description.add_text("Software", result.provenance.summary())
-    description.add_text("Comment", result.provenance.to_json())
-    page.save(path, "PNG", pnginfo=description)
+    drawn = [result.series[each.number] for each in (MEAN, STD, CONTRAST_RECOVERY) if each.number in result.series]
+    header = result.mean.headers[rows[0]]
+    extent = header["matrix_size"][:2] * Geometry.of(header).spacing[:2]
+    width, height = np.maximum(np.rint(extent * (512 if shown == 1 else 320) / extent.max()), 1)
+    panel = np.array([max(shown * (width + _GAP) + _BAR + _TICKS, 400), _TITLE + height + _GAP])
+    step, notes = panel * ((1, 0) if shown == 1 else (0, 1)), _notes(result, rows)
+    content = panel + (len(drawn) - 1) * step
+    page = np.array([max(content[0], _LEAST_WIDTH), content[1] + len(notes) * _LINE]) + 2 * _MARGIN
+
+    def place(left: float, top: float, across: float = 0, down: float = 0) -> tuple[float, float, float, float]:
+        return (_MARGIN + left) / page[0], 1 - (_MARGIN + top + down) / page[1], across / page[0], down / page[1]
+
+    with styled():
+        figure = Figure(tuple(page / _DOTS_PER_INCH), _DOTS_PER_INCH)
+        for index, series in enumerate(drawn):
+            (left, top), window = index * step, window_of(series, rows)
+            figure.text(*place(left, top)[:2], series.title, size=14, va="top")
+            for column, row in enumerate(rows):
+                axis = figure.add_axes(place(left + column * (width + _GAP), top + _TITLE, width, height))
+                image = draw_image(axis, series, row, window)
+                if count > 1:
+                    backing = {"facecolor": "black", "alpha": 0.6, "linewidth": 0, "pad": 2}
+                    axis.text(0.02, 0.98, series.label(row), transform=axis.transAxes, va="top", size=9, bbox=backing)
+            figure.colorbar(image, figure.add_axes(place(left + shown * (width + _GAP), top + _TITLE, _BAR, height)))
+        for line, (text, colour) in enumerate(notes):
+            figure.text(*place(0, content[1] + _GAP + line * _LINE)[:2], text, color=colour, size=9, va="top")
+        metadata = {"Software": result.provenance.summary(), "Comment": result.provenance.to_json()}
+        figure.savefig(path, format="png", metadata=metadata)
 
 
-def _font(size: int) -> ImageFont.FreeTypeFont | ImageFont.ImageFont:
-    return ImageFont.load_default(size)
-
-
-def _panel(series: StoredSeries, rows: list[int], colours: Colours) -> Image.Image:
-    """A title over a row of images and their common colour bar."""
-    scale = Scale.fit(series.pixels(row) for row in rows)
-    width, height = true_size(series.headers[rows[0]], 512 if len(rows) == 1 else 320)
-    bar_left = len(rows) * (width + _GAP) + _GAP // 2
-    panel_width = max(bar_left + _BAR_WIDTH + _TICK_WIDTH, 300)
-    panel = Image.new("RGB", (panel_width, _TITLE_HEIGHT + height + _GAP), _PAPER)
-    draw = ImageDraw.Draw(panel)
-    draw.text((0, 0), series.title, _INK, _font(21))
-    for place, row in enumerate(rows):
-        levels = Image.fromarray(scale.to_display(series.pixels(row)).astype(np.float32))
-        left = place * (width + _GAP)
-        resized = np.asarray(levels.resize((width, height), Image.Resampling.HAMMING))
-        panel.paste(colour(resized, colours), (left, _TITLE_HEIGHT))
-        if len(series) > 1:
-            draw.text((left + 6, _TITLE_HEIGHT + 5), series.label(row), _INK, _font(13), stroke_width=2, stroke_fill=0)
-    panel.paste(colour(np.linspace([1] * _BAR_WIDTH, 0, height), colours), (bar_left, _TITLE_HEIGHT))
-    edge = bar_left + _BAR_WIDTH
-    draw.rectangle((bar_left, _TITLE_HEIGHT, edge - 1, _TITLE_HEIGHT + height - 1), outline=(70, 74, 84))
-    for value in ticks(scale.window_low, scale.window_high):
-        y = _TITLE_HEIGHT + (height - 1) * (scale.window_high - value) / scale.window_width
-        draw.line((edge, y, edge + 4, y), _FAINT)
-        draw.text((edge + 8, y - 8), f"{value:.3g}", _FAINT, _font(14))
-    return panel
-
-
-def _notes(result: Result, rows: list[int]) -> list[tuple[str, tuple[int, int, int]]]:
+def _notes(result: Result, rows: list[int]) -> list[tuple[str, str]]:
     """The lines under the picture, each with its colour."""
     count = len(result.mean)
     details = result.details(rows[0])
@@ -76,9 +61,9 @@ def _notes(result: Result, rows: list[int]) -> list[tuple[str, tuple[int, int, i
         facts.append(f"{np.mean(details.mask > 0):.0%} of k-space measured")
     if details.figures:
         facts.append(f"{details.figures['prior']} prior, {details.figures['sampler']} sampler")
-    facts.append("both series in the same units")
-    lines = [("; ".join(facts), _INK), (f"{result.provenance.summary()}. {DISCLAIMER}", _FAINT)]
+    facts.append("image and uncertainty in the same units")
+    lines = [("; ".join(facts), INK), (f"{result.provenance.summary()}. {DISCLAIMER}", FAINT)]
     warned = sum(bool(result.details(row).warnings) for row in range(count))
     if warned:
-        lines.insert(0, (f"Warnings on {warned} of {count} images: see the log or the report.", _ALERT))
+        lines.insert(0, (f"Warnings on {warned} of {count} images: see the log or the report.", ALERT))
     return lines

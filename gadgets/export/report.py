@@ -1,48 +1,26 @@
-"""One self-contained HTML page: the scan, what made the result, and each slice with its diagnostics."""
+"""One self-contained HTML page: a viewer of the result, with its warnings, its diagnostics and what made it."""
 
 from __future__ import annotations
 
+import base64
+import hashlib
+import itertools
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
-from gadgets.export.markup import Markup, element, facts, join, shown
-from gadgets.export.pictures import GREY, HEAT, true_size
+import jinja2
+import numpy as np
+
 from gadgets.export.provenance import DISCLAIMER
-from gadgets.export.report_figures import image_figure, mask_figure, overlay_figure, trace_figure
-from gadgets.export.result import Result
-from gadgets.images.scaling import Scale
+from gadgets.export.report_figures import pattern_figure, still_figure, trace_figure
+from gadgets.export.result import Result, SliceDetails
+from gadgets.export.viewer_data import ViewerData
 from gadgets.mrd.header import parse_header
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-
-_STYLE = Markup("""
-:root { color-scheme: dark; }
-body { background: #121419; color: #eceef2; font: 15px/1.45 system-ui, sans-serif; max-width: 1320px;
-       margin: 0 auto; padding: 16px 28px 48px; overflow-wrap: anywhere; }
-h1 { font-size: 26px; margin-bottom: 4px; } h2 { font-size: 19px; margin: 0 0 12px; }
-a { color: #8cc8ff; } p, dt { color: #a3a9b5; }
-section { border-top: 1px solid #30343e; margin-top: 22px; padding-top: 16px; }
-summary { cursor: pointer; margin: 10px 0; }
-dl { columns: 280px; column-gap: 28px; margin: 0; font-size: 14px; }
-dl div { display: flex; justify-content: space-between; gap: 14px; break-inside: avoid; padding: 2px 0;
-         border-bottom: 1px solid #22252d; }
-dt { flex: none; } dd { margin: 0; text-align: right; }
-.scroll { overflow-x: auto; }
-table { border-collapse: collapse; font-size: 14px; white-space: nowrap; }
-th, td { padding: 3px 24px 3px 0; text-align: left; border-bottom: 1px solid #22252d; }
-th { color: #a3a9b5; font-weight: normal; }
-.figures { display: grid; grid-template-columns: repeat(auto-fill, minmax(260px, 1fr)); gap: 12px 22px;
-           margin-bottom: 14px; }
-.traces { grid-template-columns: repeat(auto-fill, minmax(min(520px, 100%), 1fr)); }
-figure { margin: 0; } figcaption { margin-bottom: 5px; } figure p { font-size: 13px; margin: 6px 0 0; }
-img { display: block; width: 100%; image-rendering: pixelated; }
-.bar { position: relative; height: 9px; margin: 6px 0 22px; }
-.bar span { position: absolute; top: 11px; transform: translateX(-50%); font-size: 12px; color: #a3a9b5;
-            white-space: nowrap; }
-svg { display: block; width: 100%; } svg text { fill: #a3a9b5; font-size: 12px; }
-polyline { fill: none; stroke-width: 1.1; } .plot { fill: #1a1d24; } .burn-in { fill: #2e323c; }
-.warning { color: #ffb84c; } p.warning { border-left: 3px solid; padding-left: 10px; }
-""")
+_FILES = Path(__file__).with_name("viewer")
+_SCRIPTS = ("data.js", "regions.js", "drawing.js", "controls.js")
 
 _LABELS = {
     "r_hat": "Split R-hat",
@@ -52,7 +30,6 @@ _LABELS = {
     "thermal_noise_std": "Thermal noise σ",
     "residual": "Residual / thermal noise",
 }
-_OVERVIEW = ("converged", "model_fits", "steps", "effective_sample_size", "r_hat", "monte_carlo_error", "residual")
 
 _SCAN_FIELDS = {
     "Patient": ("patient", "patientName"),
@@ -70,89 +47,99 @@ _SCAN_FIELDS = {
 
 
 def write(result: Result, path: Path) -> None:
-    """The page holds no script and loads nothing. It is written one slice at a time."""
-    with path.open("w", encoding="utf-8", errors="replace") as file:
-        file.writelines(f"{part}\n" for part in _page(result, path.stem))
-
-
-def _page(result: Result, name: str) -> Iterator[Markup]:
-    yield Markup('<!DOCTYPE html>\n<html lang="en">')
-    yield element(
-        "head",
-        element("meta", charset="utf-8"),
-        element("meta", http_equiv="Content-Security-Policy", content=_POLICY),
-        element("meta", name="viewport", content="width=device-width, initial-scale=1"),
-        element("title", f"{name}: bayesrecon report"),
-        element("style", _STYLE),
+    """The page may run its own script and nothing else, and loads nothing. It is written one image at a time."""
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_FILES), autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
     )
-    yield join([Markup("<body>"), element("h1", name), element("p", f"{result.provenance.summary()}. {DISCLAIMER}")])
-    yield _scan(result)
-    yield _overview(result)
-    scales = Scale.fit(result.mean), Scale.fit(result.std)
-    for row in range(len(result.mean)):
-        yield _slice(result, row, *scales)
-    yield Markup("</body></html>")
+    environment.filters |= {"label": _label, "shown": _shown}
+    script = "\n".join((_FILES / name).read_text(encoding="utf-8") for name in _SCRIPTS)
+    groups, data = _groups(result), ViewerData(result)
+    patterns: dict[object, tuple[int, SliceDetails]] = {}
+    pattern_of: list[int | None] = []
+    for rows, details in groups:
+        number = None
+        if details.mask is not None:
+            key = (details.mask.shape, details.mask.tobytes(), details.faulty_rows, details.faulty_columns)
+            number, _ = patterns.setdefault(key, (len(patterns), details))
+        pattern_of += [number] * len(rows)
+    group_of = [number for number, (rows, _) in enumerate(groups) for _ in rows]
+    page = environment.get_template("page.html").generate(
+        name=path.stem,
+        summary=f"{result.provenance.summary()}. {DISCLAIMER}",
+        script=script,
+        script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        warnings=_warnings(result, groups),
+        notices=result.notices,
+        scan=_scan(result),
+        options={name: _option_text(value) for name, value in result.provenance.options.items()}
+        | result.provenance.reading,
+        still=still_figure([(series, data.windows[series.name]) for series in (result.mean, result.std)], data.first),
+        patterns=(_pattern(details) for _, details in patterns.values()),
+        diagnostics=_diagnostics(result, groups),
+        index=data.index() | {"patterns": pattern_of, "groups": group_of},
+        images=data.images(),
+    )
+    with path.open("w", encoding="utf-8", errors="replace", newline="\n") as file:
+        file.writelines(page)
+
+
+Groups = list[tuple[list[int], SliceDetails]]
+
+
+def _groups(result: Result) -> Groups:
+    """The rows that came from one run, such as the slices of a volume, with the details that they share."""
+    is_volume = parse_header(result.header_xml).encoding_space().encoded.matrix[2] > 1
+    each = ((row, result.details(row)) for row in range(len(result.mean)))
+    groups = []
+    for _, members in itertools.groupby(each, lambda item: repr(item[1].figures) if is_volume else item[0]):
+        rows, details = zip(*members, strict=True)
+        groups.append((list(rows), details[0]))
+    return groups
+
+
+def _title(result: Result, rows: list[int]) -> str:
+    first, last = result.mean.label(rows[0]), result.mean.label(rows[-1])
+    return first.capitalize() + (f" to {last}" if len(rows) > 1 else "")
+
+
+def _warnings(result: Result, groups: Groups) -> dict[str, list[tuple[int, str]]]:
+    """Each warning, with a row and a title for each place that has it."""
+    places = defaultdict(list)
+    for rows, details in groups:
+        for text in details.warnings:
+            places[text].append((rows[len(rows) // 2], _title(result, rows)))
+    return places
+
+
+def _pattern(details: SliceDetails) -> dict[str, Any]:
+    mask, rows, columns = np.asarray(details.mask), details.faulty_rows, details.faulty_columns
+    return {"uri": pattern_figure(mask, rows, columns), "share": np.mean(mask > 0), "has_faults": rows or columns}
+
+
+def _diagnostics(result: Result, groups: Groups) -> Iterator[dict[str, Any]]:
+    for rows, details in groups:
+        traces = trace_figure(details) if details.trace_steps.size and details.traces else None
+        yield {"title": _title(result, rows), "figures": details.figures, "traces": traces}
 
 
 def _label(name: str) -> str:
     return _LABELS.get(name, name.replace("_", " ").capitalize())
 
 
-def _scan(result: Result) -> Markup:
+def _shown(value: object) -> str:
+    """A value as people read it."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def _option_text(value: object) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _scan(result: Result) -> dict[str, str]:
     header, first = parse_header(result.header_xml), result.mean.headers[0]
     values = {label: getattr(header, section).get(name) for label, (section, name) in _SCAN_FIELDS.items()}
     values["Images"] = f"{len(result.mean)} of {first['matrix_size'][1]} × {first['matrix_size'][0]}"
     values["Field of view (mm)"] = " × ".join(f"{first['field_of_view'][axis]:.4g}" for axis in (1, 0, 2))
-    options = {name: str(value).lower() for name, value in result.provenance.options.items()}
-    options |= result.provenance.reading
-    return element(
-        "section",
-        element("h2", "Scan"),
-        facts({label: value for label, value in values.items() if value}),
-        element("details", element("summary", "Options"), facts(options)),
-        *(
-            element("p", notice["text"], class_="" if notice["level"].lower() == "info" else "warning")
-            for notice in result.notices
-        ),
-    )
-
-
-def _overview(result: Result) -> Markup:
-    rows = [element("tr", *(element("th", text) for text in ("Image", *map(_label, _OVERVIEW), "Warnings")))]
-    for row in range(len(result.mean)):
-        details = result.details(row)
-        link = element("a", result.mean.label(row), href=f"#image-{row}")
-        cells = [link, *(shown(details.figures.get(name, "")) for name in _OVERVIEW), len(details.warnings)]
-        rows.append(element("tr", *(element("td", cell) for cell in cells), class_="warning" * bool(details.warnings)))
-    guide = (
-        "The standard deviation is in the units of the image, and all slices share one window. It covers noise and "
-        "missing samples under the model, not what the model leaves out, such as motion. In the traces each line is "
-        "a chain against its step, with burn-in shaded: after it they should be level and overlap."
-    )
-    table = element("div", element("table", *rows), class_="scroll")
-    return element("section", element("h2", "Overview"), table, element("p", guide))
-
-
-def _slice(result: Result, row: int, mean_scale: Scale, std_scale: Scale) -> Markup:
-    details, mean, std = result.details(row), result.mean.pixels(row), result.std.pixels(row)
-    size = true_size(result.mean.headers[row], 1000)
-    pictures = [
-        image_figure(result.mean.title, mean, mean_scale, GREY, size),
-        image_figure(result.std.title, std, std_scale, HEAT, size),
-        overlay_figure(mean_scale.to_display(mean), std_scale.to_display(std), size),
-        *([] if details.mask is None else [mask_figure(details.mask)]),
-    ]
-    traces = [
-        trace_figure(name, details.trace_steps, chains, details.figures["burn_in"])
-        for name, chains in details.traces.items()
-        if details.trace_steps.size
-    ]
-    return element(
-        "section",
-        element("h2", result.mean.label(row).capitalize()),
-        *(element("p", warning, class_="warning") for warning in details.warnings),
-        element("div", *pictures, class_="figures"),
-        element("div", *traces, class_="figures traces"),
-        facts({_label(name): value for name, value in details.figures.items()}),
-        id=f"image-{row}",
-    )
+    return {label: value for label, value in values.items() if value}

@@ -1,87 +1,62 @@
-"""The report's figures: pictures as data URIs and plots as inline SVG, so the page needs no other file."""
+"""The report's fixed figures, as data URIs, so that the page needs no other file."""
+
+from __future__ import annotations
 
 import base64
 import io
 
 import numpy as np
-from PIL import Image
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from gadgets.export.markup import Markup, element
-from gadgets.export.pictures import GREY, HEAT, Colours, colour, ticks
-from gadgets.images.scaling import Scale
+from gadgets.export.figures import draw_image, styled
+from gadgets.export.result import SliceDetails, StoredSeries
 
-_CHAIN_COLOURS = ("#5cb3ff", "#ffb84c", "#6fd6a0", "#f08bc0")
-_WIDTH, _HEIGHT, _LEFT, _BOTTOM, _TOP = 620, 140, 52, 22, 8
-_MOST_POINTS = 300
+_FAULT = "#ff453a"
 
 
-def image_figure(caption: str, image: np.ndarray, scale: Scale, colours: Colours, size: tuple[int, int]) -> Markup:
-    """An image over its colour bar."""
-    stops = ",".join(f"rgb{stop}" for stop in colours)
-    labels = (
-        element("span", f"{value:.3g}", style=f"left:{(value - scale.window_low) / scale.window_width:.1%}")
-        for value in ticks(scale.window_low, scale.window_high)
-    )
-    bar = element("div", *labels, class_="bar", style=f"background:linear-gradient(to right,{stops})")
-    return _figure(caption, colour(scale.to_display(image), colours), size, bar)
-
-
-def overlay_figure(mean_levels: np.ndarray, std_levels: np.ndarray, size: tuple[int, int]) -> Markup:
-    """The upper half of the map's window on the image, the more opaque the less certain. Both go from 0 to 1."""
-    opacity = Image.fromarray(np.rint(150 * np.clip(2 * std_levels - 1, 0, 1)).astype(np.uint8))
-    picture = Image.composite(colour(std_levels, HEAT), colour(mean_levels, GREY), opacity)
-    return _figure("Overlay", picture, size, element("p", "Colour shows where the image is least certain"))
-
-
-def mask_figure(mask: np.ndarray) -> Markup:
-    """Measured samples in white. `mask` has axes (ky, kx), or (kz, ky) for a volume."""
-    note = element("p", f"{np.mean(mask > 0):.1%} of k-space measured")
-    picture = colour(mask > 0, GREY)
-    return _figure("Sampling pattern", picture, picture.size, note)
-
-
-def _figure(caption: str, picture: Image.Image, size: tuple[int, int], below: Markup) -> Markup:
+def _uri(figure: Figure) -> str:
     encoded = io.BytesIO()
-    picture.save(encoded, "PNG")
-    source = "data:image/png;base64," + base64.b64encode(encoded.getvalue()).decode()
-    image = element("img", src=source, alt=caption, style=f"aspect-ratio:{size[0]}/{size[1]}")
-    return element("figure", element("figcaption", caption), image, below)
+    figure.savefig(encoded, format="png", metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(encoded.getvalue()).decode()
 
 
-def trace_figure(name: str, steps: np.ndarray, chains: np.ndarray, burn_in: int) -> Markup:
-    """One line for each chain; `chains` has axes (chain, point). Burn-in is shaded, and its start may be cut off."""
-    stride = -(-len(steps) // _MOST_POINTS)
-    steps, chains = steps[::stride], chains[:, ::stride]
-    low, high = _limits(chains[:, len(steps) // 10 :])
-    last = max(float(steps[-1]), 1.0)
-
-    def x(step: float) -> float:
-        return round(_LEFT + (_WIDTH - _LEFT - 12) * min(step / last, 1), 1)
-
-    def y(value: float) -> float:
-        return round(_TOP + (_HEIGHT - _BOTTOM - _TOP) * float(np.clip((high - value) / (high - low), 0, 1)), 1)
-
-    parts = [
-        element("rect", x=x(0), y=_TOP, width=x(last) - x(0), height=y(low) - _TOP, class_="plot"),
-        element("rect", x=x(0), y=_TOP, width=round(x(burn_in) - x(0), 1), height=y(low) - _TOP, class_="burn-in"),
-        *(
-            element("text", f"{value:.5g}", x=_LEFT - 5, y=y(value) + 3, text_anchor="end")
-            for value in ticks(low, high)
-        ),
-        *(element("text", f"{step:g}", x=x(step), y=_HEIGHT - 8, text_anchor="middle") for step in ticks(0, last)),
-    ]
-    for index, chain in enumerate(chains):
-        points = " ".join(
-            f"{x(step)},{y(value)}" for step, value in zip(steps, chain, strict=False) if np.isfinite(value)
-        )
-        parts.append(element("polyline", points=points, stroke=_CHAIN_COLOURS[index % len(_CHAIN_COLOURS)]))
-    caption = f"Trace: {name.replace('_', ' ')}"
-    plot = element("svg", *parts, viewBox=f"0 0 {_WIDTH} {_HEIGHT}", role="img", aria_label=caption)
-    return element("figure", element("figcaption", caption), plot)
+def still_figure(panels: list[tuple[StoredSeries, tuple[float, float]]], row: int) -> str:
+    """One slice of each series in its window, for a browser that runs no script."""
+    with styled():
+        figure = Figure((4.5 * len(panels), 4), layout="constrained")
+        for axis, (series, window) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
+            figure.colorbar(draw_image(axis, series, row, window))
+            axis.set_title(series.title)
+        return _uri(figure)
 
 
-def _limits(values: np.ndarray) -> tuple[float, float]:
-    finite = values[np.isfinite(values)]
-    low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
-    margin = max(0.15 * (high - low), 1e-3 * abs(high)) or 1.0
-    return low - margin, high + margin
+def pattern_figure(mask: np.ndarray, faulty_rows: tuple[int, ...], faulty_columns: tuple[int, ...]) -> str:
+    """Measured samples in grey, and the rows and columns at fault in red. Axes are those of `SliceDetails.mask`."""
+    with styled():
+        figure = Figure((2.8, 2.6))
+        axis = figure.add_axes((0.04, 0.04, 0.9, 0.9))
+        axis.imshow(mask > 0, "gray", vmin=0, vmax=1.3, aspect="auto")
+        axis.set(xticks=[], yticks=[])
+        for row in faulty_rows:
+            axis.axhline(row, xmax=1.05, color=_FAULT, linewidth=1.5, clip_on=False)
+        for column in faulty_columns:
+            axis.axvline(column, ymax=1.05, color=_FAULT, linewidth=1.5, clip_on=False)
+        return _uri(figure)
+
+
+def trace_figure(details: SliceDetails) -> str:
+    """One plot for each trace, with a line for each chain. Burn-in is shaded."""
+    with styled():
+        figure = Figure((5 * len(details.traces), 1.8), 90)
+        figure.subplots_adjust(left=0.14 / len(details.traces), right=0.99, bottom=0.15, top=0.85)
+        axes = figure.subplots(1, len(details.traces), squeeze=False)[0]
+        for axis, (name, chains) in zip(axes, details.traces.items(), strict=True):
+            axis.set_prop_cycle(color=["#5cb3ff", "#ffb84c"])
+            axis.plot(details.trace_steps, chains.T, linewidth=0.9)
+            axis.axvspan(0, details.figures["burn_in"], color="#2e323c")
+            axis.set_title(name, size=10, y=1)
+            axis.set_xmargin(0)
+            for along in (axis.xaxis, axis.yaxis):
+                along.set_major_locator(MaxNLocator(3))
+        return _uri(figure)

@@ -5,8 +5,10 @@ from __future__ import annotations
 import contextlib
 import json
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +17,7 @@ import ismrmrd
 import numpy as np
 
 from gadgets.export.provenance import Provenance
-from gadgets.images.series import FORMAT_VERSION, MEAN, STD, series_numbered
+from gadgets.images.series import FORMAT_VERSION, MEAN, SAMPLES, STD, series_numbered
 from recon_core.errors import ReconError
 
 IMAGES_GROUP = "dataset"
@@ -52,10 +54,17 @@ class StoredSeries:
     def counters(self, row: int) -> dict[str, int]:
         return {name: int(self.headers[name][row]) for name in COUNTERS}
 
+    @cached_property
+    def _varying(self) -> list[str]:
+        return [name for name in COUNTERS if np.ptp(self.headers[name])]
+
+    def frame(self, row: int) -> dict[str, int]:
+        """The counters but the slice that tell this image from the others."""
+        return {name: int(self.headers[name][row]) for name in self._varying if name != "slice"}
+
     def label(self, row: int) -> str:
         """The counters that tell this image from the others, such as "slice 3, contrast 1"."""
-        varying = [name for name in COUNTERS if np.ptp(self.headers[name])] or ["slice"]
-        return ", ".join(f"{name} {self.headers[name][row]}" for name in varying)
+        return ", ".join(f"{name} {self.headers[name][row]}" for name in self._varying or ["slice"])
 
 
 @dataclass(frozen=True)
@@ -67,6 +76,8 @@ class SliceDetails:
     trace_steps: np.ndarray
     traces: dict[str, np.ndarray]  #: axes (chain, point)
     mask: np.ndarray | None  #: 1 where measured, axes (ky, kx), or (kz, ky) for a volume
+    faulty_rows: tuple[int, ...] = ()  #: of the mask
+    faulty_columns: tuple[int, ...] = ()
 
 
 class Result:
@@ -80,6 +91,30 @@ class Result:
         self.mean, self.std = self.series[MEAN.number], self.series[STD.number]
         self.notices: list[dict[str, str]] = []  #: each a level and a text
         self.provenance = self._provenance()
+
+    @cached_property
+    def _samples_by_counters(self) -> dict[tuple[int, ...], list[int]]:
+        rows = defaultdict(list)
+        if samples := self.series.get(SAMPLES.number):
+            for row in range(len(samples)):
+                rows[tuple(samples.counters(row).values())].append(row)
+        return rows
+
+    def _all_sample_rows(self, row: int) -> list[int]:
+        return self._samples_by_counters.get(tuple(self.mean.counters(row).values()), [])
+
+    @cached_property
+    def sample_count(self) -> int:
+        """How many posterior samples every image has."""
+        return min(len(self._all_sample_rows(row)) for row in range(len(self.mean)))
+
+    def sample_rows(self, row: int) -> list[int]:
+        """The rows of the samples' series that belong to a row of the mean."""
+        return self._all_sample_rows(row)[: self.sample_count]
+
+    def zero_filled(self, row: int) -> np.ndarray | None:
+        """The image of the measured samples alone, if the file holds it."""
+        return None
 
     def _recorded(self, row: int) -> dict[str, str]:
         meta = self.mean.meta(row)
@@ -127,7 +162,13 @@ class _FullResult(Result):
             trace_steps=np.array(record.get("trace_steps", [])),
             traces={name: np.array(trace) for name, trace in record.get("traces", {}).items()},
             mask=self._extras["masks"][record["mask"]][:] if "mask" in record else None,
+            faulty_rows=tuple(record.get("faulty_rows", ())),
+            faulty_columns=tuple(record.get("faulty_columns", ())),
         )
+
+    def zero_filled(self, row: int) -> np.ndarray | None:
+        peak = json.loads(self._extras["slices"][row]).get("zero_filled_peak")
+        return None if peak is None else self._extras["zero_filled"][row] * np.float32(peak / 65535)
 
 
 @contextlib.contextmanager
@@ -144,6 +185,8 @@ def open_result(path: Path) -> Iterator[Result]:
                 _check_version(path, result.provenance.format_version)
         except ReconError:
             raise
+        except FileNotFoundError:
+            raise ReconError(f"cannot read {path}: no such file") from None
         except (OSError, KeyError, ValueError, IndexError) as error:
             raise ReconError(f"{path} is not a whole result of bayesrecon recon or send") from error
         yield result

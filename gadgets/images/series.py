@@ -18,13 +18,16 @@ class Series(NamedTuple):
 MEAN = Series(1, "mean", "MMSE", "MMSE image")
 STD = Series(2, "std", "Uncertainty", "Uncertainty (standard deviation)")
 PHASE = Series(5, "phase", "Phase", "Phase of the posterior mean")
+SAMPLES = Series(6, "samples", "Posterior samples", "Posterior samples")
+CONTRAST_RECOVERY = Series(7, "contrast_recovery", "Contrast recovery", "Contrast recovery of a small lesion")
 SERIES = (
     MEAN,
     STD,
     Series(3, "lower", "Lower bound", "Credible interval, lower bound"),
     Series(4, "upper", "Upper bound", "Credible interval, upper bound"),
     PHASE,
-    Series(6, "samples", "Posterior samples", "Posterior samples"),
+    SAMPLES,
+    CONTRAST_RECOVERY,
 )
 
 

@@ -26,6 +26,7 @@ class SliceImages:
     counters: Counters
     frame: Counters | None = None  #: of its lines; the slices of a volume share them
     remaining: int = 0  #: slices of the same frame that follow this one
+    zero_filled: np.ndarray | None = None  #: for comparison; it is stored with a result, and not sent
 
 
 @dataclass(frozen=True)
@@ -80,4 +81,5 @@ def make_images(
                 head.image_type = ismrmrd.IMTYPE_PHASE if series is PHASE else ismrmrd.IMTYPE_MAGNITUDE
                 meta = ismrmrd.Meta(series_meta(series, number, result.diagnostics.warnings) | shared)
                 images.append(ismrmrd.Image(head, meta=meta, data=pixels.copy()))
-        yield SliceImages(images, result.diagnostics, mask, counters, placement.counters, depth - 1 - partition)
+        remaining, plain = depth - 1 - partition, None if result.zero_filled is None else result.zero_filled[partition]
+        yield SliceImages(images, result.diagnostics, mask, counters, placement.counters, remaining, plain)

@@ -49,6 +49,7 @@ def assemble(lines: list[Line], reference: Reference | None, header: ScanHeader,
     samples, counts = place(lines, readout.centre_windows(windows, length), cells, shape, header.conjugate, phases)
     size = max(round(length * stated.recon_view / view), 1)
     first = (centre[0] - z.solved // 2, centre[1] - y.solved // 2)
+    spiked: list[int] = []
     if size < length and lines_are_whole(counts):
         samples, counts, spiked = readout.remove_oversampling(samples, counts, size)
         if spiked:
@@ -61,6 +62,7 @@ def assemble(lines: list[Line], reference: Reference | None, header: ScanHeader,
     kspace = KSpace(
         samples, counts, (z, y, x), central.acquisition.getHead(), warnings, view / stated.recon_view, first
     )
+    kspace.mended_lines = tuple(map(int, spiked))
     if reference is not None:
         key = (kspace.axes, centre, length, lines[0].space)
         if key not in reference.assembled:

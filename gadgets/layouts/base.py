@@ -46,6 +46,7 @@ class Plan:
     facts: list[tuple[str, str]] = field(default_factory=list)  #: labelled lines for `bayesrecon info`
     warnings: list[str] = field(default_factory=list)  #: about the raw data
     comparison: Comparison | None = None  #: with the full scan, after retrospective undersampling
+    mended_rows: tuple[int, ...] = ()  #: of the mask, from which spikes were subtracted
 
 
 class Layout(ABC):

@@ -64,12 +64,14 @@ class CartesianLayout(Layout):
             facts=list(_facts(kspace, division, release, noise_scan)),
             warnings=kspace.warnings,
             comparison=comparison,
+            mended_rows=() if kspace.is_volume else kspace.mended_lines,
         )
 
 
 def stacked_pixels(results: Sequence[Reconstruction], axis: int, shape: Sequence[int]) -> dict[str, Any]:
     """Each series that the results have, by name: stacked along a new `axis`, and cropped to `shape`."""
-    images = {series.name: [getattr(result, series.name) for result in results] for series in SERIES}
+    names = [*(series.name for series in SERIES), "zero_filled"]
+    images = {name: [getattr(result, name) for result in results] for name in names}
     return {
         name: resize(np.stack(each, axis).astype(np.float32, copy=False), shape)
         for name, each in images.items()

@@ -32,6 +32,7 @@ class KSpace:
     reference: np.ndarray | None = None  #: for coil maps: the same field of view and axes, on a smaller matrix
     reference_counts: np.ndarray | None = None
     is_reference_separate: bool = False
+    mended_lines: tuple[int, ...] = ()  #: along ky, from which spikes were subtracted
 
     @property
     def is_volume(self) -> bool:

@@ -21,6 +21,11 @@ from recon_core.model.measurement import Measurement
 from recon_core.numerics.fourier import resize, to_image
 from recon_core.result import Diagnostics, Reconstruction
 
+_TYPICAL = (
+    "noise_std", "thermal_noise_std", "prior_weight", "prior_width", "widening", "median_contrast_recovery",
+    "faintest_lesion",
+)  # fmt: skip
+
 
 class VolumeLayout(CartesianLayout):
     def accepts(self, release: Release, header: ScanHeader) -> bool:
@@ -80,7 +85,8 @@ def _summary(results: Sequence[Reconstruction]) -> Diagnostics:
     warned = sum(bool(plane.warnings) for plane in planes)
     typical: dict[str, Any] = {
         name: float(np.median([getattr(plane, name) for plane in planes]))
-        for name in ("noise_std", "thermal_noise_std", "prior_weight", "prior_width")
+        for name in _TYPICAL
+        if getattr(worst, name) is not None
     }
     return replace(
         worst,
@@ -93,5 +99,7 @@ def _summary(results: Sequence[Reconstruction]) -> Diagnostics:
         map_sets=max(plane.map_sets for plane in planes),
         seconds=sum(result.diagnostics.seconds for result in results),
         warnings=(f"{warned} of {len(planes)} planes gave warnings, such as:", *worst.warnings) if warned else (),
+        faulty_rows=tuple(sorted({row for plane in planes for row in plane.faulty_rows})),
+        faulty_columns=tuple(sorted({column for plane in planes for column in plane.faulty_columns})),
         **typical,
     )

@@ -22,6 +22,7 @@ from gadgets.offline.replay import summary_of
 from gadgets.pipeline.workers import Workers
 from recon_core.errors import ReconError
 from recon_core.numerics.cores import usable_cores
+from recon_core.priors.weights import SHIPPED, read_weights
 from recon_core.result import Progress
 from recon_core.settings import Settings
 
@@ -86,6 +87,7 @@ class _FileTask:
 
         with open_result(self.output) as result:
             made, errors = result.provenance, [n["text"] for n in result.notices if n["level"] == "error"]
+            digest = result.details(0).figures.get("prior_digest")
         advice = "use --overwrite or another folder"
         if fingerprint(self.source) not in made.inputs:
             raise ReconError(f"{self.output} was made from another scan; {advice}")
@@ -93,6 +95,8 @@ class _FileTask:
         used = Settings().as_options() | made.options  # an earlier release lacks the options that came later
         changed = [name for name in asked if name != "threads" and used[name] != asked[name]]
         changed += [name for name in made.reading | self.reading if made.reading.get(name) != self.reading.get(name)]
+        if not changed and digest and digest != read_weights(Path(self.settings.prior_file or SHIPPED)).digest:
+            changed = ["the weights of the prior"]
         if changed:
             raise ReconError(f"{self.output} was made with other options ({', '.join(changed)}); {advice}")
         if errors:

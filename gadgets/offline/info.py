@@ -47,7 +47,7 @@ def describe_scan(source: Source, noise_scan: NoiseScan | None = None) -> Iterat
     refusals = []
     found: dict[Counters, dict[str, None]] = {}  # the warnings of each frame's measurements
     scan = ScanContext(header, Settings(), FILE_LIMITS, [noise_scan or census.noise])
-    for release in _releases(source, buffer, sorter):
+    for release in releases(source, buffer, sorter):
         try:
             plan = layout_of(release, header).plan(release, scan)
             for label, text in plan.facts:
@@ -71,7 +71,9 @@ def describe_scan(source: Source, noise_scan: NoiseScan | None = None) -> Iterat
         raise ReconError(summary_of(refusals))
 
 
-def _releases(source: Source, buffer: FrameBuffer, sorter: LineSorter) -> Iterator[Release]:
+def releases(source: Source, buffer: FrameBuffer, sorter: LineSorter) -> Iterator[Release]:
+    """The frames of a file, each as soon as it is whole."""
+
     def ready() -> Iterator[Release]:
         while (release := buffer.release()) is not None:
             yield release

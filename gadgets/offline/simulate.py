@@ -22,7 +22,7 @@ from recon_core.simulation.kspace import complex_noise, smooth_phase
 if TYPE_CHECKING:
     import ismrmrd
 
-OBJECTS = {"shepp-logan": simulation.shepp_logan, "asymmetric": simulation.asymmetric_object}
+OBJECTS = {"shepp-logan": simulation.shepp_logan, "asymmetric": simulation.asymmetric_object, "brain": simulation.brain}
 
 _VENDOR = "bayesrecon"
 _FIELD_OF_VIEW_MM = 240.0  # of the longer side

@@ -18,12 +18,13 @@ import numpy as np
 
 from gadgets.frames.lines import Counters, Line, is_noise
 from gadgets.images.scaling import Scale
-from gadgets.images.series import PHASE, STD
+from gadgets.images.series import CONTRAST_RECOVERY, PHASE, STD
 from gadgets.mrd.header import ScanHeader
 from gadgets.pipeline import Notice, SliceImages
 
 _HEADROOM_ALL_SEEN, _HEADROOM_MORE_TO_COME = 1.5, 4.0
 _LARGEST_STD_GAIN = 4.0  # the map follows the noise more than the signal
+_LARGEST_RECOVERY = 4.0  # it passes 1 only by Monte Carlo error
 _NOISE_STEPS = 8  # pixel values for each σ are enough, so a first slice of air leaves room for tissue
 
 
@@ -96,6 +97,8 @@ class Console:
     def _plan(self, series: int, slices: list[SliceImages], outlook: _Outlook) -> Scale:
         if series == PHASE.number:
             return Scale.fit([np.array([-np.pi, np.pi * 1.001])], self._bits)
+        if series == CONTRAST_RECOVERY.number:
+            return _holding(_LARGEST_RECOVERY, Scale.fit([np.ones(1)], self._bits))
         images = [image for result in slices for image in result.images if image.image_series_index == series]
         fitted = Scale.fit((image.data for image in images), self._bits)
         gain = window_gain = outlook.brightest / outlook.brightness

@@ -30,6 +30,7 @@ class Request:
 
     pixels: str
     noise_adjust: bool = False
+    may_name_files: bool = False
     preset: str = "default"
     options: dict[str, object] = field(default_factory=dict)
 
@@ -107,7 +108,10 @@ class Request:
         elif name == NOISE_ADJUST.name:
             self.noise_adjust = NOISE_ADJUST.parse(value)
         else:
-            self.options[name] = find_option(name).parse(value)
+            option = find_option(name)
+            if option.is_path and not self.may_name_files and option.parse(value) is not None:
+                raise SettingsError(f"a client cannot name a file on the server; start the server with --{name}")
+            self.options[name] = option.parse(value)
 
 
 def _canonical(name: str) -> str:

@@ -61,6 +61,7 @@ class Service:
     noise_memory: NoiseMemory = field(default_factory=NoiseMemory)
     save_directory: Path | None = None
     noise_adjust: bool = False  #: the default of the option of that name
+    may_name_files: bool = False  #: the peer is the Gadgetron that started this process
 
 
 class Session(ABC):
@@ -87,7 +88,7 @@ class Session(ABC):
 
     def __init__(self, link: Link, service: Service, name: str) -> None:
         self._link, self._service, self._name = link, service, name
-        self._request = Request(self.default_pixels, service.noise_adjust)
+        self._request = Request(self.default_pixels, service.noise_adjust, service.may_name_files)
         self._header: ScanHeader | None = None
         self._noise_scan = NoiseScan()
         self._started = False

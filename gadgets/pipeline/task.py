@@ -122,8 +122,9 @@ class FrameTask:
         notices = []
         if result.diagnostics.warnings:
             notices.append(Notice("warning", f"{counters}: {' '.join(result.diagnostics.warnings)}"))
-        diagnostics = replace(result.diagnostics, warnings=(*result.diagnostics.warnings, *self.warnings))
-        plan = self._plan
+        plan, own = self._plan, result.diagnostics
+        faulty_rows = tuple(sorted({*own.faulty_rows, *plan.mended_rows}))
+        diagnostics = replace(own, warnings=(*own.warnings, *self.warnings), faulty_rows=faulty_rows)
         figures = plan.comparison.figures(result.mean) if plan.comparison else {}
         if figures:
             text = "NRMSE {nrmse:.4f} against the full scan, from {sampled_fraction:.0%} of its lines"

@@ -81,7 +81,8 @@ def descend(
     """
     likelihood = posterior.likelihood
     start = likelihood.projection / np.float32(posterior.sigma * likelihood.curvature)
-    chain = Descent(posterior, np.abs(start) if likelihood.nonnegative else start, draws)
+    guide = replace(posterior, prior=posterior.prior.forerunner())
+    chain = Descent(guide, np.abs(start) if likelihood.nonnegative else start, draws)
 
     def set_sigma(sigma: float) -> float:
         chain.retarget(replace(chain.posterior, sigma=sigma))
@@ -100,7 +101,7 @@ def descend(
         if supported >= cooled or schedule.elapsed_share() > 0.25:
             break
     set_sigma(supported_sigma())
-    return chain.posterior, chain.image
+    return replace(chain.posterior, prior=posterior.prior), chain.image
 
 
 class _Snapshot(NamedTuple):

@@ -12,9 +12,10 @@ import numpy as np
 from recon_core.errors import ReconError
 from recon_core.inference.burn_in import burn_in
 from recon_core.inference.convergence import LARGEST_R_HAT, deviation_error, worst_r_hat
-from recon_core.inference.moments import Moments, chain_variances, probe_traces
+from recon_core.inference.moments import Moments, Thinned, chain_variances, probe_traces
 from recon_core.inference.problem import Problem
 from recon_core.inference.residuals import Residuals
+from recon_core.inference.response import Response
 from recon_core.inference.schedule import Schedule
 from recon_core.model.image import from_parts
 from recon_core.model.posterior import Posterior
@@ -29,6 +30,7 @@ CHAINS = 2
 _SEGMENT = 20  # steps between looks at the clock
 _LEAST_SAMPLING = 60  # steps before the estimate of the error is believed
 _PROBES = 256
+_KEPT = 16  # a chain ends with from half this many samples to all
 _SMALLEST_THREADED = 30_000  # coil pixels; below this, threads spend their time waiting for the interpreter
 
 
@@ -44,6 +46,21 @@ class Run:
     error: float  #: relative Monte Carlo error of the standard deviation
     residual: float  #: RMS misfit of a sample, in the units of the whitened data
     residuals: Residuals  #: of the mean of a few samples
+    records: list[Record]
+
+
+class Record:
+    """What widening and contrast recovery need of one chain, beside its moments."""
+
+    def __init__(self, first: Chain, problem: Problem, settings: Settings) -> None:
+        #: Samples, each stacked with AᴴWA times it.
+        self.kept = Thinned(_KEPT if problem.widens or settings.contrast_recovery else 0)
+        self.response = Response(first, settings.lesion_size) if settings.contrast_recovery else None
+
+    def add(self, chain: Chain) -> None:
+        self.kept.offer(lambda: np.array([chain.image, chain.gram_image()]))
+        if self.response:
+            self.response.add(chain)
 
 
 def run_chains(problem: Problem, settings: Settings, progress: Progress | None = None) -> Run:
@@ -58,12 +75,30 @@ def run_chains(problem: Problem, settings: Settings, progress: Progress | None =
         schedule = Schedule(settings.chosen_max_steps, settings.max_seconds, pool if threads > 1 else None, progress)
         found = burn_in(problem.posterior, sampler, region, problem.noise_range, draws, schedule, settings.burn_in)
         discarded, show = schedule.steps, found.posterior.likelihood.encoding.shown
+        records = {chain: Record(found.chains[0], problem, settings) for chain in found.chains}
         moments, stopped_by, error = gather_moments(
-            found.chains, settings, region[0], measurement.output_shape, schedule, sampler.thinning, show
+            found.chains,
+            settings,
+            region[0],
+            measurement.output_shape,
+            schedule,
+            sampler.thinning,
+            show,
+            also=lambda chain: records[chain].add(chain),
         )
     typical = np.float32(found.posterior.sigma) * from_parts(np.mean([chain.rough_mean() for chain in moments], axis=0))
     residuals = Residuals.of(found.posterior.likelihood, typical)
-    return Run(found.posterior, moments, schedule.steps, discarded, stopped_by, error, found.residual, residuals)
+    return Run(
+        found.posterior,
+        moments,
+        schedule.steps,
+        discarded,
+        stopped_by,
+        error,
+        found.residual,
+        residuals,
+        [*records.values()],
+    )
 
 
 def gather_moments(
@@ -74,10 +109,11 @@ def gather_moments(
     schedule: Schedule,
     thinning: int = 1,
     show: Callable[[np.ndarray], np.ndarray] = np.asarray,
+    also: Callable[[Chain], None] | None = None,
 ) -> tuple[list[Moments], str, float]:
     """Gather moments until a budget, or the precision over `tissue` (x, y), is reached.
 
-    Returns them with what stopped the chains and the Monte Carlo error.
+    Returns them with what stopped the chains and the Monte Carlo error. `also` sees every sample that counts.
     """
     pixels = np.flatnonzero(tissue)
     probes = np.random.default_rng(0).choice(pixels, min(_PROBES, len(pixels)), replace=False)
@@ -90,11 +126,14 @@ def gather_moments(
     least = max(_SEGMENT, thinning * math.ceil(settings.posterior_samples / CHAINS))
     check_at = discarded + max(least, _LEAST_SAMPLING) if precision else schedule.max_steps
 
+    def gather(chain: Chain) -> None:
+        moments[chain].add(chain.image, chain.motion)
+        if also:
+            also(chain)
+
     while True:
         steps = min(_SEGMENT, check_at - schedule.steps, schedule.max_steps - schedule.steps)
-        schedule.advance(
-            chains, steps, each=lambda chain: moments[chain].add(chain.image, chain.motion), every=thinning
-        )
+        schedule.advance(chains, steps, each=gather, every=thinning)
         sampled = schedule.steps - discarded
         out_of_steps = schedule.steps >= schedule.max_steps
         out_of_time = schedule.elapsed_share() >= 1 and sampled >= least

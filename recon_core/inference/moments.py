@@ -107,6 +107,10 @@ class Moments:
         gain = math.sqrt(math.prod(self._output_shape) / image[0, 0].size)
         return to_parts(gain * to_image(resize(to_kspace(from_parts(image)), self._output_shape)), image.shape[1])
 
+    def magnitude(self, image: np.ndarray) -> np.ndarray:
+        """Of a sample as the chain holds it, on the output grid (x, y)."""
+        return magnitude(self._on_output_grid(self._show(image)))
+
     def add(self, image: np.ndarray, motion: Motion | None = None) -> None:
         if motion is not None and not self._is_interpolated:
             half_step = np.float32(motion.step / 2)
@@ -118,7 +122,7 @@ class Moments:
             self._rough_sum += image
         self.count += 1
         self.traces.offer(lambda: magnitude(shown.reshape(*shown.shape[:2], -1).take(self._probes, -1)))
-        self.samples.offer(lambda: magnitude(output))
+        self.samples.offer(image.copy)
 
     def mean(self) -> np.ndarray:
         """Of the image that is shown, axes (component, y, x)."""

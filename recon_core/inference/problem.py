@@ -29,6 +29,8 @@ class Problem:
     region: np.ndarray  #: boolean, axes (component, x, y): the object, over which parameters are estimated
     shading: np.ndarray  #: as in `Calibration`
     noise_range: NoiseRange
+    widens: bool  #: whether the spread is corrected where the scan contradicts the prior
+    prior_digest: str | None  #: of a prior that was read from a file
 
 
 def build_problem(measurement: Measurement, settings: Settings, prior: Prior | None = None) -> Problem:
@@ -44,7 +46,9 @@ def build_problem(measurement: Measurement, settings: Settings, prior: Prior | N
     sampler.check(posterior)
     region = np.ascontiguousarray(calibration.tissue.transpose(0, 2, 1))
     noise_range = _noise_range(inspection, likelihood, settings)
-    return Problem(inspection, posterior, sampler, name, region, calibration.shading, noise_range)
+    digest = getattr(prior, "digest", None)
+    widens = prior.widens if settings.widening is None else settings.widening
+    return Problem(inspection, posterior, sampler, name, region, calibration.shading, noise_range, widens, digest)
 
 
 def _noise_range(inspection: Inspection, likelihood: Likelihood, settings: Settings) -> NoiseRange:

@@ -1,25 +1,23 @@
-"""Turns the chains' moments into images in the caller's units, and judges the run."""
+"""Turns the chains' moments into images in the caller's units."""
 
 from __future__ import annotations
 
-import math
-from statistics import NormalDist
+from dataclasses import replace
 
 import numpy as np
 
-from recon_core.inference.convergence import LARGEST_R_HAT, effective_sample_size, worst_r_hat
+from recon_core.inference.air import continued_into_air
+from recon_core.inference.diagnosis import diagnose
 from recon_core.inference.driver import Run
-from recon_core.inference.inspection import LARGEST_NOISE_GAIN, noise_gain_warning
-from recon_core.inference.moments import chain_variances, probe_traces
+from recon_core.inference.intervals import credible_bounds
+from recon_core.inference.moments import chain_variances
 from recon_core.inference.problem import Problem
+from recon_core.inference.response import contrast_recovery, faintest_lesion
+from recon_core.inference.widening import Widening, spread_ratio
+from recon_core.model.image import magnitude, to_parts
 from recon_core.numerics.fourier import resample_nearest
-from recon_core.result import Diagnostics, Reconstruction
+from recon_core.result import Reconstruction
 from recon_core.settings import Settings
-
-_ERROR_WITHOUT_TARGET = 0.1
-# The model does not fit when the residual is well above the thermal noise, is a real share of the signal, and follows
-# the signal across k-space. Any one alone is normal: at high SNR a slight error of the maps dwarfs the noise.
-_MISFIT_OVER_NOISE, _MISFIT_OVER_SIGNAL, _MISFIT_UNEVENNESS = 1.3, 0.05, 1.3
 
 
 def summarise(problem: Problem, run: Run, settings: Settings, seconds: float) -> Reconstruction:
@@ -27,91 +25,71 @@ def summarise(problem: Problem, run: Run, settings: Settings, seconds: float) ->
     mean = np.mean([chain.mean() for chain in run.moments], axis=0)
     shape, unit = mean.shape[1:], run.posterior.sigma * problem.inspection.measurement.unit
     shading = unit * np.array([resample_nearest(component, shape) for component in problem.shading])
-    gain = np.abs(shading[0])
-    std = np.sqrt(chain_variances(run.moments).mean(0)).T
-    # The data say nothing of a pixel outside the maps, so its deviation is at least that of a measured one.
-    std = np.maximum(std, resample_nearest(run.posterior.likelihood.air_precision.min(0).T, shape))
-    image, std = (np.ascontiguousarray(values * gain, np.float32) for values in (np.linalg.norm(mean, axis=0), std))
+    spread = _Spread(problem, run, np.linalg.norm(mean, axis=0).T)
 
-    lower = upper = samples = None
-    if settings.credible_interval:
-        reach = np.float32(NormalDist().inv_cdf(0.5 + settings.credible_interval / 2)) * std
-        lower, upper = np.maximum(image - reach, 0), image + reach
+    def in_units(values: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(values.T * np.abs(shading[0]), np.float32)
+
+    diagnostics = replace(diagnose(problem, run, settings, seconds), widening=spread.median_widening)
+    series = {"mean": in_units(spread.image), "std": in_units(spread.std)}
+    series["zero_filled"] = in_units(_zero_filled(run))
+    if probability := settings.credible_interval:
+        series["lower"], series["upper"] = credible_bounds(
+            series["mean"], in_units(spread.mean_magnitude()), series["std"], probability
+        )
     if settings.posterior_samples:
-        kept = [sample for chain in run.moments for sample in chain.samples.items]
-        chosen = np.linspace(len(kept) - 1, 0, settings.posterior_samples).round().astype(int)
-        samples = np.array([np.abs(kept[index].T) * gain for index in chosen], np.float32)
-    phase = np.ascontiguousarray(np.angle((mean * shading).sum(0)), np.float32) if settings.phase else None
-    return Reconstruction(image, std, _diagnose(problem, run, settings, seconds), lower, upper, phase, samples)
-
-
-def _diagnose(problem: Problem, run: Run, settings: Settings, seconds: float) -> Diagnostics:
-    posterior, parameters = run.posterior, run.posterior.prior.parameters()
-    traces = probe_traces(run.moments)
-    r_hat = worst_r_hat(traces)
-    converged = run.error <= (settings.chosen_precision or _ERROR_WITHOUT_TARGET) and r_hat <= LARGEST_R_HAT
-    misfits = _misfits(problem, run)
-    warnings = []
-    if not converged:
-        warnings.append(
-            f"not converged after {run.steps} steps: the uncertainty map has {run.error:.0%} Monte Carlo error "
-            f"and R-hat is {r_hat:.2f}"
+        series["samples"] = np.array([in_units(sample) for sample in spread.samples(settings.posterior_samples)])
+    if settings.phase:
+        series["phase"] = np.ascontiguousarray(np.angle((mean * shading).sum(0)), np.float32)
+    if responses := [record.response for record in run.records if record.response]:
+        recovery, tissue = contrast_recovery(responses, spread.support), problem.region[0]
+        samples = spread.kept_magnitudes * unit * np.abs(problem.shading[0].T)
+        series["contrast_recovery"] = np.ascontiguousarray(resample_nearest(recovery.T, shape), np.float32)
+        diagnostics = replace(
+            diagnostics,
+            median_contrast_recovery=float(np.median(recovery[tissue])),
+            faintest_lesion=faintest_lesion(recovery, samples, settings.lesion_size, tissue),
         )
-    warnings += [*problem.inspection.warnings, *_even_excess(problem, run), *misfits]
-    stride = (run.steps - run.burn_in) // run.moments[0].count * run.moments[0].traces.stride
-    return Diagnostics(
-        sampler=settings.sampler,
-        prior=problem.prior_name,
-        converged=converged,
-        stopped_by=run.stopped_by,
-        steps=run.steps,
-        burn_in=run.burn_in,
-        effective_sample_size=float(np.median(effective_sample_size(traces))),
-        r_hat=r_hat,
-        monte_carlo_error=run.error,
-        noise_std=float(posterior.sigma * problem.inspection.thermal_sigma),
-        thermal_noise_std=problem.inspection.thermal_sigma,
-        noise_source=problem.inspection.noise_source,
-        prior_weight=float(parameters.get("weight", 0)),
-        prior_width=float(parameters.get("width", 0)),
-        map_sets=len(problem.region),
-        residual=run.residual,
-        model_fits=not misfits,
-        virtual_coils=len(posterior.likelihood.samples),
-        seconds=seconds,
-        warnings=tuple(warnings),
-        traces={"mean of the probed pixels (σ)": traces.mean(2), "one pixel (σ)": traces[:, :, 0]},
-        trace_steps=run.burn_in + stride * np.arange(1, traces.shape[1] + 1),
-    )
+    return Reconstruction(diagnostics=diagnostics, **series)
 
 
-def _even_excess(problem: Problem, run: Run) -> list[str]:
-    """A residual that is as even as noise, but stronger than the noise scan, if inspection did not see it."""
-    is_unseen = problem.inspection.noise_source == "noise scan"
-    is_noise = run.residual > LARGEST_NOISE_GAIN and run.residuals.unevenness() < _MISFIT_UNEVENNESS
-    return [noise_gain_warning(run.residual)] if is_unseen and is_noise else []
+def _zero_filled(run: Run) -> np.ndarray:
+    """Aᴴy on the output grid (x, y), in units of σ. Every sample counts once, however often it was measured."""
+    likelihood = run.posterior.likelihood
+    is_even = np.isin(likelihood.encoding.weights, (0, 1)).all() and not likelihood.nonnegative
+    image = likelihood.projection if is_even else to_parts(likelihood.encoding.adjoint(likelihood.samples))
+    return run.moments[0].magnitude(image) / run.posterior.sigma
 
 
-def _misfits(problem: Problem, run: Run) -> list[str]:
-    """What the data hold that the model does not, and that rejecting samples did not mend."""
-    measurement, residuals = problem.inspection.measurement, run.residuals
-    warnings = []
-    for labels, along in ((measurement.rows, residuals), (measurement.columns, residuals.turned())):
-        if labels is None:
-            continue
-        if (faults := along.faults()).any():
-            where = labels.name(np.flatnonzero(faults.any(1)))
-            warnings.append(f"the residual of {where} is far above that of its neighbours, so the image may be wrong")
-        if jumps := along.jumps():
-            warnings.append(
-                f"the phase of the data jumps at {labels.name(np.ravel(jumps))}, against what the rest predicts; the "
-                "image may have ghosts or blur that the uncertainty map does not show"
-            )
-    ratio = run.residual  # to the thermal noise
-    share = math.sqrt(max(ratio**2 - 1, 0)) / run.posterior.likelihood.signal
-    if ratio > _MISFIT_OVER_NOISE and share > _MISFIT_OVER_SIGNAL and residuals.unevenness() > _MISFIT_UNEVENNESS:
-        warnings.append(
-            f"the model does not fit the data: the residual is {ratio:.1f} times the noise and {share:.0%} of the "
-            "signal, and is strongest where the signal is"
-        )
-    return warnings
+class _Spread:
+    """The posterior's spread about the `image`, widened and continued into air. Axes are (x, y), and units σ."""
+
+    def __init__(self, problem: Problem, run: Run, image: np.ndarray) -> None:
+        likelihood, kept = run.posterior.likelihood, [record.kept.items for record in run.records]
+        self.image, self._moments = image, run.moments
+        self.support = likelihood.air_precision.min(0) == 0  #: this and `kept_magnitudes` are on the chains' grid
+        self._widening = Widening.of(kept, run.posterior, problem.region, run.residuals) if problem.widens else None
+        samples, show = [pair[0] for pairs in kept for pair in pairs], likelihood.encoding.shown
+        self.kept_magnitudes = np.array([magnitude(show(self._widened(sample))) for sample in samples])
+        ratio = np.ones(self.support.shape, np.float32)
+        if self._widening:
+            ratio = spread_ratio(np.array([magnitude(show(sample)) for sample in samples]), self.kept_magnitudes)
+        self.median_widening = float(np.median(ratio[problem.region[0]]))
+        self._ratio = resample_nearest(ratio, image.shape)
+        measured = np.sqrt(chain_variances(run.moments).mean(0)) * self._ratio
+        self.std = continued_into_air(measured, resample_nearest(self.support, image.shape))
+        self._in_air = self.std / np.maximum(measured, 1e-12)  # 1 inside the maps
+
+    def _widened(self, sample: np.ndarray) -> np.ndarray:
+        return self._widening(sample) if self._widening else sample
+
+    def mean_magnitude(self) -> np.ndarray:
+        """E|x|. Its excess over |E x| grows as the variance in bright tissue, and as the deviation in the dark."""
+        plain = np.mean([chain.magnitude_moments()[0] for chain in self._moments], axis=0)
+        return np.sqrt(self.image**2 + np.maximum(plain**2 - self.image**2, 0) * self._ratio**2) * self._in_air
+
+    def samples(self, count: int) -> list[np.ndarray]:
+        """Magnitudes, evenly spread over the second chain and then the first."""
+        kept = [sample for chain in self._moments for sample in chain.samples.items]
+        chosen = np.linspace(len(kept) - 1, 0, count).round().astype(int)
+        return [np.abs(self._moments[0].magnitude(self._widened(kept[index]))) * self._in_air for index in chosen]

@@ -20,6 +20,8 @@ class Prior(ABC):
     couples: ClassVar[tuple[str, ...]] = ("part", "x", "y")
     #: σ falls by this factor in each round of the descent that starts a chain. A prior with many modes wants it slow.
     cooling: ClassVar[float] = 0.75
+    #: What `widening = auto` means for this prior.
+    widens: ClassVar[bool] = False
 
     @abstractmethod
     def curvature(self) -> float:
@@ -32,6 +34,10 @@ class Prior(ABC):
     def workspace(self, shape: tuple[int, ...]) -> Any:
         """One chain's scratch arrays for images of this shape."""
         return None
+
+    def forerunner(self) -> Prior:
+        """The prior under which the chains descend to their start: this one, or one with fewer false modes."""
+        return self
 
     def parameters(self) -> dict[str, float]:
         """The values to report. By convention "weight" is τ, the factor of U, and "width" is ε, in units of σ."""

@@ -20,6 +20,7 @@ from typing import Any
 _PUT_OFF = {
     "numba.np.linalg": "scipy.linalg.cython_blas",  # imported only to learn that it is there
     "pyfftw": "pyfftw.interfaces",
+    "sigpy.config": "torch",  # imported only to learn that it works
     "sigpy.conv": "scipy.signal",
 }
 

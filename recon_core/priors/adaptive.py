@@ -29,6 +29,7 @@ class AdaptivePrior(WeightedPrior):
     """
 
     couples = ("x", "y")
+    widens = True
 
     weight: float = 1.5
     width: float = LARGEST_WIDTH

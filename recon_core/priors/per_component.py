@@ -40,6 +40,9 @@ class _Copies(Prior):
         for prior, scratch, component, result in self._each(workspace, image, out):
             prior.add_gradient(component, result, scratch)
 
+    def forerunner(self) -> Self:
+        return replace(self, priors=tuple(prior.forerunner() for prior in self.priors))
+
     def parameters(self) -> dict[str, float]:
         """Those of the first component, which holds most of the image."""
         return self.priors[0].parameters()

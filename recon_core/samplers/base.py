@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from recon_core.model.encoding import Gram
 from recon_core.model.posterior import Posterior
 from recon_core.numerics.draws import NormalDraws
 from recon_core.settings import Settings
@@ -24,6 +26,7 @@ class Chain(ABC):
     """A Markov chain. It is the only thing that changes while sampling, and only one thread uses it at a time."""
 
     motion: Motion | None = None
+    data_weight = 1.0  #: of a sample in the density that the chain really samples
 
     def __init__(self, posterior: Posterior, start: np.ndarray) -> None:
         self.posterior = posterior
@@ -43,11 +46,19 @@ class Chain(ABC):
         """What the prior needs of the current sample to adapt its parameters."""
         return self.posterior.prior.statistics(self.image, region, self.workspace)
 
+    @cached_property
+    def _gram(self) -> Gram:
+        return self.posterior.likelihood.encoding.gram()
+
+    def gram_image(self) -> np.ndarray:
+        """AᴴWAx of the current sample, without the columns' weights. It is valid until the next step."""
+        result = np.empty_like(self.image)
+        self._gram.apply(self.image, result)
+        return result
+
     def misfit(self) -> np.ndarray:
         """The mean square residual of the current sample, for each image column."""
-        likelihood, gram_image = self.posterior.likelihood, np.empty_like(self.image)
-        likelihood.encoding.gram().apply(self.image, gram_image)
-        return likelihood.misfit(self.image, gram_image, self.posterior.sigma)
+        return self.posterior.likelihood.misfit(self.image, self.gram_image(), self.posterior.sigma)
 
 
 class Sampler(ABC):

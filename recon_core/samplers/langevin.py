@@ -75,13 +75,11 @@ class LangevinChain(Chain):
         self._draws = draws
         self._velocity = np.float32(math.sqrt(self.temperature)) * draws.draw(start.shape)
         self._gradient = np.zeros_like(self.image)
-        self._gram = posterior.likelihood.encoding.gram()
         self._gradient_is_current = False
 
     def step(self) -> None:
         posterior, likelihood = self.posterior, self.posterior.likelihood
-        if not self._gradient_is_current:
-            self._gram.apply(self.image, self._gradient)
+        self.gram_image()
         self._gradient_is_current = False
         _weigh_columns(self._gradient, posterior.column_weights)
         posterior.prior.add_gradient(self.image, self._gradient, self.workspace)
@@ -104,11 +102,12 @@ class LangevinChain(Chain):
                 likelihood.nonnegative,
             )
 
-    def misfit(self) -> np.ndarray:
-        """The next step reuses the transforms, so this costs little."""
-        self._gram.apply(self.image, self._gradient)
-        self._gradient_is_current = True
-        return self.posterior.likelihood.misfit(self.image, self._gradient, self.posterior.sigma)
+    def gram_image(self) -> np.ndarray:
+        """The next step starts from it, so this costs nothing."""
+        if not self._gradient_is_current:
+            self._gram.apply(self.image, self._gradient)
+            self._gradient_is_current = True
+        return self._gradient
 
     def retarget(self, posterior: Posterior) -> None:
         self._gradient /= np.float32(posterior.sigma / self.posterior.sigma)

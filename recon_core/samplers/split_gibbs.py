@@ -78,7 +78,7 @@ class _Conditionals:
     def __init__(self, posterior: Posterior, sampler: SplitGibbs) -> None:
         likelihood, columns = posterior.likelihood, posterior.column_weights
         encoding = cast(Cartesian, likelihood.encoding)
-        tie = 3 * (sampler.coupling**2 + sampler.augmentation**2)
+        tie = sampler.tie
         # In k-space the coil variable is (1 − pull) FΦx + pull · y, with variance tie · (1 − pull).
         pull = tie * encoding.weights / (1 + tie * encoding.weights)
         tied = replace(encoding, maps=encoding.maps * np.sqrt(columns), weights=(1 - pull) / tie)
@@ -99,6 +99,7 @@ class _GibbsChain(Chain):
     ) -> None:
         super().__init__(posterior, start)
         self._sampler, self._shared, self._draws = sampler, shared, draws
+        self.data_weight = 1 / (1 + sampler.tie)
         self._coil_term = shared.coil_term.clone()
         self._sum, self._scratch = np.zeros_like(self.image), np.zeros_like(self.image)
         self._ties = [_Tie(self.image, self._prox)]
@@ -140,6 +141,11 @@ class SplitGibbs(Sampler):
     @classmethod
     def from_settings(cls, settings: Settings) -> Self:
         return cls(settings.coupling or COUPLING, settings.augmentation or AUGMENTATION)
+
+    @property
+    def tie(self) -> float:
+        """The variance that splitting adds to the data's, in units of σ²."""
+        return 3 * (self.coupling**2 + self.augmentation**2)
 
     def check(self, posterior: Posterior) -> None:
         encoding = posterior.likelihood.encoding

@@ -1,5 +1,6 @@
 """Objects, coils and sampling masks with a known truth, for experiments and tests."""
 
+from recon_core.simulation.anatomy import brain
 from recon_core.simulation.coils import coil_sensitivities
 from recon_core.simulation.kspace import SimulatedSlice, fold_over, simulate_kspace
 from recon_core.simulation.masks import MASK_KINDS, regular_lines_mask, sampling_mask
@@ -9,6 +10,7 @@ __all__ = [
     "MASK_KINDS",
     "SimulatedSlice",
     "asymmetric_object",
+    "brain",
     "coil_sensitivities",
     "fold_over",
     "noisy_shepp_logan",

@@ -49,6 +49,23 @@ def finished_slice(pixels=None, position=(0, 0, 0), axes=AXIAL, size_mm=(64, 72,
     return SimpleNamespace(images=images, diagnostics=diagnostics(warnings), mask=mask)
 
 
+def with_series(finished, number, stack):
+    """The slice with one more series, of these images."""
+    for values in stack:
+        head = finished.images[0].getHead()
+        head.image_series_index, head.image_index = number, len(finished.images)
+        finished.images.append(ismrmrd.Image(head, data=np.float32(values)))
+    return finished
+
+
+def sampled_slice(seed=0, count=16, **arguments):
+    """A textured slice whose posterior samples share an offset, so that their pixels are correlated."""
+    random = np.random.default_rng(seed)
+    pixels = asymmetric_object((24, 32)) + random.uniform(10, 20, (24, 32))
+    samples = pixels + random.normal(size=(count, 24, 32)) + random.normal(size=(count, 1, 1))
+    return with_series(finished_slice(pixels, **arguments), 6, samples)
+
+
 def write_slices(path, slices=None, xml=None, notices=(), **options):
     with open_outputs(path, xml or header_xml(), Settings(seed=7), OutputOptions(**options)) as outputs:
         for finished in [finished_slice()] if slices is None else slices:

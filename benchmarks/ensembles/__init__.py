@@ -1,0 +1,1 @@
+"""`python -m benchmarks.ensembles`: the paper's comparison of the samplers with deep ensembles."""

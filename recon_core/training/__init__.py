@@ -1,0 +1,1 @@
+"""Trains the learned prior. It needs PyTorch: `pip install ".[train]"`."""
