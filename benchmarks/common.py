@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from recon_core import Reconstruction
 from recon_core.numerics.cores import usable_cores
 from recon_core.numerics.fourier import resize
 from recon_core.regions import reach
@@ -69,19 +70,21 @@ def rms(values: np.ndarray) -> float:
     return float(np.sqrt(np.mean(np.square(values, dtype=float))))
 
 
-def held_in_squares(
-    error: np.ndarray, samples: np.ndarray, size: int, less: tuple[int, int] | None = None
+def squares_held(
+    result: Reconstruction, truth: np.ndarray, where: np.ndarray, size: int, less: tuple[int, int] | None = None
 ) -> np.ndarray:
-    """Whether the 90% interval that `roi` gives holds the truth, for the square of this size about each pixel.
+    """For each square of this size that lies wholly in `where`: whether the 90% interval of `roi` holds its true mean.
 
-    `error` is the image less the truth. With `less`, it is for the difference from the square at that offset (y, x).
+    With `less`, the same for its difference from the square at that offset (y, x).
     """
     from scipy import ndimage
 
-    means = ndimage.uniform_filter(np.concatenate([error[None], samples]), (1, size, size))
+    means = ndimage.uniform_filter(np.concatenate([truth[None], result.samples]) - result.mean, (1, size, size))
+    within = ndimage.binary_erosion(where, np.ones((size, size)))
     if less:
-        means = means - np.roll(means, less, (1, 2))
-    return np.abs(means[0]) < reach(0.9, len(samples)) * means[1:].std(0, ddof=1)
+        means, within = means - np.roll(means, less, (1, 2)), within & np.roll(within, less, (0, 1))
+    deviation = np.maximum(means[1:].std(0, ddof=1), np.abs(means[1:].mean(0)))
+    return (np.abs(means[0]) < reach(0.9, len(means) - 1) * deviation)[within]
 
 
 def on_every_core(function: Callable[..., Any], cases: Iterable[tuple[Any, ...]]) -> list[Any]:

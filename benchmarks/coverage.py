@@ -14,10 +14,10 @@ from benchmarks.common import (
     available,
     colin27,
     figure,
-    held_in_squares,
     inside,
     on_every_core,
     rms,
+    squares_held,
 )
 from recon_core import reconstruct
 from recon_core.simulation import regular_lines_mask, simulate_kspace
@@ -30,7 +30,7 @@ _CURVE = np.linspace(0.01, 0.99, 50)
 
 
 def _simulate(prior: str, acceleration: int, noise: float) -> dict[str, np.ndarray]:
-    """Images by name, with axes (slice, y, x): the error, the map, parts of the head, and where squares are held."""
+    """Of all slices, by name: the error, the map, parts of the head, and where squares are held."""
     slices = []
     for level in _SLICES:
         truth = colin27(SHAPE, level)
@@ -40,18 +40,13 @@ def _simulate(prior: str, acceleration: int, noise: float) -> dict[str, np.ndarr
         )
         head, slope, error = inside(truth), ndimage.gaussian_gradient_magnitude(truth, 1), result.mean - truth
         flat, steep = np.quantile(slope[head], (0.5, 0.8))
-        images = {
-            "error": np.abs(error),
-            "std": result.std,
-            "Head": head,
-            "pairs": head & np.roll(head, _OFFSET, (0, 1)),
-        }
+        images = {"error": np.abs(error), "std": result.std, "Head": head}
         images |= {"Edges": head & (slope > steep), "Flat": head & (slope < flat)}
         for size in _SQUARES:
-            images[f"{size}"] = held_in_squares(error, result.samples, size)
-            images[f"{size} less"] = held_in_squares(error, result.samples, size, _OFFSET)
+            images[f"{size}"] = squares_held(result, truth, head, size)
+            images[f"{size} less"] = squares_held(result, truth, head, size, _OFFSET)
         slices.append(images)
-    return {name: np.array([images[name] for images in slices]) for name in slices[0]}
+    return {name: np.concatenate([images[name] for images in slices]) for name in slices[0]}
 
 
 def _coverage(run: dict[str, np.ndarray], region: str, level: float) -> float:
@@ -60,10 +55,7 @@ def _coverage(run: dict[str, np.ndarray], region: str, level: float) -> float:
 
 def _row(run: dict[str, np.ndarray]) -> list[object]:
     levels = " / ".join(f"{100 * _coverage(run, 'Head', level):.0f}" for level in _LEVELS)
-    squares = (
-        " / ".join(f"{100 * run[f'{size}{kind}'][run[where]].mean():.0f}" for size in _SQUARES)
-        for kind, where in (("", "Head"), (" less", "pairs"))
-    )
+    squares = (" / ".join(f"{100 * run[f'{size}{kind}'].mean():.0f}" for size in _SQUARES) for kind in ("", " less"))
     parts = (f"{100 * _coverage(run, part, 0.9):.0f}" for part in ("Edges", "Flat"))
     return [rms(run["error"][run["Head"]]), levels, *parts, *squares]
 

@@ -56,12 +56,10 @@ def _priors(report: Report, paths: list[Path]) -> None:
     report.table("Error", header, rows)
     harder = [(path, "R6") for path in paths if path.stem.startswith("brain")]
     shown = ("coverage", "detail", "3×3", "7×7", "15×15")
+    found = dict(zip(cases + harder, runs + _both_priors(harder, {"prior": "adaptive"}), strict=True))
     rows = [
-        [path.stem, mask, *(" / ".join(f"{100 * each[name]:.0f}" for each in pair) for name in shown)]
-        for (path, mask), pair in sorted(
-            zip(cases + harder, runs + _both_priors(harder, {"prior": "adaptive"}), strict=True),
-            key=lambda item: paths.index(item[0][0]),
-        )
+        [path.stem, mask, *(" / ".join(f"{100 * each[name]:.0f}" for each in found[path, mask]) for name in shown)]
+        for path, mask in sorted(found, key=lambda case: paths.index(case[0]))
     ]
     report.table(
         "Coverage of the 90% intervals: adaptive / learned", ["Scan", "Mask", "Pixels", "Detail", *shown[2:]], rows

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from benchmarks.bart import run_bart
-from benchmarks.common import held_in_squares, inside, rms
+from benchmarks.common import inside, rms, squares_held
 from recon_core import Reconstruction
 from recon_core.baselines import zero_filled
 from recon_core.numerics.fourier import centred, to_image, to_kspace
@@ -79,9 +79,7 @@ class Experiment:
         departure = np.abs(self.reference - ndimage.median_filter(self.reference, 5))
         detail, held = where & (departure > np.quantile(departure[where], 0.95)), error < 1.645 * std
         regions = {
-            f"{size}×{size}": float(
-                held_in_squares(result.mean - self.reference / scale, result.samples, size)[where].mean()
-            )
+            f"{size}×{size}": float(squares_held(result, self.reference / scale, where, size).mean())
             for size in (() if result.samples is None else (3, 7, 15))
         }
         return regions | {

@@ -1,7 +1,8 @@
 """The mean of a region, or the difference of two, with its credible interval.
 
-The value is read from the MMSE image. Its spread is that of the same figure over the posterior samples, so the
-correlation between pixels counts. The interval is Student's, since that spread comes from few samples.
+The value is read from the MMSE image. Its deviation is that of the same figure over the posterior samples, so the
+correlation between pixels counts. In a dark region the noise floor lifts the samples' magnitudes above the image, and
+that distance is the deviation if it is larger. The interval is Student's, since the samples are few.
 """
 
 from __future__ import annotations
@@ -26,7 +27,7 @@ class Estimate:
     name: str
     pixels: int  #: of the region, or of both
     mean: float
-    std: float  #: posterior standard deviation of that mean
+    std: float  #: posterior deviation about that mean
     lower: float
     upper: float
     monte_carlo_error: float  #: standard error of either bound, from the finite number of samples
@@ -58,7 +59,7 @@ def _estimate(name: str, pixels: int, values: np.ndarray, probability: float, is
     from scipy import special
 
     mean, draws = float(values[0]), values[1:] - values[1:].mean()
-    std, factor = float(draws.std(ddof=1)), reach(probability, len(draws))
+    std, factor = max(float(draws.std(ddof=1)), abs(float(values[1:].mean()) - mean)), reach(probability, len(draws))
     batches = np.array_split(draws / (std or 1), min(_BATCHES, len(draws)))
     # Both in standard deviations. The first is an upper bound, since the image averages more samples than were kept.
     of_mean, of_std = (

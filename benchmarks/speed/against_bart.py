@@ -54,7 +54,7 @@ def run(report: Report) -> None:
         with tempfile.TemporaryDirectory() as folder:
             rows.append([name, *_compare(protocol, Path(folder))])
     header = [
-        "Object", "BART, s", "Whole process ÷ BART", "Warm slice ÷ BART", "Warm, learned ÷ BART", "Contrast recovery adds",
-        "Map, seed to seed",
+        "Object", "BART, s", "Whole process ÷ BART", "Warm slice ÷ BART", "Warm, learned ÷ BART",
+        "Contrast recovery adds", "Map, seed to seed",
     ]  # fmt: skip
     report.table("Against BART", header, rows)

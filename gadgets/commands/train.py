@@ -13,7 +13,7 @@ from recon_core.settings import find_option
 
 log = logging.getLogger(__name__)
 
-_STEPS = 16_000
+_STEPS = 8000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

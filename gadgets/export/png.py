@@ -13,7 +13,7 @@ from gadgets.images.series import CONTRAST_RECOVERY, MEAN, STD
 
 MOST_IMAGES = 5
 
-_MARGIN, _GAP, _TITLE, _LINE, _BAR, _TICKS, _LEAST_WIDTH = 24, 8, 40, 22, 16, 76, 720  # in pixels
+_MARGIN, _GAP, _TITLE, _LINE, _BAR, _TICKS, _LEAST_WIDTH = 24, 8, 32, 22, 16, 76, 720  # in pixels
 _DOTS_PER_INCH = 100
 
 
@@ -26,7 +26,7 @@ def write(result: Result, path: Path) -> None:
     header = result.mean.headers[rows[0]]
     extent = header["matrix_size"][:2] * Geometry.of(header).spacing[:2]
     width, height = np.maximum(np.rint(extent * (512 if shown == 1 else 320) / extent.max()), 1)
-    panel = np.array([max(shown * (width + _GAP) + _BAR + _TICKS, 400), _TITLE + height + _GAP])
+    panel = np.array([max(shown * (width + _GAP) + _BAR + _TICKS, 400), _TITLE + height + 2 * _GAP])
     step, notes = panel * ((1, 0) if shown == 1 else (0, 1)), _notes(result, rows)
     content = panel + (len(drawn) - 1) * step
     page = np.array([max(content[0], _LEAST_WIDTH), content[1] + len(notes) * _LINE]) + 2 * _MARGIN
@@ -47,7 +47,7 @@ def write(result: Result, path: Path) -> None:
                     axis.text(0.02, 0.98, series.label(row), transform=axis.transAxes, va="top", size=9, bbox=backing)
             figure.colorbar(image, figure.add_axes(place(left + shown * (width + _GAP), top + _TITLE, _BAR, height)))
         for line, (text, colour) in enumerate(notes):
-            figure.text(*place(0, content[1] + _GAP + line * _LINE)[:2], text, color=colour, size=9, va="top")
+            figure.text(*place(0, content[1] + line * _LINE)[:2], text, color=colour, size=9, va="top")
         metadata = {"Software": result.provenance.summary(), "Comment": result.provenance.to_json()}
         figure.savefig(path, format="png", metadata=metadata)
 

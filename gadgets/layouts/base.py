@@ -47,6 +47,7 @@ class Plan:
     warnings: list[str] = field(default_factory=list)  #: about the raw data
     comparison: Comparison | None = None  #: with the full scan, after retrospective undersampling
     mended_rows: tuple[int, ...] = ()  #: of the mask, from which spikes were subtracted
+    mended_columns: tuple[int, ...] = ()
 
 
 class Layout(ABC):

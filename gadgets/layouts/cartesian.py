@@ -65,6 +65,7 @@ class CartesianLayout(Layout):
             warnings=kspace.warnings,
             comparison=comparison,
             mended_rows=() if kspace.is_volume else kspace.mended_lines,
+            mended_columns=kspace.mended_lines if kspace.is_volume else (),
         )
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from gadgets.frames.buffer import Release
 from gadgets.layouts.base import Plan
@@ -60,9 +61,14 @@ class VolumeLayout(CartesianLayout):
 
     def join(self, plan: Plan, results: Sequence[Reconstruction]) -> Reconstruction:
         diagnostics = _summary(results)
+        pixels, size = stacked_pixels(results, -1, plan.shape), plan.settings.lesion_size
+        if diagnostics.faintest_lesion is not None:  # a cube spans several planes, whose errors are independent
+            diagnostics = replace(diagnostics, faintest_lesion=diagnostics.faintest_lesion / size**0.5)
+            padded = np.pad(pixels["contrast_recovery"], ((0, 0), (0, 0), ((size - 1) // 2, size // 2)), "edge")
+            pixels["contrast_recovery"] = sliding_window_view(padded, size, -1).mean(-1)
         if not plan.has_noise_scan and plan.settings.noise_std is None:  # the planes were handed one estimate
             diagnostics = replace(diagnostics, noise_source="data")
-        return Reconstruction(diagnostics=diagnostics, **stacked_pixels(results, -1, plan.shape))
+        return Reconstruction(diagnostics=diagnostics, **pixels)
 
 
 def _along_readout(samples: np.ndarray, x: Axis) -> np.ndarray:

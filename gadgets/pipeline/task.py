@@ -123,8 +123,12 @@ class FrameTask:
         if result.diagnostics.warnings:
             notices.append(Notice("warning", f"{counters}: {' '.join(result.diagnostics.warnings)}"))
         plan, own = self._plan, result.diagnostics
-        faulty_rows = tuple(sorted({*own.faulty_rows, *plan.mended_rows}))
-        diagnostics = replace(own, warnings=(*own.warnings, *self.warnings), faulty_rows=faulty_rows)
+        diagnostics = replace(
+            own,
+            warnings=(*own.warnings, *self.warnings),
+            faulty_rows=tuple(sorted({*own.faulty_rows, *plan.mended_rows})),
+            faulty_columns=tuple(sorted({*own.faulty_columns, *plan.mended_columns})),
+        )
         figures = plan.comparison.figures(result.mean) if plan.comparison else {}
         if figures:
             text = "NRMSE {nrmse:.4f} against the full scan, from {sampled_fraction:.0%} of its lines"

@@ -99,7 +99,7 @@ class Moments:
         self._rough_sum = np.zeros_like(start)
         self.count = 0
         self.traces = Thinned(_TRACE_POINTS)
-        self.samples = Thinned(2 * samples)
+        self.samples = Thinned(samples + samples % 2)  # two chains then hold that many
 
     def _on_output_grid(self, image: np.ndarray) -> np.ndarray:
         if not self._is_interpolated:

@@ -22,8 +22,8 @@ _EDGES = np.array([0.06, 0.1, 0.15, 0.22, 0.32, 0.45])  # between the bands, in 
 _CENTRES = np.array([0.045, 0.08, 0.125, 0.185, 0.27, 0.385, 0.6])
 _LOWEST = 0.03  # below this lies the outline of the object, of which the prior says nothing
 _LEAST_UNKNOWNS = 5.0  # that the data must decide in a band for it to be judged
-_LEAST_SHARE = 0.2  # the data see only a share of a measured direction, and a doubt is divided by it
-_VARIANCE_RANGE = (0.5, 16.0)
+_LEAST_SEEN = 0.2  # a doubt is divided by the share that the data see, down to this
+_VARIANCE_RANGE = (0.7, 16.0)
 
 
 def _radius(columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -46,19 +46,10 @@ def _spectrum(image: np.ndarray) -> np.ndarray:
     return np.fft.rfft2(image, norm="ortho")
 
 
-class _Samples(NamedTuple):
-    """The data in each band."""
-
-    residual: np.ndarray  #: the power that the mean leaves, over σ²
-    numbers: np.ndarray  #: how many real ones there are
-    density: np.ndarray  #: the share of k-space that was measured
-    thermal: float  #: the share of σ² that is thermal noise, and so is in every band
-
-    @classmethod
-    def of(cls, residuals: Residuals, sigma: float) -> _Samples:
-        radius = _radius(*(np.fft.fftshift(np.fft.fftfreq(size)) for size in residuals.measured.shape))
-        power, measured, size = (_band_sums(values, radius) for values in (residuals.power, residuals.measured, 1.0))
-        return cls(power / sigma**2, 2 * residuals.coils * measured, measured / np.maximum(size, 1), min(sigma**-2, 1))
+def _residual_sums(residuals: Residuals, sigma: float) -> tuple[np.ndarray, np.ndarray]:
+    """In each band: the power that the mean leaves unexplained, over σ², and how many real numbers were measured."""
+    radius = _radius(*(np.fft.fftshift(np.fft.fftfreq(size)) for size in residuals.measured.shape))
+    return _band_sums(residuals.power / sigma**2, radius), _band_sums(2 * residuals.coils * residuals.measured, radius)
 
 
 @dataclass(frozen=True)
@@ -85,34 +76,54 @@ class _Spectra:
         return cls(variance, decided, _spectrum(image), _spectrum(force))
 
 
+class _Bands(NamedTuple):
+    """Sums over each band. Every product takes one factor from each chain, so that its noise averages out."""
+
+    decided: np.ndarray  #: tr ΣG
+    decided_squared: np.ndarray  #: tr (ΣG)²
+    pull: np.ndarray  #: m·g
+    from_noise: np.ndarray  #: tr ΣGΣ / tr Σ
+
+    @classmethod
+    def of(cls, a: _Spectra, b: _Spectra, radius: np.ndarray) -> _Bands:
+        """Axes (component, part, band)."""
+
+        def sums(values: np.ndarray) -> np.ndarray:
+            return np.array([[_band_sums(part, radius) for part in component] for component in values])
+
+        noise, variance = sums(a.decided * b.variance + b.decided * a.variance), sums(a.variance + b.variance)
+        return cls(
+            sums(a.decided + b.decided) / 2,
+            sums(a.decided * b.decided),
+            sums(_dot(a.mean, b.force) + _dot(b.mean, a.force)) / 2,
+            np.clip(noise / np.maximum(variance, 1e-30), 0, 1),
+        )
+
+
+def _doubt(bands: _Bands, unknowns: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """By what share the prior's variance is too small in each band; negative if it is too large."""
+    excess = bands.pull / bands.decided - 1
+    excess = np.sign(excess) * np.maximum(np.abs(excess) - np.sqrt(2 / unknowns), 0)  # beyond chance
+    seen = np.clip(bands.decided_squared / bands.decided, _LEAST_SEEN, 1)  # of a direction that was measured at all
+    # A rougher object than the prior expects casts doubt on all that was not measured, though a heavy tail absorbs a
+    # slight excess where the data are strong. A smoother object vouches only for what was measured.
+    rougher = excess / np.minimum(seen + bands.from_noise / (1 + np.abs(excess)), 1)
+    smoother = excess / seen * np.minimum(bands.decided / (sizes * seen), 1)
+    return np.where(excess > 0, rougher, smoother)
+
+
 def _variance_factors(
-    a: _Spectra, b: _Spectra, samples: _Samples, shares: np.ndarray, radius: np.ndarray
+    bands: _Bands, shares: np.ndarray, sizes: np.ndarray, residual: np.ndarray, measured: np.ndarray
 ) -> np.ndarray:
-    """Axes (component, part, band). Every product takes one factor from each chain, so that its noise averages out."""
-    terms = (
-        (a.decided + b.decided) / 2,
-        (_dot(a.mean, b.force) + _dot(b.mean, a.force)) / 2,
-        a.decided * b.decided,
-        a.variance + b.variance,
-        a.decided * b.variance + b.decided * a.variance,
-    )
-    decided, pull, squared, variance, noise = (
-        np.array([[_band_sums(part, radius) for part in component] for component in term]) for term in terms
-    )
-    unknowns = 2 * decided * shares[:, None, None]  # the transform holds one half of k-space
-    from_noise = np.clip(noise / np.maximum(variance, 1e-30), 0, 1)
-    doubts = np.zeros_like(decided)
-    for index in np.ndindex(decided.shape[:2]):
+    """Axes (component, part, band). `shares` is the object's share of each component's pixels."""
+    unknowns = 2 * bands.decided * shares[:, None, None]  # the transform holds one half of k-space
+    doubts = np.zeros_like(unknowns)
+    for index in np.ndindex(unknowns.shape[:2]):
         if (judged := unknowns[index] >= _LEAST_UNKNOWNS).any():
-            excess, share = (sums[index][judged] / decided[index][judged] for sums in (pull - decided, squared))
-            excess = np.sign(excess) * np.maximum(np.abs(excess) - np.sqrt(2 / unknowns[index][judged]), 0)  # by chance
-            # A rougher object than the prior expects casts doubt on all that was not measured; less so where noise is
-            # much of the variance, since a heavy tail gives way to data. A smoother one vouches only for what was.
-            rougher = excess / np.clip(share + from_noise[index][judged], _LEAST_SHARE, 1)
-            smoother = samples.density[judged] * excess / np.clip(share, _LEAST_SHARE, 1)
-            doubts[index] = np.interp(_CENTRES, _CENTRES[judged], np.where(excess > 0, rougher, smoother))
-    misfit = np.maximum((samples.residual + unknowns.sum((0, 1))) / np.maximum(samples.numbers, 1), samples.thermal)
-    return np.clip(1 + (1 - from_noise) * doubts + from_noise * (misfit - 1), *_VARIANCE_RANGE)
+            own = _Bands(*(sums[index][judged] for sums in bands))
+            doubts[index] = np.interp(_CENTRES, _CENTRES[judged], _doubt(own, unknowns[index][judged], sizes[judged]))
+    misfit = np.maximum((residual + unknowns.sum((0, 1))) / np.maximum(measured, 1), 1)  # a sample's, over σ²
+    return np.clip(1 + (1 - bands.from_noise) * doubts + bands.from_noise * (misfit - 1), *_VARIANCE_RANGE)
 
 
 @dataclass(frozen=True)
@@ -131,7 +142,8 @@ class Widening:
         window = box_mean(box_mean(region[:, None].astype(np.float32), 3), 5)
         first, second = (_Spectra.of(pairs, centre, posterior, window) for pairs in kept)
         radius = _radius(np.fft.fftfreq(region.shape[1]), np.fft.rfftfreq(region.shape[2]))
-        factors = _variance_factors(first, second, _Samples.of(residuals, posterior.sigma), region.mean((1, 2)), radius)
+        bands, residual = _Bands.of(first, second, radius), _residual_sums(residuals, posterior.sigma)
+        factors = _variance_factors(bands, region.mean((1, 2)), _band_sums(1.0, radius), *residual)
         gains = [[np.interp(radius, _CENTRES, np.sqrt(bands)) for bands in component] for component in factors]
         return cls(centre[0], np.array(gains, np.float32))
 

@@ -5,14 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 
 from recon_core.numerics.compiled import kernel
 from recon_core.numerics.libraries import numba
 
 #: `weighted_sums` makes this many rows at a time, and this many values of each: as many as the registers hold.
 ROWS = 8
-SPAN = 32 if binding.get_host_cpu_features().get("avx512f") else 8
+SPAN = 32 if "+avx512f" in numba().core.codegen.get_host_cpu_features() else 8
 
 
 def _emit_block(context: Any, builder: Any, signature: Any, arguments: Any) -> None:

@@ -16,6 +16,7 @@ from recon_core.priors.adaptive import AdaptivePrior
 from recon_core.priors.kernels.network import Layers
 from recon_core.priors.learned import BASE, LearnedPrior
 from recon_core.result import Progress
+from recon_core.training.decoys import welcome_stripes
 from recon_core.training.energy import Network, energy
 from recon_core.training.examples import SMALLEST, Random
 from recon_core.training.library import FLOOR, Patches, Picture, held_out_subjects
@@ -27,6 +28,7 @@ _DENOISING_RATE, _POSTERIOR_RATE = 0.01, 0.004
 _SIDE, _BATCH = 32, 4  # of the patches that are denoised
 _TRIALS, _TRIALS_PER_STEP, _VISIT, _LIFE = 32, 2, 8, 64  # the last two count steps of a chain
 _ANCHOR = 0.1  # the weight that denoising keeps in the second stage
+_STRIPES = 0.3  # the weight of the squared shortfall in the force against stripes
 _VALIDATION_TRIALS = 60
 
 
@@ -57,7 +59,7 @@ def _denoising_losses(network: Network, patches: Patches) -> Iterator[torch.Tens
 def _posterior_losses(network: Network, patches: Patches, random: Random) -> Iterator[torch.Tensor]:
     trials: dict[int, Trial] = {}
     while True:
-        prior, pairs = LearnedPrior(Layers.of(network.arrays())), []
+        prior, pairs = LearnedPrior(Layers.of(network.arrays()), share=1), []
         for slot in random.choice(_TRIALS, _TRIALS_PER_STEP, replace=False):
             trial = trials.pop(slot, None) or Trial(patches.draw(SMALLEST)[0], prior, random)
             if (pair := trial.advance(prior, _VISIT)) is not None:
@@ -68,6 +70,11 @@ def _posterior_losses(network: Network, patches: Patches, random: Random) -> Ite
         if pairs:
             free, nudged = energy(torch.from_numpy(np.concatenate(pairs)), network.weights()).reshape(-1, 2).T
             loss = loss + (nudged - free).mean() / SMALLEST**2
+        for shortfall, image, waves in welcome_stripes(prior.layers, random):
+            fainter, stronger = energy(
+                torch.from_numpy(np.concatenate([image - 0.1 * waves, image + 0.1 * waves])), network.weights()
+            )
+            loss = loss + _STRIPES * shortfall * (fainter - stronger) / (0.2 * image[0, 0].size)
         yield loss
 
 

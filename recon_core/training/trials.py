@@ -37,6 +37,7 @@ class _Tied(Prior):
         return self.prior.workspace(shape)
 
     def curvature(self) -> float:
+        """Without the springs, so that the chains take the step that a reconstruction will."""
         return self.prior.curvature()
 
     def add_gradient(self, image: np.ndarray, out: np.ndarray, workspace: Any) -> None:

@@ -6,9 +6,10 @@ import pytest
 
 from gadgets.mrd.stream import read_messages
 from recon_core.numerics.fourier import to_kspace
+from recon_core.priors.weights import SHIPPED, read_weights
 from tests.support import layouts
 from tests.support.layouts import CENTRE, COILS, COLUMNS, KEPT, ROWS, full_kspace, lines_of, noise, noise_lines
-from tests.support.online import Scan, assert_same_series, offline, running, small_scan, through_gadget
+from tests.support.online import QUICK, Scan, assert_same_series, offline, running, small_scan, through_gadget
 
 HEADER = layouts.COMPLETE
 KSPACE = full_kspace()
@@ -77,6 +78,22 @@ def test_all_three_entrances_agree(server, tmp_path, layout):
     assert_same_series(images, expected)
     assert {image.meta["bayesrecon_map_sets"] for image in images} == {"2" if layout is object_that_folds_over else "1"}
     assert len({(image.image_series_index, image.meta["RescaleSlope"]) for image in images}) == 2
+
+
+def test_the_learned_prior_and_contrast_recovery_agree_too(server, tmp_path):
+    scan, options = small_scan(), QUICK | {"prior": "learned", "contrast-recovery": "true"}
+    expected = offline(scan, tmp_path, options)
+    assert [image.image_series_index for image in expected] == [1, 2, 7]
+    assert_same_series(through_gadget(scan.for_gadget(options | {"prior-file": SHIPPED})).images, expected)
+    images = server.ask(scan.messages(options)).images
+    assert_same_series(images, expected)
+    assert images[0].meta["bayesrecon_prior_digest"] == read_weights(SHIPPED).digest
+    assert 0.5 < float(images[2].meta["bayesrecon_median_contrast_recovery"]) < 1
+
+
+def test_a_client_cannot_name_a_file_on_the_server(server):
+    reply = server.ask(small_scan().messages({"prior-file": str(SHIPPED)}))
+    assert not reply.images and "start the server with --prior-file" in reply.errors
 
 
 def test_the_listener_never_applies_earlier_noise_to_data_that_may_be_whitened(tmp_path):

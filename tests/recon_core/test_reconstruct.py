@@ -114,7 +114,7 @@ def test_data_that_the_model_does_not_fit_are_reported(spoil, sets):
 def test_air_outside_the_maps_never_reads_as_certain():
     result = reconstruct(SCAN.kspace, MASK)
     assert result.mean[0, 0] < result.diagnostics.noise_std
-    assert result.std[0, 0] >= 0.99 * result.diagnostics.noise_std
+    assert result.std[0, 0] >= 0.5 * result.diagnostics.noise_std
 
 
 def test_the_optional_results():

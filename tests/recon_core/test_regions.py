@@ -38,6 +38,13 @@ def test_the_monte_carlo_error_is_the_scatter_of_a_bound_between_runs(memory):
     assert np.mean([each.monte_carlo_error for each in estimates]) == pytest.approx(np.std(bounds), rel=0.2)
 
 
+def test_a_region_of_air_holds_zero_despite_the_noise_floor():
+    random, everything = np.random.default_rng(0), {"air": np.ones((30, 30))}
+    mean, *samples = np.hypot(*random.normal(size=(2, 33, 30, 30)))
+    (air,) = measure_regions(Reconstruction(0.3 * mean, mean, None, samples=np.array(samples)), everything)
+    assert air.lower < 0 < air.mean
+
+
 def test_shapes_take_the_column_first():
     assert np.argwhere(circle(SHAPE, 5, 2, 0.5)).tolist() == [[2, 5]]
     assert np.argwhere(box(SHAPE, 6, 1, 5, 1)).tolist() == [[1, 5], [1, 6]]

@@ -37,10 +37,13 @@ function paint(canvas, source, spacing, letters, zoom = 1, pan = [0, 0]) {
   context.scale(devicePixelRatio, devicePixelRatio);
   context.imageSmoothingEnabled = false;
   context.drawImage(source, ...origin, counts[0] * scale[0], counts[1] * scale[1]);
-  Object.assign(context, { font: "14px system-ui", textAlign: "center", textBaseline: "middle", shadowColor: "#000", shadowBlur: 3 });
-  context.fillStyle = context.strokeStyle = "#ffe9a8";
+  Object.assign(context, { font: "14px system-ui", textAlign: "center", textBaseline: "middle", shadowColor: "#000", shadowBlur: 3, lineJoin: "round" });
+  Object.assign(context, { fillStyle: "#ffe9a8", strokeStyle: "#000", lineWidth: 3 });
   const spots = [[14, size[1] / 2], [size[0] - 14, size[1] / 2], [size[0] / 2, 12], [size[0] / 2, size[1] - 10]];
-  letters?.flat().forEach((text, side) => context.fillText(text, ...spots[side]));
+  letters?.flat().forEach((text, side) => {
+    context.strokeText(text, ...spots[side]);
+    context.fillText(text, ...spots[side]);
+  });
   return { context, size, perMm, scale, toScreen };
 }
 

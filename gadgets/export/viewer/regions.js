@@ -32,7 +32,8 @@ function student(t, freedom) {
 function estimate([mean, ...draws]) {
   if (!draws.length || draws.some(Number.isNaN)) return { mean };
   const centre = draws.reduce((sum, value) => sum + value) / draws.length;
-  const std = Math.sqrt(draws.reduce((sum, value) => sum + (value - centre) ** 2, 0) / (draws.length - 1));
+  const variance = draws.reduce((sum, value) => sum + (value - centre) ** 2, 0) / (draws.length - 1);
+  const std = Math.max(Math.sqrt(variance), Math.abs(centre - mean));
   const positive = student(mean ? mean / std : 0, draws.length - 1);
   return { mean, lower: mean - index.reach * std, upper: mean + index.reach * std, positive };
 }

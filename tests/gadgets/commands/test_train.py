@@ -10,7 +10,10 @@ from gadgets.cli import main
 from gadgets.export.result import open_result
 from gadgets.offline.training_data import read_pictures
 from recon_core import Prior
+from recon_core.priors.kernels.network import Layers
+from recon_core.priors.weights import SHIPPED, read_weights
 from recon_core.simulation import brain, simulate_kspace
+from recon_core.training.decoys import welcome_stripes
 from recon_core.training.library import Picture, held_out_subjects
 from recon_core.training.trainer import train
 from recon_core.training.trials import Trial
@@ -21,7 +24,7 @@ class Normal(Prior):
     precision: float
 
     def curvature(self):
-        return self.precision
+        return 1.6
 
     def add_gradient(self, image, out, workspace):
         out += self.precision * image
@@ -105,3 +108,12 @@ def test_images_are_never_overwritten(folder, tmp_path):
     np.savez(tmp_path / "images.npz", images=np.ones((64, 64)))
     assert main(["train", str(folder), "-o", str(tmp_path / "images.npz"), "--overwrite"]) != 0
     assert list(np.load(tmp_path / "images.npz")) == ["images"]
+
+
+def test_the_penalty_finds_stripes_only_where_the_network_rewards_them():
+    def found(tails):
+        arrays = read_weights(SHIPPED).arrays
+        layers = Layers.of(arrays | {"readouts": 0 * arrays["readouts"], "tails": np.full(16, tails)})
+        return len(list(welcome_stripes(layers, np.random.default_rng(0))))
+
+    assert found(0.0) == 0 and found(-1.0) >= 5

@@ -1,10 +1,12 @@
 import hashlib
+import itertools
 
 import numpy as np
 import pytest
 
-from recon_core import SettingsError, reconstruct
+from recon_core import Settings, SettingsError, reconstruct
 from recon_core.priors.kernels.network import Layers, Rings, add_force
+from recon_core.priors.learned import LearnedPrior
 from recon_core.priors.weights import SHIPPED, read_weights, write_weights
 from recon_core.simulation import brain, regular_lines_mask, simulate_kspace
 
@@ -70,3 +72,15 @@ def test_another_file_is_refused(tmp_path, content):
         (tmp_path / "prior.npz").write_bytes(content)
     with pytest.raises(SettingsError, match=r"prior\.npz (cannot be read|is not a prior)"):
         read_weights(tmp_path / "prior.npz")
+
+
+def test_the_energy_rises_as_stripes_grow():
+    """Or a chain would grow them in the gaps of k-space."""
+    prior, random = LearnedPrior.from_settings(Settings()), np.random.default_rng(0)
+    workspace, (x, y) = prior.workspace((1, 2, 32, 32)), np.indices((32, 32))
+    for across, along, size in itertools.product(range(-14, 17, 2), range(0, 17, 2), (3, 8, 20, 60)):
+        image, force = random.standard_normal((1, 2, 32, 32), np.float32), np.zeros((1, 2, 32, 32), np.float32)
+        stripes = np.cos(2 * np.pi * (across * x + along * y) / 32 + 0.7)
+        image[0, 0] += 80 + size * stripes
+        prior.add_gradient(image, force, workspace)
+        assert np.sum(force[0, 0] * stripes) > 0 or across == along == 0
