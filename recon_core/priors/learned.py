@@ -18,7 +18,7 @@ from recon_core.settings import Settings
 BASE = AdaptivePrior(weight=0.7, width=1.3)
 #: No bound is known for a network. Training runs its chains at the step that this gives, so it learns to suit it.
 _CURVATURE = 1.6
-_PLAIN_WEIGHT = 1.3  # of the adaptive prior alone, as it is estimated on most anatomy
+_PLAIN_WEIGHT = 1.6  # of the adaptive prior alone, as it is estimated on most anatomy
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class LearnedPrior(Prior):
     layers: Layers = field(repr=False)
     digest: str = ""
     weight: float = 1.0
-    share: float = 0.7
+    share: float = 0.5
 
     @classmethod
     def from_settings(cls, settings: Settings) -> Self:
