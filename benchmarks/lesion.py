@@ -95,8 +95,8 @@ def _simulated(report: Report) -> None:
 
 def _with_spots(path: Path, acceleration: int) -> tuple[float, float]:
     """Predicted and kept contrast of a grid of faint spots, which the scan's own coil maps put into its k-space."""
-    problem = build_problem(Measurement.of(whitened(load_kspace(path))), Settings(map_sets=1))
-    likelihood, centres = problem.posterior.likelihood, np.zeros(problem.shading.shape[1:], bool)
+    (problem,) = build_problem(Measurement.of(whitened(load_kspace(path))), Settings(map_sets=1)).members
+    likelihood, centres = problem.likelihood, np.zeros(problem.shading.shape[1:], bool)
     image, maps = likelihood.encoding.adjoint(likelihood.samples)[0], likelihood.encoding.maps[0]
     centres[::_PITCH, ::_PITCH] = True
     centres &= ndimage.binary_erosion(

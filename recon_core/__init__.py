@@ -1,8 +1,8 @@
-"""Bayesian reconstruction of Cartesian MRI on arrays: the posterior mean and its standard deviation."""
+"""Bayesian reconstruction of MRI on arrays: the posterior mean and its standard deviation."""
 
 from recon_core.errors import ReconError, SettingsError
 from recon_core.model.prior import Prior, ProximalPrior
-from recon_core.reconstruct import reconstruct, warm_up
+from recon_core.reconstruct import reconstruct, reconstruct_frames, warm_up
 from recon_core.regions import Estimate, box, circle, measure_regions
 from recon_core.result import Diagnostics, Reconstruction
 from recon_core.settings import Settings
@@ -22,5 +22,6 @@ __all__ = [
     "circle",
     "measure_regions",
     "reconstruct",
+    "reconstruct_frames",
     "warm_up",
 ]

@@ -48,6 +48,9 @@ class Diagnostics:
     #: The rows of k-space that the warnings name; and the columns, where those are a phase encoding too.
     faulty_rows: tuple[int, ...] = ()
     faulty_columns: tuple[int, ...] = ()
+    #: Where frames share a posterior: how many do, and the weight of the prior across them.
+    joint_frames: int | None = None
+    frame_weight: float | None = None
 
     def figures(self) -> dict[str, str | float | int | bool]:
         """The single values by name: everything but the warnings, the traces and what does not apply."""

@@ -118,6 +118,18 @@ class Settings:
     map_sets: int | None = _option(
         int, None, "sets of coil maps, 1 or 2; auto takes 2 where the object folds over", minimum=1, maximum=2
     )
+    joint: str | None = _option(
+        str, None, "the frames of a slice that share one posterior; auto takes cardiac phases and the planes of a "
+        "volume", choices=("none", "phase", "repetition", "contrast"),
+    )  # fmt: skip
+    trajectory_units: str | None = _option(
+        str, None, "units of the acquisitions' trajectories; auto finds them from their range",
+        choices=("normalised", "radians", "cycles-per-fov", "per-metre"),
+    )  # fmt: skip
+    gradient_delays: bool = _option(bool, True, "estimate the gradient delays of a radial scan, and correct them")
+    shots_per_frame: int | None = _option(
+        int, None, "cut a continuous radial or spiral scan into frames of this many shots", minimum=1, maximum=65535
+    )
     precision: float | None = _option(
         float, None, "stop at this relative Monte Carlo error of the uncertainty map, or with 0 at max-steps; "
         "auto is 0.065 for langevin and 0.12 for split-gibbs", maximum=1,
@@ -169,6 +181,8 @@ class Settings:
             )
         if self.widening and SAMPLERS[self.sampler].needs_prox:
             raise SettingsError(f"widening needs sampler 'langevin': '{self.sampler}' widens the posterior already")
+        if self.joint not in (None, "none") and SAMPLERS[self.sampler].needs_prox:
+            raise SettingsError(f"joint '{self.joint}' needs sampler 'langevin': '{self.sampler}' takes single frames")
         if self.wavelet != "haar":
             _check_wavelet(self.wavelet)
 
@@ -176,6 +190,11 @@ class Settings:
     def chosen_prior(self) -> str:
         """The prior in force: the one asked for, by name or by file, or the sampler's own default."""
         return self.prior or ("learned" if self.prior_file else SAMPLERS[self.sampler].prior)
+
+    @property
+    def couples(self) -> bool:
+        """Whether any frames or planes are sampled together."""
+        return self.joint != "none" and not SAMPLERS[self.sampler].needs_prox
 
     @property
     def chosen_precision(self) -> float:

@@ -47,7 +47,7 @@ def brain(kind: str, percent: int, steps: int, path: Path, index: int) -> dict[s
 
 def multi_coil(path: Path, steps: int) -> dict[str, Outcome]:
     """Every method gets the same whitened data and maps, which come from the 24×24 centre that the mask keeps."""
-    likelihood = build_problem(Measurement.of(load_kspace(path)), Settings(map_sets=1)).posterior.likelihood
+    likelihood = build_problem(Measurement.of(load_kspace(path)), Settings(map_sets=1)).members[0].likelihood
     maps, kspace = likelihood.encoding.maps[0], likelihood.samples
     truth, shape = np.abs((maps.conj() * to_image(kspace)).sum(0)), kspace.shape[1:]
     mask = sampling_mask("random", shape, 0.2, centre=24)

@@ -11,7 +11,7 @@ from benchmarks.plain_gibbs import PlainGibbs, chambolle
 from benchmarks.speed.reference import seconds
 from benchmarks.speed.step import simulated_posterior
 from recon_core import Settings
-from recon_core.inference.driver import gather_moments
+from recon_core.inference.driver import View, gather_moments
 from recon_core.inference.schedule import Schedule
 from recon_core.model.image import from_parts
 from recon_core.model.posterior import Posterior
@@ -73,7 +73,7 @@ def run(report: Report) -> None:
         rows: list[list[object]] = []
         for (name, chains), sweep in zip(_chains(small).items(), sweeps, strict=True):
             schedule, started = Schedule(40_000), time.perf_counter()
-            gather_moments(chains, Settings(precision=_PRECISION), everywhere, _SMALL, schedule)
+            gather_moments(chains, Settings(precision=_PRECISION), [View(everywhere, _SMALL)], schedule)
             rows.append([name, schedule.steps, time.perf_counter() - started, 1e3 * sweep, sweeps[-1] / sweep])
         rows.append(["sigpy L1WaveletRecon (no map)", 100, _sigpy_seconds(small), 10 * _sigpy_seconds(large), ""])
     header = ["Method", "Steps at 64×64", "Time at 64×64, s", "Step at 256×256, ms", "Plain sweep ÷ step"]

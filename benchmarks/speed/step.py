@@ -9,7 +9,8 @@ import numpy as np
 from benchmarks.common import Report
 from benchmarks.speed.reference import seconds
 from recon_core.encodings import cartesian_encoding
-from recon_core.model.posterior import Likelihood, Posterior
+from recon_core.model.likelihood import Likelihood
+from recon_core.model.posterior import Posterior
 from recon_core.model.prior import Prior
 from recon_core.numerics.draws import NormalDraws
 from recon_core.numerics.libraries import fftw

@@ -5,6 +5,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from gadgets.commands.output_path import file_for
+from recon_core.settings import find_option
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -22,6 +23,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--volume", action="store_true", help="encode the slices as one 3-D slab")
     add("--contrasts", int, "contrasts (1)")
     add("--repetitions", int, "repetitions, each with its own noise and mask (1)")
+    add("--phases", int, "cardiac phases, in which the middle of the object beats (1)")
+    parser.add_argument("--trajectory", choices=("cartesian", "radial", "golden-angle", "spiral"), help="(cartesian)")
+    add("--shots", int, "spokes or arms of each frame (π/2 · matrix / acceleration spokes, or 12 arms)")
+    parser.add_argument("--trajectory-units", choices=find_option("trajectory-units").choices, help="(normalised)")
+    add("--gradient-delay", float, "of a radial scan, in samples (0)")
     parser.add_argument(
         "--mask",
         choices=("uniform", "cartesian", "random", "radial"),
@@ -36,7 +42,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
-    from gadgets.offline.simulate import Protocol, write_simulation
+    from gadgets.offline.protocol import Protocol
+    from gadgets.offline.simulate import write_simulation
 
     given = {item.name: getattr(arguments, item.name) for item in fields(Protocol)}
     given["matrix"] = given["matrix"] and tuple(given["matrix"])

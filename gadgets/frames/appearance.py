@@ -20,6 +20,8 @@ def looks_complete(frame: Frame, space: EncodingSpace, *, stream_moved_on: bool)
     if not frame.imaging or not (frame.flagged or stream_moved_on):
         return False
     ranges = [_announced(space, axis) for axis in (0, 1)]
+    if frame.is_off_grid:
+        return _has_every_shot(frame, space, ranges, stream_moved_on)
     expected = math.prod(limit.size for limit in ranges) // max(space.acceleration, 1)
     if not frame.flagged and len(frame.imaging) < expected * space.count("average"):
         return False
@@ -30,6 +32,16 @@ def looks_complete(frame: Frame, space: EncodingSpace, *, stream_moved_on: bool)
         and _is_dense_enough(lines, len(positions), expected, space)
         and all(_reaches_edges(np.unique(positions[:, axis]), ranges[axis]) for axis in (0, 1))
     )
+
+
+def _has_every_shot(frame: Frame, space: EncodingSpace, ranges: list[Range], stream_moved_on: bool) -> bool:
+    """The header may count the shots of the whole scan. A frame with fewer needs both its flag and a successor."""
+    partitions = len({line.position[0] for line in frame.imaging})
+    if partitions < ranges[0].size or not _has_every_average(frame.imaging, space):
+        return False
+    if len(frame.imaging) >= ranges[1].size * partitions * space.count("average"):
+        return True
+    return frame.flagged and stream_moved_on and len({line.segment for line in frame.imaging}) >= space.count("segment")
 
 
 def _announced(space: EncodingSpace, axis: int) -> Range:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 
 from gadgets.frames.census import Census
 from gadgets.frames.completion import Completion, CountedCompletion, GuessedCompletion
@@ -32,6 +33,16 @@ class Release:
         self.updated = max(frame.updated for frame in sources)
 
     @property
+    def is_self_contained(self) -> bool:
+        """Whether it needs no other frame's lines."""
+        return all(frame is self.frame for frame, _ in self._received)
+
+    def forget_lines(self) -> None:
+        """Free the lines of a frame that has been assembled and cannot change. Its counts remain."""
+        self.lines = []
+        self.frame.forget_lines()
+
+    @cached_property
     def partitions(self) -> int:
         """How many partitions have lines, in the frame's first encoding space."""
         first = min(line.space for line in self.lines)
@@ -78,7 +89,9 @@ class FrameBuffer:
     def add(self, line: Line) -> None:
         frame = self._frames.get((line.counters, line.coils))
         if frame is None:
-            frame = self._frames[line.counters, line.coils] = Frame(line.counters, line.coils)
+            frame = self._frames[line.counters, line.coils] = Frame(
+                line.counters, line.coils, is_declared_off_grid=self._space.is_off_grid
+            )
             self._slices[frame.slice_key].append(frame)
         elif frame in self._sent:
             self._completion.note_wrong_guess()

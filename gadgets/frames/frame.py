@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gadgets.frames.lines import Counters, Line
+from gadgets.frames.lines import Counters, Line, straight_direction
 from gadgets.mrd.header import EncodingSpace
 
 STEPS = ("kspace_encoding_step_2", "kspace_encoding_step_1")  #: the header's names for (kz, ky)
@@ -52,6 +52,9 @@ class Frame:
     has_imaging: bool = False  #: it stays true when the lines are forgotten
     flagged: bool = False  #: one of its lines has a last-in-slice flag
     updated: float = 0.0  #: when its latest line came, by the monotonic clock
+    is_declared_off_grid: bool = False  #: the header calls the scan radial or spiral
+    is_off_grid: bool = False  #: by that or by its lines, which on a grid are straight, even and parallel
+    _direction: np.ndarray | None = None
 
     @property
     def slice_key(self) -> tuple[int, int]:
@@ -64,12 +67,25 @@ class Frame:
         self.updated = time.monotonic()
         self.size += line.size
         self.flagged |= line.has_last_flag and not line.is_calibration_only
+        if not (self.is_off_grid or line.is_calibration_only or (points := line.points) is None):
+            self._note_trajectory(points)
+
+    def _note_trajectory(self, points: np.ndarray) -> None:
+        direction = straight_direction(points)
+        if direction is None or self.is_declared_off_grid:
+            self.is_off_grid = True
+        elif self._direction is None:
+            self._direction = direction if direction.any() else None
+        elif direction.any():
+            self.is_off_grid = bool(abs(self._direction @ direction) < 0.9999)
 
     def forget_lines(self) -> None:
         self.imaging, self.calibration, self.size = [], [], 0
 
     def split(self, mode: str) -> tuple[list[Line], list[Line]]:
         """The lines that are data, and those of a separate reference scan, given the header's calibration mode."""
+        if self.is_off_grid:
+            return list(self.imaging), list(self.calibration)
         if not self.calibration or not self._is_reference_separate(mode):
             return self.imaging + self.calibration, []
         return list(self.imaging), self._flagged_for_calibration()

@@ -73,13 +73,20 @@ class Line:
     @property
     def size(self) -> int:
         """The bytes that holding it takes."""
-        return self.samples.nbytes + _OVERHEAD_BYTES
+        return self.samples.nbytes + self.acquisition.traj.nbytes + _OVERHEAD_BYTES
 
     @property
     def kept(self) -> np.ndarray:
         """The samples that are not to be discarded."""
         end = max(self.samples.shape[1] - self.acquisition.discard_post, 0)
         return self.samples[:, self.acquisition.discard_pre : end]
+
+    @property
+    def points(self) -> np.ndarray | None:
+        """The trajectory (sample, 2) of the kept samples, if it has one. A third column is kz or a density weight."""
+        if self.acquisition.trajectory_dimensions < 2:
+            return None
+        return self.acquisition.traj[self.acquisition.discard_pre :, :2][: self.kept.shape[1]]
 
     @property
     def is_calibration_and_imaging(self) -> bool:
@@ -115,3 +122,12 @@ def is_noise(acquisition: ismrmrd.Acquisition) -> bool:
 def array_coils(counts: set[int], header: ScanHeader) -> int:
     """Of the channel counts that lines have, the receive array's. The rest are the body coil's."""
     return header.coils if header.coils in counts else max(counts, default=0)
+
+
+def straight_direction(points: np.ndarray) -> np.ndarray | None:
+    """The unit vector along points (sample, axis) that are evenly spaced on a line; zeros if they all coincide."""
+    span = points[-1].astype(float) - points[0]
+    length = np.linalg.norm(span)
+    if not np.abs(points - np.linspace(points[0], points[-1], len(points))).max() <= 0.25 * length / len(points):
+        return None
+    return span / (length or 1)

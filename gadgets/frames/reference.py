@@ -46,6 +46,12 @@ class ReferenceChooser:
         Later echoes and flow encodings take what the first one has, so that their phases can be compared.
         `siblings` are all frames of its slice. Raises ReferenceNotReady if the choice has to wait for more lines.
         """
+        if frame.is_off_grid:
+            return (
+                Reference("the calibration shots", list(frame.calibration), [frame], True)
+                if frame.calibration
+                else None
+            )
         completion = self._completion
         own = self._consider(frame)
         first = self._first_echo(frame, own, siblings)

@@ -1,18 +1,15 @@
-"""Scans that a Cartesian model would reconstruct wrongly, and that are refused with their cause."""
+"""Scans that the model would reconstruct wrongly, and that are refused with their cause."""
 
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gadgets.frames.lines import Counters, Line, straight_direction
 from gadgets.mrd.header import EncodingSpace, ScanHeader
 from gadgets.mrd.limits import Limits
 from recon_core.errors import ReconError
-
-if TYPE_CHECKING:
-    import ismrmrd
 
 _EPI = re.compile(r"(?<![A-Za-z])(?i:epi)(?![a-z])|EPI(?![A-Z])")
 _MULTIBAND = re.compile(r"(multi_?band|mb|sms|slice_?accel(eration)?)_?(factor)?", re.IGNORECASE)
@@ -29,15 +26,15 @@ def check_sizes(header: ScanHeader, limits: Limits) -> None:
 
 
 def check_space(header: ScanHeader, space: EncodingSpace, has_trajectory: bool) -> None:
-    """Refuse what the header declares to be non-Cartesian, echo-planar or simultaneous multi-slice.
-
-    The label "other" is left for the lines' own trajectories to decide, if they have them.
-    """
+    """Refuse what the header declares to be echo-planar, multiband, or off a grid without saying where."""
     names = (space.trajectory, space.trajectory_name, header.sequence.get("sequence_type", ""))
     if any(_EPI.search(name) for name in names):
         raise ReconError(_ECHO_PLANAR)
-    if space.trajectory != "cartesian" and not (space.trajectory == "other" and has_trajectory):
-        raise ReconError(f"{_NOT_CARTESIAN}: the header gives its trajectory as {space.trajectory[:20]!r}")
+    if space.trajectory != "cartesian" and not has_trajectory:
+        raise ReconError(
+            f"{_NOT_CARTESIAN}: the header gives its trajectory as {space.trajectory[:20]!r}, but the acquisitions "
+            "hold no trajectory (in Gadgetron, put this gadget before BucketToBuffer)"
+        )
     factors = [value for name, value in header.user_parameters.items() if _MULTIBAND.fullmatch(name)]
     if space.multiband_factor > 1 or any(re.match(r"[2-9]|1\d", factor) for factor in factors):
         raise ReconError("the scan is simultaneous multi-slice (multiband), and its slices cannot be separated here")
@@ -64,34 +61,35 @@ class EchoPlanarCheck:
             raise ReconError(_ECHO_PLANAR)
 
 
-class CartesianCheck:
-    """Checks each line's encoding space, and any trajectory that it carries: Cartesian lines are even and parallel."""
+class TrajectoryCheck:
+    """Checks each line's encoding space, and that any trajectory it carries lies in one plane for each partition."""
 
     def __init__(self, header: ScanHeader, limits: Limits) -> None:
         self._header = header
         self._limits = limits
         self._checked: set[tuple[int, bool]] = set()
-        self._directions: dict[int, np.ndarray] = {}  # by slice
+        self._heights: dict[tuple[Counters, int], float] = {}  # by counters and partition
 
-    def check(self, acquisition: ismrmrd.Acquisition) -> None:
-        space, has_trajectory = kind = acquisition.encoding_space_ref, acquisition.trajectory_dimensions > 1
+    def check(self, line: Line) -> None:
+        acquisition, space = line.acquisition, self._header.encoding_space(line.space)
+        dimensions = acquisition.trajectory_dimensions
+        kind = line.space, dimensions > 1 or (line.is_calibration_only and space.is_off_grid)
         if kind not in self._checked:
-            check_space(self._header, self._header.encoding_space(space), has_trajectory)
+            check_space(self._header, space, kind[1])
             self._checked.add(kind)
-        self._limits.check_matrix([acquisition.number_of_samples])
-        if acquisition.trajectory_dimensions:
-            self._check_trajectory(acquisition)
+        columns = acquisition.traj[acquisition.discard_pre :][: line.kept.shape[1]]
+        if dimensions < 2 or (space.trajectory == "cartesian" and straight_direction(columns[:, :2]) is not None):
+            self._limits.check_matrix([acquisition.number_of_samples])
+        if dimensions == 1 and straight_direction(columns) is None:
+            raise ReconError(f"{_NOT_CARTESIAN}: the trajectory of a line is unevenly sampled, and has only one axis")
+        if dimensions > 2 and not line.is_calibration_only:
+            self._check_height(line, columns[:, 2], 1e-3 * float(np.abs(columns[:, :2]).max()))
 
-    def _check_trajectory(self, acquisition: ismrmrd.Acquisition) -> None:
-        end = len(acquisition.traj) - acquisition.discard_post
-        points = np.zeros((end - acquisition.discard_pre, 2))  # a third column may hold density weights
-        points[:, : acquisition.trajectory_dimensions] = acquisition.traj[acquisition.discard_pre : end, :2]
-        span = points[-1] - points[0]
-        length = np.linalg.norm(span)
-        straight = np.linspace(points[0], points[-1], len(points))
-        if not np.abs(points - straight).max() <= 0.25 * length / len(points):
-            raise ReconError(f"{_NOT_CARTESIAN}: the trajectory of a line is curved or unevenly sampled")
-        if length > 0:
-            first = self._directions.setdefault(acquisition.idx.slice, span / length)
-            if abs(first @ span) < 0.9999 * length:
-                raise ReconError(f"{_NOT_CARTESIAN}: the trajectories of its lines are not parallel")
+    def _check_height(self, line: Line, third: np.ndarray, tolerance: float) -> None:
+        """A third column is kz or a density weight, and only kz can be negative."""
+        varies, is_negative = np.ptp(third) > tolerance, third.min() < -tolerance
+        first = self._heights.setdefault((line.counters, line.position[0]), float(third[0]))
+        if varies and is_negative:
+            raise ReconError(f"{_NOT_CARTESIAN} but has a 3-D trajectory; only slices and stacks of them are modelled")
+        if not varies and abs(first - third[0]) > tolerance and min(first, third[0]) < -tolerance:
+            raise ReconError("the trajectory's kz differs within a partition; a stack needs idx.kspace_encode_step_2")

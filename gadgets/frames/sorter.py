@@ -9,7 +9,7 @@ import ismrmrd
 
 from gadgets.frames.lines import Counters, Line, is_noise
 from gadgets.frames.noise_scan import NoiseScan
-from gadgets.frames.refusals import CartesianCheck, EchoPlanarCheck
+from gadgets.frames.refusals import EchoPlanarCheck, TrajectoryCheck
 from gadgets.frames.slice_checks import SliceChecks
 from gadgets.mrd.header import ScanHeader
 from gadgets.mrd.limits import Limits
@@ -26,11 +26,12 @@ class LineSorter:
         self._header, self._limits = header, limits
         self._unusable_noise = self._empty = 0
         self._echo_planar = EchoPlanarCheck()
-        self._cartesian = CartesianCheck(header, limits)
+        self._trajectories = TrajectoryCheck(header, limits)
         self._slices = SliceChecks(header)
         self._slice_numbers: set[int] = set()
         self._has_signal: dict[Counters, bool] = {}  # of every frame that has imaging lines
         self._has_first_space = False
+        self._shots: Counter[tuple[Counters, int]] = Counter()
         self._set_aside: list[Line] = []  # of another matrix, until lines of the first encoding space come
         self._set_aside_bytes = 0
 
@@ -57,6 +58,8 @@ class LineSorter:
             return None
         line = Line(acquisition, self._header)
         reason = line.reason_to_leave_out or (_OTHER_SPACE if self._has_other_matrix(line) else None)
+        if reason is None and self._header.shots_per_frame and line.points is not None:
+            self._number_frame(line, self._header.shots_per_frame)
         self._count(line, reason)
         if reason == "phase correction":
             self._echo_planar.note_correction(line.is_reversed)
@@ -74,6 +77,12 @@ class LineSorter:
         self._slices.finish()
         return lines
 
+    def _number_frame(self, line: Line, shots: int) -> None:
+        """The shots of each partition are counted in the order in which they come."""
+        key = line.counters._replace(repetition=0), line.position[0]
+        line.counters, line.average, line.segment = line.counters._replace(repetition=self._shots[key] // shots), 0, 0
+        self._shots[key] += not line.is_calibration_only
+
     def _has_other_matrix(self, line: Line) -> bool:
         """A series holds images of one size, which is that of the first encoding space."""
         first, own = (self._header.encoding_space(index).recon.matrix[:2] for index in (0, line.space))
@@ -89,7 +98,7 @@ class LineSorter:
 
     def _checked(self, line: Line) -> Line:
         self._echo_planar.note_line(line.counters, line.is_reversed)
-        self._cartesian.check(line.acquisition)
+        self._trajectories.check(line)
         self._slices.note(line)
         if not line.is_calibration_only:
             self._has_signal[line.counters] = self._has_first_space = True

@@ -3,11 +3,12 @@
 from gadgets.frames.buffer import Release
 from gadgets.layouts.base import Layout
 from gadgets.layouts.slice import SliceLayout
+from gadgets.layouts.trajectory import TrajectoryLayout
 from gadgets.layouts.volume import VolumeLayout
 from gadgets.mrd.header import ScanHeader
 
 #: A frame goes to the first that accepts it.
-LAYOUTS: tuple[Layout, ...] = (VolumeLayout(), SliceLayout())
+LAYOUTS: tuple[Layout, ...] = (TrajectoryLayout(), VolumeLayout(), SliceLayout())
 
 
 def layout_of(release: Release, header: ScanHeader) -> Layout:

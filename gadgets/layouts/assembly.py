@@ -12,7 +12,7 @@ from gadgets.frames.reference import Reference
 from gadgets.layouts import readout
 from gadgets.layouts.grid import LARGEST_SHIFT, Axis, extent, plan_axis, plan_phase_axis, true_centre
 from gadgets.layouts.header_checks import doubts_about, following_trajectory, measured_space
-from gadgets.layouts.placing import KSpace, cells_of, distinct, lines_are_whole, place, steps_and_power
+from gadgets.layouts.placing import KSpace, cells_of, distinct, place_measured, steps_and_power
 from gadgets.layouts.reference_assembly import assemble_reference, reference_lines
 from gadgets.layouts.repeats import aligning_phases
 from gadgets.mrd.header import EncodingSpace, ScanHeader
@@ -26,7 +26,7 @@ _SIEMENS_CENTRES = (6, 5)  # the user counters in which Siemens' converter keeps
 def assemble(lines: list[Line], reference: Reference | None, header: ScanHeader, limits: Limits) -> KSpace:
     """The k-space of these lines, in the field of view to solve on."""
     warnings: list[str] = []
-    lines = _of_first_space(lines, warnings)
+    lines = of_first_space(lines, warnings)
     space = header.encoding_space(lines[0].space)
     warnings += doubts_about(space)
     lines = distinct(following_trajectory(lines, space, warnings))
@@ -46,14 +46,12 @@ def assemble(lines: list[Line], reference: Reference | None, header: ScanHeader,
     widths = {cell: window.stop - window.start for cell, window in zip(cells, windows, strict=True) if cell}
     limits.check_undersampling(shape, sum(widths.values()))
     phases = aligning_phases(lines, warnings)
-    samples, counts = place(lines, readout.centre_windows(windows, length), cells, shape, header.conjugate, phases)
     size = max(round(length * stated.recon_view / view), 1)
+    windows = readout.centre_windows(windows, length)
+    samples, counts, spiked = place_measured(lines, windows, cells, shape, header.conjugate, phases, size)
     first = (centre[0] - z.solved // 2, centre[1] - y.solved // 2)
-    spiked: list[int] = []
-    if size < length and lines_are_whole(counts):
-        samples, counts, spiked = readout.remove_oversampling(samples, counts, size)
-        if spiked:
-            warnings.append(f"Spikes in {Labels(first=first[1]).name(spiked)} were subtracted.")
+    if spiked:
+        warnings.append(f"Spikes in {Labels(first=first[1]).name(spiked)} were subtracted.")
     x = plan_axis(samples.shape[-1], view * samples.shape[-1] / length, stated)
     limits.check_interpolation(counts.shape, [max(axis.interpolated, axis.kept) for axis in (z, y, x)])
     _warn_of_outliers(cells.count(None), shape, space, warnings)
@@ -67,12 +65,12 @@ def assemble(lines: list[Line], reference: Reference | None, header: ScanHeader,
         key = (kspace.axes, centre, length, lines[0].space)
         if key not in reference.assembled:
             reference.assembled[key] = assemble_reference(reference, kspace, centre, length, header, limits)
-        kspace.reference, kspace.reference_counts = reference.assembled[key]
+        kspace.reference_lines, kspace.reference_counts = reference.assembled[key]
         kspace.is_reference_separate = reference.is_separate
     return kspace
 
 
-def _of_first_space(lines: list[Line], warnings: list[str]) -> list[Line]:
+def of_first_space(lines: list[Line], warnings: list[str]) -> list[Line]:
     first = min(line.space for line in lines)
     if any(line.space != first for line in lines):
         warnings.append(f"Lines of other encoding spaces than {first} were left out.")
@@ -89,7 +87,7 @@ def _plan_phase_axes(
         if steps.min() == steps.max():
             if index == 1:
                 raise ReconError("all lines have the same phase-encoding step, so they make no image")
-            axis, centre = Axis(1, 1, 1, _slice_thickness(space)), int(steps[0])
+            axis, centre = Axis(1, 1, 1, slice_thickness(space)), int(steps[0])
         else:
             stated = stated_centre(space, index, steps)
             centre = true_centre(power, stated)
@@ -103,7 +101,7 @@ def _plan_phase_axes(
     return axes[0], axes[1], (centres[0], centres[1])
 
 
-def _slice_thickness(space: EncodingSpace) -> float:
+def slice_thickness(space: EncodingSpace) -> float:
     """Some converters count the slices in the matrix's z, and Pulseq's writes 2 there for a single slice."""
     grid = space.recon if space.recon.field_of_view[2] else space.encoded
     is_a_stack = grid.matrix[2] > 2 or grid.matrix[2] == space.count("slice")

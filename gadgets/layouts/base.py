@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import ismrmrd
 import numpy as np
@@ -32,11 +33,24 @@ class ScanContext:
 
 
 @dataclass(frozen=True)
+class OnDemand(Sequence[Measurement]):
+    """Measurements that are made when they are asked for, so that only those at work take memory."""
+
+    make: Callable[[int], Measurement]
+    length: int
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.make(range(self.length)[index])
+
+
+@dataclass(frozen=True)
 class Plan:
     """A frame as work for the core, and what its images need beside their pixels."""
 
-    measurements: Iterator[Measurement]  #: made one at a time, as workers come free
-    count: int  #: of the measurements
+    measurements: Sequence[Measurement]  #: several are the planes of a volume
     settings: Settings  #: to solve them with
     shape: tuple[int, ...]  #: of the frame's images, (z, y, x)
     spacing: tuple[float, ...]  #: between their pixels, in mm
@@ -48,6 +62,7 @@ class Plan:
     comparison: Comparison | None = None  #: with the full scan, after retrospective undersampling
     mended_rows: tuple[int, ...] = ()  #: of the mask, from which spikes were subtracted
     mended_columns: tuple[int, ...] = ()
+    strongest: int = 0  #: the measurement with most signal
 
 
 class Layout(ABC):
@@ -60,6 +75,10 @@ class Layout(ABC):
     @abstractmethod
     def plan(self, release: Release, scan: ScanContext) -> Plan:
         """Raises ReconError for a frame that cannot be reconstructed."""
+
+    def planner(self, releases: Sequence[Release], scan: ScanContext) -> Callable[[Release], Plan]:
+        """`plan` for the frames of a series that are sampled together, and may have to agree on their grid."""
+        return lambda release: self.plan(release, scan)
 
     @abstractmethod
     def join(self, plan: Plan, results: Sequence[Reconstruction]) -> Reconstruction:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gadgets.mrd.header import EncodingSpace
+from recon_core.numerics.fourier import resize, to_image
 
 LARGEST_SHIFT = 2  #: a stated centre that is off by no more is taken for a rounding; the shift only tilts the phase
 _ROUNDING = 0.004  # fields of view that differ by less than this share have the same pixels
@@ -84,3 +85,13 @@ def true_centre(power: np.ndarray, stated: int) -> int:
     distances = np.abs(steps - stated)
     near = values[distances <= max(distances.min(), LARGEST_SHIFT)].max()
     return peak if power[peak] > _CLEAR_PEAK * near else stated
+
+
+def as_planes(samples: np.ndarray, axis: Axis) -> np.ndarray:
+    """Samples (coil, ..., k) as the planes (plane, coil, ...) that are kept, at the measured grid's intensity."""
+    count = min(axis.interpolated, axis.kept)
+    planes = np.empty((count, *samples.shape[:-1]), np.complex64)
+    for coil, values in enumerate(samples):
+        profile = resize(to_image(resize(values, [axis.interpolated]), [-1]), [count])
+        planes[:, coil] = np.moveaxis(profile, -1, 0) * np.sqrt(axis.interpolated / axis.solved)
+    return planes

@@ -18,20 +18,20 @@ def remove_offset(kspace: KSpace, is_in_noise_scan: bool) -> None:
     It is measured in the outer lines, since a noise scan is too short to give it precisely enough.
     """
     rows = kspace.counts.shape[1]
-    outer = np.abs(np.arange(rows) - rows // 2) >= rows / 4
-    power = sum(np.square(np.abs(coil[:, outer]), dtype=float) for coil in kspace.samples)
-    usable = kspace.counts[:, outer] > 0
+    outer = np.abs(np.nonzero(kspace.is_measured)[1] - rows // 2) >= rows / 4
+    measured = kspace.counts[kspace.is_measured] > 0
+    power = sum(np.square(np.abs(coil[outer]), dtype=float) for coil in kspace.lines)
+    usable = measured[outer]
     if not usable.any():
         return
     usable &= power <= _SPIKE * np.median(np.extract(usable, power))
-    sums = np.array([coil[:, outer].sum((0, 1), dtype=complex, where=usable) for coil in kspace.samples])
+    sums = np.array([coil[outer].sum(0, dtype=complex, where=usable) for coil in kspace.lines])
     profile = np.square(np.abs(to_image(sums, (-1,)))).sum(0)  # of fine detail, along the row through the centre
     point, others = profile[len(profile) // 2], np.delete(profile, centred(min(5, len(profile)), len(profile)))
     if len(others) < 8:
         return
     if is_in_noise_scan and point > _OVER_THE_MEDIAN * np.median(others):
-        measured = kspace.counts > 0
-        for coil, offset in zip(kspace.samples, sums.sum(1) / np.count_nonzero(usable), strict=True):
+        for coil, offset in zip(kspace.lines, sums.sum(1) / np.count_nonzero(usable), strict=True):
             coil[measured] -= np.complex64(offset)
         kspace.warnings.append("The samples have a constant (DC) offset, as the noise scan has. It was subtracted.")
     elif point > _OVER_ALL_OTHERS * others.max():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,8 +13,10 @@ import numpy as np
 from gadgets.frames.lines import Line
 from gadgets.layouts import readout
 from gadgets.layouts.grid import Axis
+from recon_core.calibration.noise import estimate_noise_covariance
 
 _CHANCE_ZEROS = 0.02  # share of samples up to which exact zeros are values, as in quantised data, and not gaps
+_LINES_FOR_NOISE = 1024
 
 Cell = tuple[int, int] | None
 
@@ -22,14 +25,14 @@ Cell = tuple[int, int] | None
 class KSpace:
     """One frame, ready to be solved. A 2-D slice has one partition."""
 
-    samples: np.ndarray  #: centred; the mean of each sample's measurements, axes (coil, kz, ky, kx)
-    counts: np.ndarray  #: how often each was measured, axes (kz, ky, kx)
+    lines: np.ndarray  #: the mean of each sample's measurements, axes (coil, line, kx), in the order of `is_measured`
+    counts: np.ndarray  #: how often each sample of the centred grid was measured, axes (kz, ky, kx)
     axes: tuple[Axis, Axis, Axis]  #: (z, y, x)
     head: ismrmrd.AcquisitionHeader  #: of the central line, for geometry, time and dwell time
     warnings: list[str]
     oversampling: float  #: of the readouts, as they came
     first_steps: tuple[int, int]  #: the scan's own numbers (kz, ky) for the grid's first partition and row
-    reference: np.ndarray | None = None  #: for coil maps: the same field of view and axes, on a smaller matrix
+    reference_lines: np.ndarray | None = None  #: for coil maps: over the same field of view, on a smaller matrix
     reference_counts: np.ndarray | None = None
     is_reference_separate: bool = False
     mended_lines: tuple[int, ...] = ()  #: along ky, from which spikes were subtracted
@@ -37,6 +40,40 @@ class KSpace:
     @property
     def is_volume(self) -> bool:
         return len(self.counts) > 1
+
+    @property
+    def is_measured(self) -> np.ndarray:
+        """Axes (kz, ky): where the `lines` lie."""
+        return np.asarray(self.counts.any(-1))
+
+    @property
+    def samples(self) -> np.ndarray:
+        """A copy on the whole grid (coil, kz, ky, kx), which for a volume may be several times larger."""
+        return spread(self.lines, self.is_measured)
+
+    @property
+    def reference(self) -> np.ndarray | None:
+        """The same of the reference."""
+        if self.reference_lines is None or self.reference_counts is None:
+            return None
+        return spread(self.reference_lines, self.reference_counts.max(-1) > 0)
+
+    def noise_estimate(self) -> np.ndarray:
+        """The covariance of one raw sample. Some of a volume's lines are laid out by radius, as a slice's are."""
+        if not self.is_volume:
+            return estimate_noise_covariance(self.samples, self.counts)
+        places = np.argwhere(self.is_measured)
+        radii = np.linalg.norm((places - np.array(self.counts.shape[:2]) // 2) / self.counts.shape[:2], axis=1)
+        outwards = np.argsort(radii, kind="stable")[:: -(-len(radii) // _LINES_FOR_NOISE)]
+        chosen = np.r_[outwards[1::2][::-1], outwards[::2]]
+        return estimate_noise_covariance(self.lines[:, chosen], self.counts[tuple(places[chosen].T)])
+
+
+def spread(values: np.ndarray, is_measured: np.ndarray) -> np.ndarray:
+    """Values (coil, line, ...) at their places (coil, kz, ky, ...), with zeros between them."""
+    grid = np.zeros((len(values), *is_measured.shape, *values.shape[2:]), values.dtype)
+    grid[:, is_measured] = values
+    return grid
 
 
 def distinct(lines: list[Line]) -> list[Line]:
@@ -108,6 +145,50 @@ def place(
     if counts.max() > 1:
         samples /= np.maximum(counts, 1)
     return np.conjugate(samples, out=samples) if conjugate else samples, counts
+
+
+def place_measured(
+    lines: list[Line],
+    windows: list[readout.Window],
+    cells: list[Cell],
+    shape: Sequence[int],
+    conjugate: bool,
+    phases: np.ndarray,
+    size: int,
+    is_lenient: bool = False,
+) -> tuple[np.ndarray, np.ndarray, list[int]]:
+    """`KSpace.lines` and `KSpace.counts`, and the rows from which a spike was subtracted.
+
+    Readouts are cropped to `size` points, if all of them are whole or it `is_lenient`.
+    One partition is on its grid at a time.
+    """
+    partitions = defaultdict(list)
+    for index, cell in enumerate(cells):
+        if cell is not None:
+            partitions[cell[0]].append(index)
+
+    def placed(partition: int) -> tuple[np.ndarray, np.ndarray]:
+        own = partitions[partition]
+        rows: list[Cell] = [(0, cell[1]) for index in own if (cell := cells[index])]
+        chosen = [lines[index] for index in own], [windows[index] for index in own]
+        return place(*chosen, rows, (1, *shape[1:]), conjugate, phases[own])
+
+    def attempt(size: int) -> tuple[np.ndarray, np.ndarray, list[int]] | None:
+        values = np.empty((lines[0].coils, len(set(cells) - {None}), size), np.complex64)
+        counts, spiked, filled = np.zeros((*shape[:2], size), np.float32), [], 0
+        for partition in sorted(partitions):
+            samples, own = placed(partition)
+            if size < shape[2]:
+                if not (is_lenient or lines_are_whole(own)):
+                    return None
+                samples, own, rows = readout.remove_oversampling(samples, own, size)
+                spiked += rows
+            counts[partition], measured = own[0], samples[:, own.any(-1)]
+            values[:, filled : filled + measured.shape[1]] = measured
+            filled += measured.shape[1]
+        return values[:, :filled], counts, spiked
+
+    return next(filter(None, map(attempt, (min(size, shape[2]), shape[2]))))
 
 
 def lines_are_whole(counts: np.ndarray) -> bool:

@@ -10,7 +10,7 @@ from gadgets.frames.reference import Reference
 from gadgets.layouts import readout
 from gadgets.layouts.grid import extent
 from gadgets.layouts.header_checks import following_trajectory
-from gadgets.layouts.placing import KSpace, cells_of, distinct, place, steps_and_power
+from gadgets.layouts.placing import KSpace, cells_of, distinct, place_measured, steps_and_power
 from gadgets.layouts.repeats import aligning_phases
 from gadgets.mrd.header import EncodingSpace, ScanHeader
 from gadgets.mrd.limits import Limits
@@ -33,7 +33,7 @@ def reference_lines(reference: Reference, header: ScanHeader) -> list[Line]:
 def assemble_reference(
     reference: Reference, kspace: KSpace, centre: tuple[int, int], length: int, header: ScanHeader, limits: Limits
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The centre of the calibration lines' k-space, over the field of view of `kspace`."""
+    """The lines and counts of the centre of the calibration lines' k-space, over the field of view of `kspace`."""
     lines = reference_lines(reference, header)
     windows = readout.find_windows(lines)
     z, y, x = kspace.axes
@@ -46,11 +46,11 @@ def assemble_reference(
     shape = (min(z.solved, _REFERENCE_SIZE), min(y.solved, _REFERENCE_SIZE), length)
     limits.check_grid(lines[0].coils, shape)
     cells, phases = cells_of(lines, centre, shape), aligning_phases(lines, [])
-    samples, counts = place(lines, readout.centre_windows(windows, length), cells, shape, header.conjugate, phases)
-    if size < length:
-        samples, counts, _ = readout.remove_oversampling(samples, counts, size)
-    size = x.solved if kspace.is_volume else min(size, _REFERENCE_SIZE)
-    return resize(samples, [size]), resize(counts, [size])
+    windows = readout.centre_windows(windows, length)
+    values, counts, _ = place_measured(lines, windows, cells, shape, header.conjugate, phases, size, is_lenient=True)
+    is_measured, size = (counts.max(-1) > 0), x.solved if kspace.is_volume else min(size, _REFERENCE_SIZE)
+    counts = resize(counts, [size])
+    return resize(values, [size])[:, (counts.max(-1) > 0)[is_measured]], counts
 
 
 def _own_readout(windows: list[readout.Window], space: EncodingSpace, kspace: KSpace) -> tuple[int, int]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gadgets.layouts.placing import KSpace
+from gadgets.layouts.placing import KSpace, spread
 from recon_core.errors import ReconError, SettingsError
 from recon_core.numerics.fourier import resize, to_image
 
@@ -42,10 +42,10 @@ class Undersampling:
             raise ReconError("--undersample needs a fully sampled scan, and this one is undersampled already")
         full = _root_sum_of_squares(kspace)
         dropped = ~self.lines(kspace.counts.shape[1])
-        kspace.samples[:, :, dropped] = 0
+        kspace.lines = kspace.lines[:, ~dropped[np.nonzero(kspace.is_measured)[1]]]
         kspace.counts[:, dropped] = 0
         if not kspace.is_reference_separate:  # lines that were taken out must not shape the maps
-            kspace.reference = kspace.reference_counts = None
+            kspace.reference_lines = kspace.reference_counts = None
         return Comparison(full, _root_sum_of_squares(kspace), float(np.mean(~dropped[rows])))
 
 
@@ -70,7 +70,8 @@ class Comparison:
 def _root_sum_of_squares(kspace: KSpace) -> np.ndarray:
     shape = [axis.interpolated for axis in kspace.axes]
     power = np.zeros(shape)
-    for coil in kspace.samples:
+    for lines in kspace.lines:
+        coil = spread(lines[None], kspace.is_measured)[0]
         power += np.square(np.abs(to_image(resize(coil, shape), (0, 1, 2))), dtype=float)
     gain = math.prod(shape) / kspace.counts.size
     return resize(np.sqrt(gain * power), [axis.kept for axis in kspace.axes])

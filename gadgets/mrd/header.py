@@ -48,6 +48,11 @@ class EncodingSpace:
     multiband_factor: int = 1
     slice_spacing: float = 0.0  #: in mm; an addition of the M4Raw data set
 
+    @property
+    def is_off_grid(self) -> bool:
+        """Whether the label says so. "other" leaves it to the lines' own trajectories."""
+        return self.trajectory not in ("cartesian", "other")
+
     def count(self, counter: str) -> int:
         """How many values of this counter the header announces."""
         return self.limits[counter].size if counter in self.limits else 1
@@ -75,6 +80,7 @@ class ScanHeader:
     #: A user counter that numbers diffusion weightings, and the scan's count of sets. Each weighting becomes a set.
     weighting_counter: tuple[int, int] | None = None
     warnings: tuple[str, ...] = ()  #: about the header, or the file that holds it
+    shots_per_frame: int | None = None  #: where a continuous scan is cut into frames, which are its repetitions
 
     def encoding_space(self, index: int = 0) -> EncodingSpace:
         """The encoding space that lines refer to; the first if the header has no such space."""
@@ -102,6 +108,17 @@ class ScanHeader:
 
     def warning_of(self, text: str) -> ScanHeader:
         return replace(self, warnings=(*self.warnings, text))
+
+    def cut_into_frames(self, shots: int | None) -> ScanHeader:
+        """The header of the same scan in frames of this many shots, whose number it cannot know."""
+        if shots is None or shots == self.shots_per_frame:
+            return self
+        if self.encoding_space().trajectory == "cartesian":
+            return self.warning_of("The scan is Cartesian, so the option 'shots-per-frame' was ignored.")
+        limits = {"kspace_encoding_step_1": Range(0, shots - 1, None)}
+        limits |= dict.fromkeys(("repetition", "average", "segment"), Range(0, 0, None))
+        spaces = tuple(replace(space, limits=space.limits | limits) for space in self.encoding_spaces)
+        return replace(self, encoding_spaces=spaces, shots_per_frame=shots)
 
     @property
     def coils(self) -> int:

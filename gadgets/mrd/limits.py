@@ -49,6 +49,12 @@ class Limits:
         if 8 * coils * math.prod(shape) > allowed:
             raise LimitError(f"{coils} coils on a matrix of {_product(shape)} exceed the limit of {_mib(allowed)}")
 
+    def check_samples(self, count: int, is_volume: bool) -> None:
+        """Refuse a frame's shots that, padded to one length, would take too much."""
+        allowed = self.buffered_bytes if is_volume else min(self.slice_bytes, self.buffered_bytes)
+        if 8 * count > allowed:
+            raise LimitError(f"the shots of one frame exceed the limit of {_mib(allowed)}")
+
     def check_undersampling(self, shape: Sequence[int], samples: int) -> None:
         """Refuse a grid (z, y, x) that is out of all proportion to the samples that each coil has on it.
 

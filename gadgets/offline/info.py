@@ -5,20 +5,20 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from gadgets.frames.buffer import FrameBuffer, Release
+from gadgets.frames.buffer import FrameBuffer
 from gadgets.frames.census import Census, NoImages, take_census
 from gadgets.frames.lines import Counters
 from gadgets.frames.noise_scan import NoiseScan
+from gadgets.frames.series import Group, Grouper, joint_counter
 from gadgets.frames.sorter import LineSorter, describe
-from gadgets.layouts import layout_of
 from gadgets.layouts.base import ScanContext
 from gadgets.layouts.cartesian import times
 from gadgets.mrd.header import Grid, ScanHeader
-from gadgets.mrd.limits import LimitError
 from gadgets.mrd.sources import Source
 from gadgets.offline.replay import FILE_LIMITS, summary_of
+from gadgets.pipeline.jobs import jobs_for, plan_group
 from recon_core.errors import ReconError
-from recon_core.inference.inspection import inspect
+from recon_core.inference.inspection import inspect_stack
 from recon_core.settings import Settings
 
 _MOST_WARNINGS = 4  # of one frame; a volume may have one for each plane
@@ -26,9 +26,12 @@ _MOST_WARNINGS = 4  # of one frame; a volume may have one for each plane
 Row = tuple[str, str]
 
 
-def describe_scan(source: Source, noise_scan: NoiseScan | None = None) -> Iterator[Row]:
+def describe_scan(
+    source: Source, noise_scan: NoiseScan | None = None, settings: Settings | None = None
+) -> Iterator[Row]:
     """Labelled lines, without patient details. A scan that would be refused raises once the rest has been said."""
-    header = source.header
+    settings = settings or Settings()
+    header = source.header.cut_into_frames(settings.shots_per_frame)
     yield "Format", source.format
     yield from _header_rows(header)
     try:
@@ -46,20 +49,30 @@ def describe_scan(source: Source, noise_scan: NoiseScan | None = None) -> Iterat
     warnings: dict[str, None] = {}
     refusals = []
     found: dict[Counters, dict[str, None]] = {}  # the warnings of each frame's measurements
-    scan = ScanContext(header, Settings(), FILE_LIMITS, [noise_scan or census.noise])
-    for release in releases(source, buffer, sorter):
-        try:
-            plan = layout_of(release, header).plan(release, scan)
-            for label, text in plan.facts:
+    scan = ScanContext(header, settings, FILE_LIMITS, [noise_scan or census.noise])
+    for group in groups(source, Grouper(buffer, header, settings, census), buffer, sorter):
+        planned, errors = plan_group(group, scan)
+        plans, frames = [plan for _, plan in planned.values()], [release.frame.counters for release in planned]
+        due = [index for index, release in enumerate(planned) if release in group.due]
+        refusals += [f"{release.frame.counters}: {error}" for release, error in errors.items() if release in group.due]
+        for index in due:
+            for label, text in plans[index].facts:
                 readings[label][text] += 1
-            warnings |= dict.fromkeys(plan.warnings)
-            for measurement in plan.measurements:
-                for warning in inspect(measurement, plan.settings).warnings:
-                    found.setdefault(release.frame.counters, {})[warning] = None
-        except LimitError:
-            raise
-        except ReconError as error:
-            refusals.append(f"{release.frame.counters}: {error}")
+            if len(plans) > 1:
+                readings["Joint"][
+                    f"{len(plans)} frames share a posterior, along {joint_counter(header, settings)}"
+                ] += 1
+            warnings |= dict.fromkeys(plans[index].warnings)
+        for job in jobs_for(plans, due, group.kind):
+            kept = [frames[job.places[index][0]] for index in job.kept]
+            try:
+                inspections = inspect_stack(job.stack(plans, None), plans[0].settings)
+            except ReconError as error:
+                refusals += [text for counters in set(kept) if (text := f"{counters}: {error}") not in refusals]
+                continue
+            for counters, index in zip(kept, job.kept, strict=True):
+                for warning in inspections[index].warnings:
+                    found.setdefault(counters, {})[warning] = None
     for label, texts in readings.items():
         for text, count in texts.most_common(4):
             yield label, text if len(texts) == 1 else f"{text} ({count} of {texts.total()} frames)"
@@ -71,13 +84,13 @@ def describe_scan(source: Source, noise_scan: NoiseScan | None = None) -> Iterat
         raise ReconError(summary_of(refusals))
 
 
-def releases(source: Source, buffer: FrameBuffer, sorter: LineSorter) -> Iterator[Release]:
-    """The frames of a file, each as soon as it is whole."""
+def groups(source: Source, grouper: Grouper, buffer: FrameBuffer, sorter: LineSorter) -> Iterator[Group]:
+    """The frames of a file, each group of them as soon as it is whole."""
 
-    def ready() -> Iterator[Release]:
-        while (release := buffer.release()) is not None:
-            yield release
-            buffer.note_sent(release.frame)
+    def ready() -> Iterator[Group]:
+        while (group := grouper.next()) is not None:
+            yield group
+            grouper.note_sent(group)
 
     for count, line in enumerate(sorter.lines(source.acquisitions()), 1):
         buffer.add(line)

@@ -107,7 +107,9 @@ def replay_file(
     with contextlib.ExitStack() as stack:
         with naming(source):
             scan = stack.enter_context(open_source(source, reading.group))
-            census = take_census(scan.header, scan.acquisitions(), FILE_LIMITS)
+            census = take_census(
+                scan.header.cut_into_frames(settings.shots_per_frame), scan.acquisitions(), FILE_LIMITS
+            )
         if reading.noise_file is not None:
             census.noise = read_noise(reading.noise_file)
             with naming(reading.noise_file):  # noise that was asked for must fit

@@ -11,11 +11,12 @@ import numpy as np
 from gadgets.frames.buffer import FrameBuffer
 from gadgets.frames.census import take_census
 from gadgets.frames.noise_scan import NoiseScan
+from gadgets.frames.series import Grouper
 from gadgets.frames.sorter import LineSorter
 from gadgets.layouts import layout_of
 from gadgets.layouts.base import ScanContext
 from gadgets.mrd.sources import naming, open_source
-from gadgets.offline.info import releases
+from gadgets.offline.info import groups
 from gadgets.offline.replay import FILE_LIMITS
 from recon_core.errors import ReconError
 from recon_core.model.measurement import Measurement
@@ -76,7 +77,8 @@ def _from_raw_data(path: Path) -> Iterator[Picture]:
     with open_source(path, None) as source:
         header = source.header
         census = take_census(header, source.acquisitions(), FILE_LIMITS)
-        scan = ScanContext(header, Settings(), FILE_LIMITS, [census.noise])
-        for release in releases(source, FrameBuffer(header, census), LineSorter(header, FILE_LIMITS, NoiseScan())):
-            for measurement in layout_of(release, header).plan(release, scan).measurements:
+        scan = ScanContext(header, Settings(joint="none"), FILE_LIMITS, [census.noise])
+        buffer, sorter = FrameBuffer(header, census), LineSorter(header, FILE_LIMITS, NoiseScan())
+        for group in groups(source, Grouper(buffer, header, scan.settings, census), buffer, sorter):
+            for measurement in layout_of(group.due[0], header).plan(group.due[0], scan).measurements:
                 yield Picture.of_scan(measurement, header.patient.get("patientID") or str(path), str(path))

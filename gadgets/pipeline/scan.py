@@ -13,6 +13,7 @@ from gadgets.frames.buffer import FrameBuffer
 from gadgets.frames.census import Census
 from gadgets.frames.noise_scan import NoiseScan
 from gadgets.frames.refusals import check_sizes
+from gadgets.frames.series import Grouper
 from gadgets.frames.sorter import LineSorter
 from gadgets.images.numbering import Numbering
 from gadgets.images.slices import SliceImages
@@ -21,7 +22,7 @@ from gadgets.layouts.undersampling import Undersampling
 from gadgets.mrd.header import ScanHeader
 from gadgets.mrd.limits import Limits
 from gadgets.pipeline.intake import Intake
-from gadgets.pipeline.task import FrameTask, Notice, Pool
+from gadgets.pipeline.task import GroupTask, Notice, Pool
 from gadgets.pipeline.workers import ThisProcess, Workers
 from recon_core.numerics.cores import usable_cores
 from recon_core.settings import Settings
@@ -58,7 +59,7 @@ def reconstruct_scan(
     `progress` is told how many frames are done, fractions included. `noise_adjust` says that the lines have
     passed Gadgetron's NoiseAdjust, whose noise level then applies if the data agree with it.
     """
-    limits = limits or Limits()
+    limits, header = limits or Limits(), header.cut_into_frames(settings.shots_per_frame)
     check_sizes(header, limits)
     sorter = LineSorter(header, limits, NoiseScan(header.coil_names) if own_noise is None else own_noise)
     with ThisProcess() as here:
@@ -79,9 +80,10 @@ class _Scan:
         read_ahead = min(_FILE_READ_AHEAD if census else _LIVE_READ_AHEAD, limits.buffered_bytes // 2)
         keep_bytes = 0 if census else min(_KEPT_FOR_LATE_LINES, limits.buffered_bytes // 2)
         self._buffer = FrameBuffer(header, census, keep_bytes)
+        self._grouper = Grouper(self._buffer, header, context.settings, census)
         self._intake = Intake(self._buffer, sorter, read_ahead)
         self._numbering = Numbering(header.encoding_space(), census.images if census else ())
-        self._tasks: list[FrameTask] = []
+        self._tasks: list[GroupTask] = []
         self._said: set[str] = set()
         self._sent = 0
         self._fewest_noise_lines: int | None = None  # that any sent image was made with
@@ -98,7 +100,7 @@ class _Scan:
             finished = self._take_finished()
             self._keep_pool_busy()
             if progress is not None:
-                progress(self._sent + sum(task.fraction_done for task in self._tasks))
+                progress(self._sent + sum(task.frames_done for task in self._tasks))
             if finished is not None:
                 yield from self._deliver(finished)
             elif was_closed and not self._tasks:
@@ -115,69 +117,73 @@ class _Scan:
     def _noise_scan(self) -> NoiseScan:
         return self._census.noise if self._census else self._sorter.noise_scan
 
-    def _take_finished(self) -> FrameTask | None:
+    def _take_finished(self) -> GroupTask | None:
         """Restart the tasks whose frames have received more lines, and return one whose images can be sent."""
         with self._intake.lock:
-            for task in [
-                task for task in self._tasks if task.release.is_stale or task.noise_lines != self._noise_scan().lines
-            ]:
-                task.abandon()
-                self._tasks.remove(task)
-                self._buffer.take_back(task.release)
+            for task in list(self._tasks):
+                if any(one.is_stale for one in task.group.releases) or task.noise_lines != self._noise_scan().lines:
+                    task.abandon()
+                    self._tasks.remove(task)
+                    self._grouper.take_back(task.group)
             settled = float("inf") if self._census or self._buffer.closed else time.monotonic() - _SETTLE_SECONDS
             for task in self._tasks:
-                if task.release.updated < settled and task.is_done:
+                if all(release.updated < settled for release in task.group.releases) and task.is_done:
                     self._tasks.remove(task)
-                    self._buffer.note_sent(task.release.frame)
-                    self._sent += not task.release.is_repeat
+                    self._grouper.note_sent(task.group)
+                    self._sent += sum(not release.is_repeat for release in task.group.due)
                     return task
         return None
 
     def _keep_pool_busy(self) -> None:
-        """Keep one measurement more in the pool than it has workers, so that none of them waits for this thread."""
+        """Keep one job more in the pool than it has workers, so that none of them waits for this thread."""
         while (running := sum(task.running for task in self._tasks)) <= self._pool.count:
-            task = next((task for task in self._tasks if task.unsubmitted), None) or self._next_task()
+            task = next((task for task in self._tasks if task.can_submit), None) or self._next_task()
             if task is None:
                 return
-            if task.unsubmitted:
-                task.submit_next(self._pool, self, self._threads(running + task.unsubmitted), self._intake.news.set)
+            if task.can_submit:
+                task.submit_next(
+                    self._pool, self, self._threads(running + task.parallel_jobs, task), self._intake.news.set
+                )
 
-    def _threads(self, measurements: int) -> int:
-        """The cores are shared among the workers, unless a lone slice can have them all."""
-        is_alone = (
-            measurements == 1 and not self._buffer.held_bytes and not (self._census and len(self._census.images) > 1)
-        )
+    def _threads(self, jobs: int, task: GroupTask) -> int:
+        """The cores are shared among the workers, unless a lone job can have them all."""
+        has_others = self._grouper.held_bytes or (self._census and len(self._census.images) > len(task.group.due))
+        is_alone = jobs == 1 and not has_others
         return self._context.settings.threads or max(usable_cores() // (1 if is_alone else self._pool.count), 1)
 
-    def _next_task(self) -> FrameTask | None:
+    def _next_task(self) -> GroupTask | None:
         if len(self._tasks) > 2 * self._pool.count:  # results that wait to be sent hold their raw data
             return None
         with self._intake.lock:
             self._context.limits.check_images(self._buffer.frame_count)
             must_wait = self._census is None and not self._buffer.closed and self._sorter.is_in_doubt
-            release = None if must_wait else self._buffer.release()
-            if release is None:
-                self._context.limits.check_buffered(self._buffer.held_bytes)
+            group = None if must_wait else self._grouper.next()
+            if group is None:
+                self._context.limits.check_buffered(self._grouper.held_bytes)
                 self._intake.ask_for_more()
                 return None
             self._intake.made_room()
             noise = copy.deepcopy(self._noise_scan())
         scan = replace(self._context, noise_scans=[noise, *self._context.noise_scans])
-        task = FrameTask(release, scan, self._numbering.place(release.frame.counters))
+        task = GroupTask(group, scan, self._numbering.place)
+        if self._census and (first := group.due[0]).partitions > 1 and first.is_self_contained:
+            with self._intake.lock:  # a volume is large, and a file's lines do not change
+                first.forget_lines()
         self._tasks.append(task)
         return task
 
-    def _deliver(self, task: FrameTask) -> Iterator[SliceImages | Notice]:
+    def _deliver(self, task: GroupTask) -> Iterator[SliceImages | Notice]:
         if self._fewest_noise_lines is None:
             self._fewest_noise_lines = task.noise_lines
-        for warning in task.warnings:
+        for warning in task.warnings():
             if warning not in self._said:
                 self._said.add(warning)
                 yield Notice("warning", warning)
-        if task.release.is_repeat:
-            counters = task.release.frame.counters
-            yield Notice("warning", f"{counters}: lines came after its image had left, so it is sent again")
-        yield from task.results()
+        for release in task.group.due:
+            if release.is_repeat:
+                counters = release.frame.counters
+                yield Notice("warning", f"{counters}: lines came after its image had left, so it is sent again")
+            yield from task.results(release)
 
     def _closing_notices(self) -> Iterator[Notice]:
         for counters, count in self._buffer.lost.items():

@@ -1,4 +1,4 @@
-"""One frame on its way from lines to images."""
+"""One frame, or a group that is sampled together, on its way from lines to images."""
 
 from __future__ import annotations
 
@@ -11,14 +11,16 @@ from typing import Any, Protocol
 
 from gadgets.frames.buffer import Release
 from gadgets.frames.lines import Counters
+from gadgets.frames.series import Group
 from gadgets.images.slices import Placement, SliceImages, make_images
-from gadgets.layouts import layout_of
-from gadgets.layouts.base import ScanContext
-from gadgets.mrd.limits import LimitError
+from gadgets.layouts.base import Plan, ScanContext
+from gadgets.pipeline.jobs import Place, jobs_for, plan_group
 from gadgets.pipeline.workers import Abandoned
 from recon_core.errors import ReconError
-from recon_core.reconstruct import solve
+from recon_core.model.stack import Parameters
+from recon_core.reconstruct import solve, solve_stack
 from recon_core.result import Progress, Reconstruction
+from recon_core.settings import Settings
 
 log = logging.getLogger(__name__)
 
@@ -40,54 +42,70 @@ class Pool(Protocol):
     def submit(self, function: Any, *arguments: Any, progress: Progress, client: object) -> Future[Any]: ...
 
 
-class FrameTask:
-    """Call `submit_next` while any measurement is `unsubmitted`, and `results` once it `is_done`."""
+class GroupTask:
+    """Call `submit_next` while it `can_submit`, and `results` once it `is_done`."""
 
-    def __init__(self, release: Release, scan: ScanContext, place: int) -> None:
-        self.release = release
+    def __init__(self, group: Group, scan: ScanContext, place_of: Callable[[Counters], int]) -> None:
+        self.group = group
         self.noise_lines = scan.noise_scans[0].lines  #: how many the scan had when the task began
-        self.futures: list[Future[Reconstruction]] = []
-        self.warnings: list[str] = []  #: about the raw data
-        self._place, self._settings, self._header = place, scan.settings, scan.header
-        self._fractions: list[float] = []  # of each measurement that is done
-        self._error: Exception | None = None
+        self._places = {release: place_of(release.frame.counters) for release in group.due}
+        self._settings, self._header = scan.settings, scan.header
+        self._futures: list[Future[Any]] = []
         self._abandoned = False
-        try:
-            self._layout = layout_of(release, scan.header)
-            self._plan = self._layout.plan(release, scan)
-        except LimitError:
-            raise
-        except Exception as error:
-            self._error = error
-        else:
-            self.warnings, self._fractions = self._plan.warnings, [0.0] * self._plan.count
+        self._planned, self._errors = plan_group(group, scan)
+        self._plans = [plan for _, plan in self._planned.values()]
+        due = {index for index, release in enumerate(self._planned) if release in self._places}
+        self._jobs = jobs_for(self._plans, due, group.kind)
+        self._fractions = [0.0] * len(self._jobs)  # of each job that is done
+
+    def warnings(self) -> list[str]:
+        """About the raw data."""
+        return [
+            text for release, (_, plan) in self._planned.items() if release in self._places for text in plan.warnings
+        ]
 
     @property
     def unsubmitted(self) -> int:
-        return 0 if self._has_failed() else len(self._fractions) - len(self.futures)
+        return 0 if self._has_failed() else len(self._jobs) - len(self._futures)
+
+    @property
+    def can_submit(self) -> bool:
+        return self.unsubmitted > 0 and not (self._jobs[len(self._futures)].follows and not self._futures[0].done())
+
+    @property
+    def parallel_jobs(self) -> int:
+        """How many of its jobs could start now."""
+        return 1 if not self._futures and self._jobs[-1].follows else self.unsubmitted
 
     @property
     def running(self) -> int:
-        return sum(not future.done() for future in self.futures)
+        return sum(not future.done() for future in self._futures)
 
     @property
     def is_done(self) -> bool:
         return not self.unsubmitted and not self.running
 
     @property
-    def fraction_done(self) -> float:
-        parts = [1.0 if future.done() else part for future, part in zip(self.futures, self._fractions, strict=False)]
-        return sum(parts) / max(len(self._fractions), 1)
+    def frames_done(self) -> float:
+        parts = [1.0 if future.done() else part for future, part in zip(self._futures, self._fractions, strict=False)]
+        return len(self.group.due) * sum(parts) / max(len(self._jobs), 1)
 
     def submit_next(self, pool: Pool, client: object, threads: int, when_done: Callable[[], None]) -> None:
+        job, progress = self._jobs[len(self._futures)], partial(self._progress, len(self._futures))
         try:
-            measurement = next(self._plan.measurements)
-        except ReconError as error:
-            self._error = error
+            stack = job.stack(self._plans, self._first_parameters() if job.follows else None)
+        except Exception as error:
+            self._futures.append(Future())
+            self._futures[-1].set_exception(error)
             return
-        settings, progress = replace(self._plan.settings, threads=threads), partial(self._progress, len(self.futures))
-        self.futures.append(pool.submit(solve, measurement, settings, progress=progress, client=client))
-        self.futures[-1].add_done_callback(lambda _: when_done())
+        settings = replace(self._plans[job.places[0][0]].settings, threads=threads)
+        work = (solve, stack.members[0]) if len(stack.members) == 1 else (solve_stack, stack)
+        self._futures.append(pool.submit(*work, settings, progress=progress, client=client))
+        self._futures[-1].add_done_callback(lambda _: when_done())
+
+    def _first_parameters(self) -> Parameters:
+        found = self._futures[0].result()[0].diagnostics
+        return Parameters(found.noise_std, found.prior_weight, found.prior_width)
 
     def _progress(self, index: int, done: int, budget: int) -> None:
         if self._abandoned:
@@ -96,21 +114,23 @@ class FrameTask:
 
     def abandon(self) -> None:
         self._abandoned = True
-        for future in self.futures:
+        for future in self._futures:
             future.cancel()
 
     def _has_failed(self) -> bool:
-        return self._error is not None or any(
-            future.done() and (future.cancelled() or future.exception()) for future in self.futures
+        """Whether a part of its only frame has."""
+        return len(self._plans) == 1 and any(
+            future.done() and (future.cancelled() or future.exception()) for future in self._futures
         )
 
-    def results(self) -> list[SliceImages | Notice]:
-        """The frame's warnings and images, or its error."""
-        counters = self.release.frame.counters
+    def results(self, release: Release) -> list[SliceImages | Notice]:
+        """One due frame's warnings and images, or its error."""
+        counters = release.frame.counters
         try:
-            if self._error is not None:
-                raise self._error
-            result = self._layout.join(self._plan, [future.result() for future in self.futures])
+            if release in self._errors:
+                raise self._errors[release]
+            layout, plan = self._planned[release]
+            result = layout.join(plan, self._parts(list(self._planned).index(release)))
         except ReconError as error:
             log.debug("%s was refused", counters, exc_info=True)
             return [Notice("error", f"{counters}: {error}", counters)]
@@ -119,21 +139,37 @@ class FrameTask:
             return [
                 Notice("error", f"{counters}: unexpected {type(error).__name__}: {error} ({_DEBUG_HINT})", counters)
             ]
-        notices = []
-        if result.diagnostics.warnings:
-            notices.append(Notice("warning", f"{counters}: {' '.join(result.diagnostics.warnings)}"))
-        plan, own = self._plan, result.diagnostics
-        diagnostics = replace(
-            own,
-            warnings=(*own.warnings, *self.warnings),
-            faulty_rows=tuple(sorted({*own.faulty_rows, *plan.mended_rows})),
-            faulty_columns=tuple(sorted({*own.faulty_columns, *plan.mended_columns})),
+        placement = Placement(
+            plan.head, plan.spacing, counters, self._places[release], self._header.echo_time(counters.contrast)
         )
-        figures = plan.comparison.figures(result.mean) if plan.comparison else {}
-        if figures:
-            text = "NRMSE {nrmse:.4f} against the full scan, from {sampled_fraction:.0%} of its lines"
-            text += "; zero filling gives {zero_filled_nrmse:.4f}"
-            notices.append(Notice("info", f"{counters}: {text.format(**figures)}"))
-        result = replace(result, diagnostics=diagnostics)
-        placement = Placement(plan.head, plan.spacing, counters, self._place, self._header.echo_time(counters.contrast))
-        return [*notices, *make_images(result, plan.mask, placement, self._settings, figures)]
+        return _outputs(result, plan, placement, self._settings)
+
+    def _parts(self, frame: int) -> list[Reconstruction]:
+        """The results of a plan's measurements, in order."""
+        parts: dict[Place, Reconstruction] = {}
+        for job, future in zip(self._jobs, self._futures, strict=False):
+            places = [job.places[index] for index in job.kept]
+            if any(place[0] == frame for place in places):
+                results = [future.result()] if len(job.places) == 1 else future.result()
+                parts.update(zip(places, results, strict=True))
+        return [parts[place] for place in sorted(parts) if place[0] == frame]
+
+
+def _outputs(
+    result: Reconstruction, plan: Plan, placement: Placement, settings: Settings
+) -> list[SliceImages | Notice]:
+    notices, own, counters = [], result.diagnostics, placement.counters
+    if own.warnings:
+        notices.append(Notice("warning", f"{counters}: {' '.join(own.warnings)}"))
+    diagnostics = replace(
+        own,
+        warnings=(*own.warnings, *plan.warnings),
+        faulty_rows=tuple(sorted({*own.faulty_rows, *plan.mended_rows})),
+        faulty_columns=tuple(sorted({*own.faulty_columns, *plan.mended_columns})),
+    )
+    figures = plan.comparison.figures(result.mean) if plan.comparison else {}
+    if figures:
+        text = "NRMSE {nrmse:.4f} against the full scan, from {sampled_fraction:.0%} of its lines"
+        text += "; zero filling gives {zero_filled_nrmse:.4f}"
+        notices.append(Notice("info", f"{counters}: {text.format(**figures)}"))
+    return [*notices, *make_images(replace(result, diagnostics=diagnostics), plan.mask, placement, settings, figures)]

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from recon_core.calibration.block import SMALLEST_BLOCK, calibration_block, no_calibration_error, surround_with_air
+from recon_core.calibration.centre import on_cartesian_grid
 from recon_core.calibration.compression import mix_coils, principal_coils
 from recon_core.calibration.espirit import espirit
 from recon_core.calibration.fine_grid import interpolate, project, smooth_image
@@ -15,7 +16,9 @@ from recon_core.calibration.holes import with_holes_filled
 from recon_core.calibration.map_sets import folds_over, two_sets
 from recon_core.calibration.noise import whitening
 from recon_core.calibration.shading import shading_of, strongest_coil
+from recon_core.calibration.weighting import Weighting, weighted_by_misfit
 from recon_core.encodings import cartesian_encoding
+from recon_core.encodings.off_grid import OffGrid
 from recon_core.model.encoding import Encoding
 from recon_core.model.measurement import Measurement
 from recon_core.numerics.fourier import resize
@@ -27,40 +30,84 @@ _LEAST_GUIDE_WIDTH = 8
 
 
 @dataclass(frozen=True)
+class Coils:
+    """What the calibration data say of the coils and of the object."""
+
+    mixing: np.ndarray  #: axes (virtual coil, coil): whitens and compresses
+    maps: np.ndarray  #: axes (set, virtual coil, y, x), zero in air
+    display: np.ndarray | None  #: as in `CoilEncoding`
+    shading: np.ndarray  #: this and the next are as in `Calibration`
+    tissue: np.ndarray
+
+    def with_sets(self, count: int) -> Coils:
+        """The same with an empty second set, if it has fewer than `count`."""
+        if count == len(self.maps):
+            return self
+        maps, shading, tissue = (
+            np.concatenate([one, np.zeros_like(one)]) for one in (self.maps, self.shading, self.tissue)
+        )
+        return Coils(self.mixing, maps, None, shading, tissue)
+
+
+@dataclass(frozen=True)
 class Calibration:
-    """A problem whose thermal noise has unit variance in each real part of its most often measured samples."""
+    """A problem whose thermal noise has unit variance in each real part of a sample of weight 1."""
 
     encoding: Encoding
-    kspace: np.ndarray  #: axes (virtual coil, ky, kx)
+    kspace: np.ndarray  #: axes (virtual coil, ky, kx), or (virtual coil, shot, sample)
     #: Complex, axes (set, y, x). The first set's magnitude takes the image that the encoding shows to the units and
     #: coil shading of the raw data. Summed over the sets, this times that image has the raw data's phase.
     shading: np.ndarray
     tissue: np.ndarray  #: axes (set, y, x): where the low-resolution image is bright, and the set has maps
+
+    @classmethod
+    def of(cls, measurement: Measurement, coils: Coils, weighting: Weighting) -> Calibration:
+        white, weights = mix_coils(coils.mixing, measurement.kspace), weighting.counts / np.float32(weighting.repeats)
+        if measurement.rejected is not None:
+            white *= weights > 0
+        encoding: Encoding
+        if (trajectory := measurement.trajectory) is None:
+            encoding = cartesian_encoding(coils.maps, weights, coils.display)
+        else:
+            full_weights = np.maximum(measurement.counts, 1) / np.float32(weighting.repeats)
+            plain = OffGrid(coils.maps, weights, coils.display, trajectory=trajectory, full_weights=full_weights)
+            encoding = weighted_by_misfit(plain, white)
+        return cls(encoding, white, coils.shading, coils.tissue)
 
 
 def calibrate(
     measurement: Measurement, covariance: np.ndarray, virtual_coils: int | None = None, map_sets: int | None = None
 ) -> Calibration:
     """Whiten, compress and find the maps. `covariance` is that of a sample measured once."""
-    counts, kept_counts = measurement.counts, measurement.kept_counts
-    own = replace(measurement, kspace=with_holes_filled(measurement))
-    source = own if measurement.reference is None else _at_the_scans_strength(measurement.reference, own)
+    weighting = Weighting.of(measurement)
+    coils = find_coils(measurement, covariance / weighting.repeats, virtual_coils, map_sets)
+    return Calibration.of(measurement, coils, weighting)
+
+
+def find_coils(
+    measurement: Measurement, covariance: np.ndarray, virtual_coils: int | None, map_sets: int | None
+) -> Coils:
+    """`covariance` is that of a sample of weight 1."""
+    if measurement.trajectory is not None:
+        map_sets = map_sets or 1  # a trajectory does not fold the object over
+    own = on_cartesian_grid(measurement)
+    own, counts = replace(own, kspace=with_holes_filled(own)), own.counts
+    source = own if own.reference is None else _at_the_scans_strength(on_cartesian_grid(own.reference), own)
     wide, wide_mask = surround_with_air(source.kspace, source.counts)
     block, spans = calibration_block(wide, wide_mask), np.divide(wide_mask.shape, source.counts.shape).tolist()
-    mixing, unmixing = whitening(covariance / counts.max())
+    mixing, unmixing = whitening(covariance)
     if block.shape[1] >= SMALLEST_BLOCK:
         principal = principal_coils(mix_coils(mixing, block), at_least=virtual_coils or 1)
         mixing, unmixing = principal @ mixing, unmixing @ principal.conj().T
     elif measurement.maps is None and len(mixing) > 1:
         raise no_calibration_error(source.counts)
-    white = mix_coils(mixing, own.kspace)
 
-    own_width = calibration_block(own.kspace, counts).shape[1]
-    if own_width < SMALLEST_BLOCK and source is not own:
-        centre, width = resize(mix_coils(mixing, source.kspace), counts.shape), block.shape[1]
-    else:
-        centre, width = white, own_width
-    guide = smooth_image(centre, max(width, _LEAST_GUIDE_WIDTH))
+    centre, width = own.kspace, calibration_block(own.kspace, counts).shape[1]
+    if width < SMALLEST_BLOCK and source is not own:
+        centre, width = source.kspace, block.shape[1]
+    width = max(width, _LEAST_GUIDE_WIDTH)
+    centre = mix_coils(mixing, resize(centre, np.minimum(counts.shape, width + 1).tolist()))
+    guide = smooth_image(resize(centre, counts.shape), width)
     brightness = np.linalg.norm(guide, axis=0)
     brightness /= max(np.percentile(brightness, 99), 1e-30)
 
@@ -74,14 +121,11 @@ def calibrate(
         shading, display = shading_of(maps, unmixing, strongest_coil(block))
         maps *= is_covered
     # Maps and shading come from all useful coils, so that keeping fewer does not change the intensity.
-    coils = slice(virtual_coils if block.shape[1] >= SMALLEST_BLOCK else None)
-    encoding = cartesian_encoding(maps[:, coils], kept_counts / counts.max(), display)
+    kept = slice(virtual_coils if block.shape[1] >= SMALLEST_BLOCK else None)
     tissue = np.array([brightness >= min(_TISSUE_BRIGHTNESS, brightness.max())] * len(maps))
-    if len(maps) == 2 and (tissue & encoding.support)[1].any():
-        tissue[1] &= encoding.support[1]
-    if measurement.rejected is not None:
-        white *= kept_counts > 0
-    return Calibration(encoding, white[coils], shading, tissue)
+    if len(maps) == 2 and (overlap := tissue[1] & maps[1, kept].any(0)).any():
+        tissue[1] = overlap
+    return Coils(mixing[kept], maps[:, kept], display, shading, tissue)
 
 
 def _find_maps(

@@ -5,6 +5,7 @@ import numpy as np
 from recon_core.errors import ReconError
 from recon_core.numerics.fourier import to_image
 
+_PIECE = 32  # samples of a shot that are transformed together
 _BANDS = 32  # along the readout; the quietest are taken to lie in air
 # Mean variance over harmonic mean: about what whitening would gain. Data without a noise scan are often white
 # already, and an estimate picks up faint ghosts, which a small gain does not make up for.
@@ -12,15 +13,16 @@ _WORTH_WHITENING = 1.2
 _FEWEST_SAMPLES = 32  # of each coil, to contradict a noise scan
 
 
-def estimate_noise_covariance(kspace: np.ndarray, mask: np.ndarray) -> np.ndarray:
+def estimate_noise_covariance(kspace: np.ndarray, mask: np.ndarray, points: np.ndarray | None = None) -> np.ndarray:
     """E[n nᴴ] of one complex sample, from where the scan holds least signal.
 
     `kspace` has axes (coil, ..., kx) and is centred; `mask` counts the measurements of each sample. The outer
     lines are transformed along the readout and their quietest bands taken, which usually lie in air. A mask without
     whole lines leaves only the outermost samples. Noise is flat across k-space and signal is not: where signal
     remains, the coils' correlations cannot be trusted, and the result is white at the level of the quietest ones.
+    With the `points` of a trajectory, the axes are (coil, shot, sample), and pieces of shots take the place of lines.
     """
-    samples = _quiet_samples(kspace, mask)
+    samples = _quiet_samples(kspace, mask, points)
     flat = _is_flat(samples)
     covariance = _covariance(samples if flat else samples[:, : (samples.shape[1] + 1) // 2])
     variances = np.linalg.eigvalsh(covariance)
@@ -31,9 +33,29 @@ def estimate_noise_covariance(kspace: np.ndarray, mask: np.ndarray) -> np.ndarra
     return covariance
 
 
-def _quiet_samples(kspace: np.ndarray, mask: np.ndarray) -> np.ndarray:
+def _quiet_pieces(samples: np.ndarray, counts: np.ndarray, points: np.ndarray) -> np.ndarray:
+    length = int(np.clip(np.count_nonzero(counts, axis=1).max() // 8, 1, _PIECE))
+    used = counts.shape[1] // length * length
+    counts, radius = (values[:, :used].reshape(-1, length) for values in (counts, np.linalg.norm(points, axis=-1)))
+    whole = np.asarray(counts.all(1) if counts.all(1).any() else counts.any(1))
+    outer = _outermost(whole, radius.mean(1), -(-whole.sum() // 3))
+    pieces = _take(samples[..., :used].reshape(len(samples), -1, length), outer) * np.sqrt(counts[outer])
+    hybrid = to_image(pieces.astype(complex), axes=(-1,))
+    return _quietest_inside(hybrid) if length >= 8 else hybrid
+
+
+def _quietest_inside(hybrid: np.ndarray) -> np.ndarray:
+    """A receiver's filter dims the noise towards both ends of the readout, so the middle is taken if it can be."""
+    margin = hybrid.shape[-1] // 6
+    samples, middle = _quietest_bands(hybrid), _quietest_bands(hybrid[..., margin:-margin])
+    return middle if _is_flat(middle) and _are_proportional(_covariance(middle), _covariance(samples)) else samples
+
+
+def _quiet_samples(kspace: np.ndarray, mask: np.ndarray, points: np.ndarray | None) -> np.ndarray:
     """Axes (coil, outermost first, position), scaled to the noise of one measurement."""
     counts = np.broadcast_to(mask, kspace.shape[1:]).astype(np.float32)
+    if points is not None:
+        return _quiet_pieces(kspace, counts, points)
     axes = np.ix_(*[(np.arange(size) - size // 2) / size for size in counts.shape])
     radius = np.sqrt(sum(axis**2 for axis in axes))
     measured = counts > 0
@@ -42,15 +64,9 @@ def _quiet_samples(kspace: np.ndarray, mask: np.ndarray) -> np.ndarray:
     if common.sum() >= max(0.5 * measured[lines].any(0).sum(), 8):
         outer = _outermost(lines, radius[..., counts.shape[-1] // 2], (lines.sum() + 1) // 2)
         hybrid = to_image((_take(kspace, outer) * np.sqrt(counts[outer]))[..., common].astype(complex), axes=(-1,))
-        # A receiver's filter dims the noise towards both ends of the readout, so the middle is taken if it can be.
-        margin = hybrid.shape[-1] // 6
-        samples, middle = _quietest_bands(hybrid), _quietest_bands(hybrid[..., margin:-margin])
-        if _is_flat(middle) and _are_proportional(_covariance(middle), _covariance(samples)):
-            samples = middle
-    else:
-        outer = _outermost(measured, radius, max(measured.sum() // 4, 1))
-        samples = (_take(kspace, outer) * np.sqrt(counts[outer])).astype(complex)[..., None]
-    return samples
+        return _quietest_inside(hybrid)
+    outer = _outermost(measured, radius, max(measured.sum() // 4, 1))
+    return (_take(kspace, outer) * np.sqrt(counts[outer])).astype(complex)[..., None]
 
 
 def _outermost(among: np.ndarray, radius: np.ndarray, count: int) -> tuple[np.ndarray, ...]:
@@ -115,12 +131,12 @@ def whitening(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return (directions / deviations).conj().T, directions * deviations
 
 
-def noise_gain(kspace: np.ndarray, mask: np.ndarray, covariance: np.ndarray) -> float:
+def noise_gain(kspace: np.ndarray, mask: np.ndarray, covariance: np.ndarray, points: np.ndarray | None = None) -> float:
     """The noise level of k-space (coil, ky, kx) over that of `covariance`.
 
     It is 1 unless the quietest samples behave as noise does: flat across k-space, and white under that covariance.
     """
-    samples = _quiet_samples(kspace, mask)
+    samples = _quiet_samples(kspace, mask, points)
     white = np.tensordot(whitening(covariance)[0], samples, 1)
     is_noise = (
         white[0].size >= _FEWEST_SAMPLES

@@ -18,7 +18,7 @@ def strongest_coil(block: np.ndarray) -> np.ndarray:
 
 
 def shading_of(maps: np.ndarray, unmixing: np.ndarray, strongest: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    """`Calibration.shading` and `Cartesian.display` for unit maps (set, virtual coil, y, x).
+    """`Calibration.shading` and `CoilEncoding.display` for unit maps (set, virtual coil, y, x).
 
     They make the image the root sum of squares of the raw coils' images, so it does not depend on how the coils were
     whitened. Its phase is the one that the `strongest` combination of raw coils sees.

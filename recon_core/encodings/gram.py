@@ -13,67 +13,9 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from recon_core.numerics.compiled import kernel
+from recon_core.encodings.products import combine, expand, interleaved, planar, weigh, weigh_and_perturb
 from recon_core.numerics.draws import NormalDraws
 from recon_core.numerics.libraries import fftw
-
-
-@kernel
-def _expand(image: np.ndarray, first: int, maps: np.ndarray, fresh: bool, coils: np.ndarray) -> None:
-    """coils (coil, x, y interleaved) += maps (coil, x, part, y) · image (part, first + x, y); with `fresh`, = ."""
-    has_imag = np.float32(len(image) - 1)
-    for x in range(maps.shape[1]):
-        real, imag = image[0, first + x], image[len(image) - 1, first + x]
-        for coil in range(len(maps)):
-            map_real, map_imag, out = maps[coil, x, 0], maps[coil, x, 1], coils[coil, x]
-            if fresh:
-                for y in range(len(real)):
-                    a, b = real[y], has_imag * imag[y]
-                    out[2 * y] = map_real[y] * a - map_imag[y] * b
-                    out[2 * y + 1] = map_real[y] * b + map_imag[y] * a
-            else:
-                for y in range(len(real)):
-                    a, b = real[y], has_imag * imag[y]
-                    out[2 * y] += map_real[y] * a - map_imag[y] * b
-                    out[2 * y + 1] += map_real[y] * b + map_imag[y] * a
-
-
-@kernel
-def _combine(coils: np.ndarray, maps: np.ndarray, first: int, fresh: bool, image: np.ndarray) -> None:
-    """Add the adjoint of `_expand` to the image, which is cleared first if `fresh`."""
-    for x in range(maps.shape[1]):
-        real, imag = image[0, first + x], image[len(image) - 1, first + x]
-        if fresh:
-            real[:] = 0
-            imag[:] = 0
-        for coil in range(len(maps)):
-            map_real, map_imag, values = maps[coil, x, 0], maps[coil, x, 1], coils[coil, x]
-            if len(image) == 2:
-                for y in range(len(real)):
-                    a, b = values[2 * y], values[2 * y + 1]
-                    real[y] += map_real[y] * a + map_imag[y] * b
-                    imag[y] += map_real[y] * b - map_imag[y] * a
-            else:
-                for y in range(len(real)):
-                    real[y] += map_real[y] * values[2 * y] + map_imag[y] * values[2 * y + 1]
-
-
-@kernel
-def _weigh(spectrum: np.ndarray, gain: np.ndarray) -> None:
-    """spectrum (row, sample) *= gain (1 or row, sample)."""
-    for row in range(len(spectrum)):
-        values, factors = spectrum[row], gain[row % len(gain)]
-        for sample in range(len(factors)):
-            values[sample] *= factors[sample]
-
-
-@kernel
-def _weigh_and_perturb(spectrum: np.ndarray, gain: np.ndarray, spread: np.ndarray, normals: np.ndarray) -> None:
-    """spectrum = gain · spectrum + spread · normals."""
-    for row in range(len(spectrum)):
-        values, factors, scales, draws = spectrum[row], gain[row % len(gain)], spread[row % len(gain)], normals[row]
-        for sample in range(len(factors)):
-            values[sample] = factors[sample] * values[sample] + scales[sample] * draws[sample]
 
 
 def _transform_length(size: int) -> int:
@@ -97,10 +39,6 @@ def _lengthened(gain: np.ndarray, lengths: tuple[int, ...]) -> np.ndarray:
             padded[lags] = response[lags]
             gain = np.moveaxis(np.fft.fft(padded, axis=0).real, 0, axis)
     return gain
-
-
-def _interleaved(values: np.ndarray) -> np.ndarray:
-    return np.ascontiguousarray(np.repeat(values, 2, axis=1), np.float32)
 
 
 class Block(NamedTuple):
@@ -132,12 +70,9 @@ class CartesianGram(ABC):
         self._lengths = gain.shape if spread is not None else tuple(map(_transform_length, gain.shape))
         self._padded = self._lengths != gain.shape
         samples = math.prod(self._lengths)
-        self._gain = _interleaved(_lengthened(gain, self._lengths) / samples)
-        self._spread = None if spread is None else _interleaved(unshifted(spread) / math.sqrt(samples))
-        turned = maps.transpose(0, 1, 3, 2)
-        planar = np.empty((*turned.shape[:3], 2, turned.shape[3]), np.float32)
-        planar[:, :, :, 0], planar[:, :, :, 1] = turned.real, turned.imag
-        self._block_shape, self._blocks = self._cut(planar, self._lengths)
+        self._gain = interleaved(_lengthened(gain, self._lengths) / samples)
+        self._spread = None if spread is None else interleaved(unshifted(spread) / math.sqrt(samples))
+        self._block_shape, self._blocks = self._cut(planar(maps), self._lengths)
         self._first, self._end = self._blocks[0].first, self._blocks[-1].first + self._blocks[-1].maps[0].shape[1]
         self._plan()
 
@@ -168,12 +103,12 @@ class CartesianGram(ABC):
         components, results = list(image), list(out)
         for sets, first, fresh in self._blocks:
             for index, maps in enumerate(sets):
-                _expand(components[index], first, maps, index == 0, self._source)
+                expand(components[index], first, maps, index == 0, self._source)
             self._forward()
             if self._spread is None or draws is None:
-                _weigh(self._spectrum, self._gain)
+                weigh(self._spectrum, self._gain)
             else:
-                _weigh_and_perturb(self._spectrum, self._gain, self._spread, draws.draw(self._spectrum.shape))
+                weigh_and_perturb(self._spectrum, self._gain, self._spread, draws.draw(self._spectrum.shape))
             self._backward()
             for index, maps in enumerate(sets):
-                _combine(self._result, maps, first, fresh, results[index])
+                combine(self._result, maps, first, fresh, results[index])

@@ -64,7 +64,7 @@ def burn_in(
             noise_range=noise_range if index == 0 else None,
         )
         if index == 0:
-            residual = math.sqrt(np.average(chains[0].misfit(), weights=region[0].sum(1)))
+            residual = math.sqrt(np.average(chains[0].misfit(), weights=region.sum(2)))
         images = [chain.image for chain in chains]
     if schedule.steps >= _LEAST_STEPS_TO_TUNE:
         sampler.tune(chains, region)
@@ -91,9 +91,9 @@ def descend(
     def supported_sigma() -> float:
         return noise_range.clip(_SAMPLE_OVER_MODE * math.sqrt(chain.misfit().mean()))
 
-    sigma = set_sigma(max(math.sqrt(chain.misfit().mean()), 0.1 * likelihood.signal, noise_range.lowest))
+    sigma = set_sigma(max(math.sqrt(chain.misfit().mean()), 0.1 * likelihood.signal, noise_range.floor))
     rounds = steps // _DESCENT_ROUND
-    cooling = min(posterior.prior.cooling, (noise_range.lowest / sigma) ** (1 / max(rounds, 1)))
+    cooling = min(posterior.prior.cooling, (noise_range.floor / sigma) ** (1 / max(rounds, 1)))
     for _ in range(rounds):
         schedule.advance([chain], _DESCENT_ROUND)
         supported, cooled = supported_sigma(), cooling * sigma
@@ -142,7 +142,7 @@ def settle(
         prior = posterior.prior.adapted(np.mean(statistics, axis=0), gain=1.5 * min(1.0, (rounds / 40) ** -0.8))
         posterior = replace(posterior, prior=prior)
         if noise_range and adapts_noise:
-            posterior = with_noise_of(posterior, np.mean(misfits, axis=0), region[0], noise_range)
+            posterior = with_noise_of(posterior, np.mean(misfits, axis=0), region, noise_range)
         for chain in chains:
             chain.retarget(posterior)
         watched = [posterior.sigma, prior.parameters().get("weight", 0.0), prior.curvature() ** 0.5]

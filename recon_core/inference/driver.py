@@ -1,11 +1,12 @@
-"""Runs the chains of one slice: burn-in, running moments, and the decision to stop."""
+"""Runs the chains of one problem: burn-in, running moments, and the decision to stop."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,13 +18,13 @@ from recon_core.inference.problem import Problem
 from recon_core.inference.residuals import Residuals
 from recon_core.inference.response import Response
 from recon_core.inference.schedule import Schedule
-from recon_core.model.image import from_parts
+from recon_core.model.image import from_parts, member_of
 from recon_core.model.posterior import Posterior
 from recon_core.numerics.cores import usable_cores
 from recon_core.numerics.draws import NormalDraws
 from recon_core.numerics.fourier import resample_nearest
 from recon_core.result import Progress
-from recon_core.samplers.base import Chain
+from recon_core.samplers.base import Chain, Motion
 from recon_core.settings import Settings
 
 CHAINS = 2
@@ -35,17 +36,26 @@ _SMALLEST_THREADED = 30_000  # coil pixels; below this, threads spend their time
 
 
 @dataclass(frozen=True)
+class Sampled:
+    """What the chains found of one kept member."""
+
+    index: int
+    own: slice  #: its components
+    moments: list[Moments]  #: of each chain
+    residuals: Residuals  #: of the mean of a few samples
+
+
+@dataclass(frozen=True)
 class Run:
     """The chains' moments, in units of the posterior's σ, and how the run went."""
 
     posterior: Posterior  #: the one that was sampled, with its parameters at their estimates
-    moments: list[Moments]
+    members: list[Sampled]
     steps: int
     burn_in: int
     stopped_by: str
     error: float  #: relative Monte Carlo error of the standard deviation
     residual: float  #: RMS misfit of a sample, in the units of the whitened data
-    residuals: Residuals  #: of the mean of a few samples
     records: list[Record]
 
 
@@ -53,9 +63,13 @@ class Record:
     """What widening and contrast recovery need of one chain, beside its moments."""
 
     def __init__(self, first: Chain, problem: Problem, settings: Settings) -> None:
+        count, size = len(problem.members), settings.lesion_size
         #: Samples, each stacked with AᴴWA times it.
-        self.kept = Thinned(_KEPT if problem.widens or settings.contrast_recovery else 0)
-        self.response = Response(first, settings.lesion_size) if settings.contrast_recovery else None
+        self.kept = Thinned(
+            (_KEPT if count == 1 else _KEPT // 2) if problem.widens or settings.contrast_recovery else 0
+        )
+        depth = min(size, count) if problem.kind == "planes" else 1
+        self.response = Response(first, size, count, depth) if settings.contrast_recovery else None
 
     def add(self, chain: Chain) -> None:
         self.kept.offer(lambda: np.array([chain.image, chain.gram_image()]))
@@ -63,71 +77,80 @@ class Record:
             self.response.add(chain)
 
 
+class View(NamedTuple):
+    """Some components of the chains' image, and how they are shown."""
+
+    tissue: np.ndarray  #: axes (x, y): the pixels whose precision counts
+    output_shape: tuple[int, int]
+    own: slice = slice(None)
+    show: Callable[[np.ndarray], np.ndarray] = np.asarray
+
+
 def run_chains(problem: Problem, settings: Settings, progress: Progress | None = None) -> Run:
     """Sample the problem's posterior."""
-    measurement, sampler, region = problem.inspection.measurement, problem.sampler, problem.region
-    seeds = np.random.SeedSequence(settings.seed, spawn_key=measurement.stream).spawn(CHAINS)
+    sampler, members = problem.sampler, [problem.members[index] for index in problem.kept]
+    seeds = np.random.SeedSequence(settings.seed, spawn_key=members[0].inspection.measurement.stream).spawn(CHAINS)
     draws = [NormalDraws(seed) for seed in seeds]
     threads = min(settings.threads or usable_cores(), CHAINS)
-    if problem.posterior.likelihood.samples.size < _SMALLEST_THREADED:
+    if len(members[0].likelihood.samples) * members[0].region[0].size < _SMALLEST_THREADED // min(len(members), 4):
         threads = 1
+    views = [
+        View(member.region[0], member.inspection.measurement.output_shape, own, member.likelihood.encoding.shown)
+        for member, own in zip(members, (member_of(index, len(problem.members)) for index in problem.kept), strict=True)
+    ]
     with ThreadPoolExecutor(threads) as pool:
         schedule = Schedule(settings.chosen_max_steps, settings.max_seconds, pool if threads > 1 else None, progress)
-        found = burn_in(problem.posterior, sampler, region, problem.noise_range, draws, schedule, settings.burn_in)
-        discarded, show = schedule.steps, found.posterior.likelihood.encoding.shown
+        found = burn_in(
+            problem.posterior, sampler, problem.region, problem.noise_range, draws, schedule, settings.burn_in
+        )
+        discarded = schedule.steps
         records = {chain: Record(found.chains[0], problem, settings) for chain in found.chains}
         moments, stopped_by, error = gather_moments(
-            found.chains,
-            settings,
-            region[0],
-            measurement.output_shape,
-            schedule,
-            sampler.thinning,
-            show,
-            also=lambda chain: records[chain].add(chain),
+            found.chains, settings, views, schedule, sampler.thinning, also=lambda chain: records[chain].add(chain)
         )
-    typical = np.float32(found.posterior.sigma) * from_parts(np.mean([chain.rough_mean() for chain in moments], axis=0))
-    residuals = Residuals.of(found.posterior.likelihood, typical)
+    sampled = []
+    for index, member, view, chains in zip(problem.kept, members, views, moments, strict=True):
+        typical = np.float32(found.posterior.sigma) * from_parts(np.mean([one.rough_mean() for one in chains], axis=0))
+        sampled.append(Sampled(index, view.own, chains, Residuals.of(member.likelihood, typical)))
     return Run(
-        found.posterior,
-        moments,
-        schedule.steps,
-        discarded,
-        stopped_by,
-        error,
-        found.residual,
-        residuals,
-        [*records.values()],
+        found.posterior, sampled, schedule.steps, discarded, stopped_by, error, found.residual, [*records.values()]
     )
 
 
 def gather_moments(
     chains: list[Chain],
     settings: Settings,
-    tissue: np.ndarray,
-    output_shape: tuple[int, int],
+    views: Sequence[View],
     schedule: Schedule,
     thinning: int = 1,
-    show: Callable[[np.ndarray], np.ndarray] = np.asarray,
     also: Callable[[Chain], None] | None = None,
-) -> tuple[list[Moments], str, float]:
-    """Gather moments until a budget, or the precision over `tissue` (x, y), is reached.
+) -> tuple[list[list[Moments]], str, float]:
+    """Gather moments until a budget, or the precision over the tissue of all views together, is reached.
 
-    Returns them with what stopped the chains and the Monte Carlo error. `also` sees every sample that counts.
+    Returns them by view and chain, with what stopped the chains and the Monte Carlo error. `also` sees every sample
+    that counts.
     """
-    pixels = np.flatnonzero(tissue)
-    probes = np.random.default_rng(0).choice(pixels, min(_PROBES, len(pixels)), replace=False)
-    shown_tissue = resample_nearest(tissue, output_shape[::-1])
-    shown_tissue |= not shown_tissue.any()
-    moments = {chain: Moments(chain.image, output_shape, probes, settings.posterior_samples, show) for chain in chains}
-    gathered, discarded, precision = [*moments.values()], schedule.steps, settings.chosen_precision
-    if shown_tissue.shape != tissue.shape:  # interpolating a sample costs as much as a step
+    gathered, tissues = [], []
+    for view in views:
+        pixels = np.flatnonzero(view.tissue)
+        probes = np.random.default_rng(0).choice(pixels, min(-(-_PROBES // len(views)), len(pixels)), replace=False)
+        starts = (chain.image[view.own] for chain in chains)
+        gathered.append(
+            [Moments(start, view.output_shape, probes, settings.posterior_samples, view.show) for start in starts]
+        )
+        tissue = resample_nearest(view.tissue, view.output_shape[::-1])
+        tissues.append(tissue | (not tissue.any()))
+    discarded, precision = schedule.steps, settings.chosen_precision
+    if tissues[0].shape != views[0].tissue.shape:  # interpolating a sample costs as much as a step
         thinning = max(thinning, 2)
     least = max(_SEGMENT, thinning * math.ceil(settings.posterior_samples / CHAINS))
     check_at = discarded + max(least, _LEAST_SAMPLING) if precision else schedule.max_steps
 
     def gather(chain: Chain) -> None:
-        moments[chain].add(chain.image, chain.motion)
+        motion = chain.motion
+        for view, moments in zip(views, gathered, strict=True):
+            own_motion = motion and Motion(motion.velocity[view.own], motion.step)
+            moments[chains.index(chain)].add(np.ascontiguousarray(chain.image[view.own]), own_motion)
         if also:
             also(chain)
 
@@ -139,10 +162,11 @@ def gather_moments(
         out_of_time = schedule.elapsed_share() >= 1 and sampled >= least
         if not (out_of_steps or out_of_time or schedule.steps == check_at):
             continue
-        error = deviation_error(chain_variances(gathered)[:, shown_tissue])
+        variances = [chain_variances(moments)[:, tissue] for moments, tissue in zip(gathered, tissues, strict=True)]
+        error = deviation_error(np.concatenate(variances, axis=1))
         if not math.isfinite(error):
             raise ReconError("the chain diverged; is noise-std, if given, in the units of the data?")
-        if error <= precision and worst_r_hat(probe_traces(gathered)) <= LARGEST_R_HAT:
+        if error <= precision and worst_r_hat(probe_traces(*gathered)) <= LARGEST_R_HAT:
             return gathered, "precision", error
         if out_of_steps or out_of_time:
             return gathered, "steps" if out_of_steps else "time", error

@@ -153,6 +153,6 @@ def chain_variances(chains: list[Moments]) -> np.ndarray:
     return (variances + (means - means.mean(0)) ** 2) / temperatures**_HEAT_POWER
 
 
-def probe_traces(chains: list[Moments]) -> np.ndarray:
-    """Magnitudes of the probed pixels, axes (chain, draw, pixel)."""
-    return np.array([chain.traces.items for chain in chains])
+def probe_traces(*members: list[Moments]) -> np.ndarray:
+    """Magnitudes of the probed pixels of each member's chains, axes (chain, draw, pixel)."""
+    return np.concatenate([[chain.traces.items for chain in chains] for chains in members], axis=2)

@@ -20,12 +20,12 @@ _STANDS_OUT = 2.0  # standard deviations
 
 @kernel
 def _project(image: np.ndarray, direction: np.ndarray, out: np.ndarray) -> None:
-    """out (pixel,) = direction · image, both with axes (channel, pixel)."""
+    """out (member, pixel) = direction · image, both with axes (set, member, part, pixel)."""
     out[:] = 0
-    for channel in range(len(image)):
-        values, along = image[channel], direction[channel]
-        for pixel in range(len(out)):
-            out[pixel] += values[pixel] * along[pixel]
+    for index in np.ndindex(image.shape[:3]):
+        values, along, total = image[index], direction[index], out[index[1]]
+        for pixel in range(len(total)):
+            total[pixel] += values[pixel] * along[pixel]
 
 
 @kernel
@@ -41,35 +41,46 @@ def _accumulate(pair: np.ndarray, origin: np.ndarray, sums: np.ndarray) -> None:
 class Response:
     """One chain's running sums for a square lesion of `size` pixels, which has the phase of the tissue around it."""
 
-    def __init__(self, around: Chain, size: int) -> None:
-        """The sums are taken about the present image of `around`, which must be the same for all chains."""
-        direction = box_mean(around.image, 3)
-        direction[0, 0] += _REAL_BIAS
-        direction *= size / np.maximum(np.sqrt(np.square(direction).sum((0, 1))), 1e-12)
-        self.size, self._count, self._shape = size, 0, direction.shape[2:]
-        weighted = direction * around.data_weight * around.posterior.column_weights[:, None]
-        self._directions = np.array([direction, weighted], np.float32).reshape(2, -1, direction[0, 0].size)
+    def __init__(self, around: Chain, size: int, members: int = 1, depth: int = 1) -> None:
+        """The sums are taken about the present image of `around`, which must be the same for all chains.
+
+        The lesion spans `depth` of the image's members.
+        """
+        self.size, self.depth, self._count, self._shape = size, depth, 0, (members, *around.image.shape[2:])
+        direction = box_mean(around.image, 3).reshape(-1, members, *around.image.shape[1:])
+        direction[0, :, 0] += _REAL_BIAS
+        direction *= size * depth**0.5 / np.maximum(np.sqrt(np.square(direction).sum((0, 2), keepdims=True)), 1e-12)
+        columns = around.posterior.column_weights.reshape(-1, members, 1, self._shape[1], 1)
+        both = np.array([direction, direction * around.data_weight * columns], np.float32)
+        self._directions = both.reshape(*both.shape[:4], -1)
         self._origin = self._pair(around)
         self._sums = np.zeros((3, self._origin.shape[1]), np.float32)
 
     def _pair(self, chain: Chain) -> np.ndarray:
         """b·x and b·AᴴWAx for a lesion at each pixel."""
-        pair = np.empty((2, self._directions.shape[2]), np.float32)
+        pair = np.empty((2, self._shape[0], self._directions.shape[-1]), np.float32)
         for values, direction, out in zip((chain.image, chain.gram_image()), self._directions, pair, strict=True):
             _project(values.reshape(direction.shape), direction, out)
-        return box_mean(pair.reshape(2, *self._shape), self.size).reshape(2, -1)
+        return box_mean(across_members(pair, self.depth).reshape(2, *self._shape), self.size).reshape(2, -1)
 
     def add(self, chain: Chain) -> None:
         _accumulate(self._pair(chain), self._origin, self._sums)
         self._count += 1
 
     def means(self) -> np.ndarray:
-        """Of b·x, of b·AᴴWAx and of their product, axes (3, x, y)."""
+        """Of b·x, of b·AᴴWAx and of their product, axes (3, member, x, y)."""
         return self._sums.reshape(3, *self._shape) / self._count
 
 
+def across_members(values: np.ndarray, depth: int) -> np.ndarray:
+    """The mean over `depth` neighbours along the second axis. Its ends meet."""
+    if depth == 1:
+        return values
+    return np.mean([np.roll(values, (depth - 1) // 2 - shift, axis=1) for shift in range(depth)], axis=0)
+
+
 def contrast_recovery(chains: Sequence[Response], support: np.ndarray) -> np.ndarray:
-    """Axes (x, y), averaged over a neighbourhood against Monte Carlo error. It is 0 outside the maps' `support`."""
+    """Axes (member, x, y), smoothed against Monte Carlo error. It is 0 outside the maps' `support`."""
     (image, gram, product), (other_image, other_gram, other_product) = (chain.means() for chain in chains)
     covariance = (product + other_product - image * other_gram - other_image * gram) / 2
     width = chains[0].size | 1

@@ -2,37 +2,54 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from recon_core.inference.air import continued_into_air
 from recon_core.inference.diagnosis import diagnose
-from recon_core.inference.driver import Run
+from recon_core.inference.driver import Run, Sampled
 from recon_core.inference.intervals import credible_bounds
 from recon_core.inference.moments import chain_variances
-from recon_core.inference.problem import Problem
-from recon_core.inference.response import contrast_recovery, faintest_lesion
+from recon_core.inference.problem import Member, Problem
+from recon_core.inference.response import Response, across_members, contrast_recovery, faintest_lesion
 from recon_core.inference.widening import Widening, spread_ratio
 from recon_core.model.image import magnitude, to_parts
+from recon_core.model.likelihood import Likelihood
 from recon_core.numerics.fourier import resample_nearest
-from recon_core.result import Reconstruction
+from recon_core.result import Diagnostics, Reconstruction
 from recon_core.settings import Settings
 
 
-def summarise(problem: Problem, run: Run, settings: Settings, seconds: float) -> Reconstruction:
-    """The images and diagnostics of a finished run."""
-    mean = np.mean([chain.mean() for chain in run.moments], axis=0)
-    shape, unit = mean.shape[1:], run.posterior.sigma * problem.inspection.measurement.unit
-    shading = unit * np.array([resample_nearest(component, shape) for component in problem.shading])
-    spread = _Spread(problem, run, np.linalg.norm(mean, axis=0).T)
+def summarise(problem: Problem, run: Run, settings: Settings, seconds: float) -> list[Reconstruction]:
+    """The images and diagnostics of each kept member of a finished run."""
+    kept, widening = [record.kept.items for record in run.records], None
+    if problem.widens:
+        judged = [(sampled.own, sampled.residuals) for sampled in run.members]
+        widening = Widening.of(kept, run.posterior, problem.region, judged)
+    samples = [pair[0] for pairs in kept for pair in pairs]
+    spreads = [_Spread(problem.members[sampled.index], sampled, samples, widening) for sampled in run.members]
+    results = [
+        _result(spread, diagnostics, run.posterior.sigma, settings)
+        for spread, diagnostics in zip(spreads, diagnose(problem, run, settings, seconds), strict=True)
+    ]
+    if responses := [record.response for record in run.records if record.response]:
+        return list(_with_recovery(results, spreads, responses, problem, run.posterior.sigma))
+    return results
+
+
+def _result(spread: _Spread, diagnostics: Diagnostics, sigma: float, settings: Settings) -> Reconstruction:
+    member, shape = spread.member, spread.mean.shape[1:]
+    shading = (
+        sigma * member.inspection.measurement.unit * np.array([resample_nearest(one, shape) for one in member.shading])
+    )
 
     def in_units(values: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(values.T * np.abs(shading[0]), np.float32)
 
-    diagnostics = replace(diagnose(problem, run, settings, seconds), widening=spread.median_widening)
     series = {"mean": in_units(spread.image), "std": in_units(spread.std)}
-    series["zero_filled"] = in_units(_zero_filled(run))
+    series["zero_filled"] = in_units(spread.moments[0].magnitude(_zero_filled(member.likelihood)) / sigma)
     if probability := settings.credible_interval:
         series["lower"], series["upper"] = credible_bounds(
             series["mean"], in_units(spread.mean_magnitude()), series["std"], probability
@@ -40,56 +57,66 @@ def summarise(problem: Problem, run: Run, settings: Settings, seconds: float) ->
     if settings.posterior_samples:
         series["samples"] = np.array([in_units(sample) for sample in spread.samples(settings.posterior_samples)])
     if settings.phase:
-        series["phase"] = np.ascontiguousarray(np.angle((mean * shading).sum(0)), np.float32)
-    if responses := [record.response for record in run.records if record.response]:
-        recovery, tissue = contrast_recovery(responses, spread.support), problem.region[0]
-        samples = spread.kept_magnitudes * unit * np.abs(problem.shading[0].T)
-        series["contrast_recovery"] = np.ascontiguousarray(resample_nearest(recovery.T, shape), np.float32)
+        series["phase"] = np.ascontiguousarray(np.angle((spread.mean * shading).sum(0)), np.float32)
+    return Reconstruction(diagnostics=replace(diagnostics, widening=spread.median_widening), **series)
+
+
+def _with_recovery(
+    results: list[Reconstruction], spreads: list[_Spread], responses: list[Response], problem: Problem, sigma: float
+) -> Iterator[Reconstruction]:
+    support = np.array([member.likelihood.air_precision.min(0) == 0 for member in problem.members])
+    recoveries = contrast_recovery(responses, support)[problem.kept.start : problem.kept.stop]
+    samples = np.stack([one.kept_magnitudes * np.abs(one.member.shading[0].T) for one in spreads], axis=1)
+    samples = across_members(samples, responses[0].depth) * (sigma * problem.members[0].inspection.measurement.unit)
+    for result, spread, recovery, own in zip(results, spreads, recoveries, samples.swapaxes(0, 1), strict=True):
+        tissue = spread.member.region[0]
         diagnostics = replace(
-            diagnostics,
+            result.diagnostics,
             median_contrast_recovery=float(np.median(recovery[tissue])),
-            faintest_lesion=faintest_lesion(recovery, samples, settings.lesion_size, tissue),
+            faintest_lesion=faintest_lesion(recovery, own, responses[0].size, tissue),
         )
-    return Reconstruction(diagnostics=diagnostics, **series)
+        pixels = np.ascontiguousarray(resample_nearest(recovery.T, result.mean.shape), np.float32)
+        yield replace(result, diagnostics=diagnostics, contrast_recovery=pixels)
 
 
-def _zero_filled(run: Run) -> np.ndarray:
-    """Aᴴy on the output grid (x, y), in units of σ. Every sample counts once, however often it was measured."""
-    likelihood = run.posterior.likelihood
-    is_even = np.isin(likelihood.encoding.weights, (0, 1)).all() and not likelihood.nonnegative
-    image = likelihood.projection if is_even else to_parts(likelihood.encoding.adjoint(likelihood.samples))
-    return run.moments[0].magnitude(image) / run.posterior.sigma
+def _zero_filled(likelihood: Likelihood) -> np.ndarray:
+    """The parts of Aᴴy in which every cell of k-space counts once, however often it was measured."""
+    if np.isin(likelihood.encoding.weights, (0, 1)).all() and not likelihood.nonnegative:
+        return likelihood.projection
+    return to_parts(likelihood.encoding.adjoint(likelihood.samples / likelihood.encoding.crowding))
 
 
 class _Spread:
-    """The posterior's spread about the `image`, widened and continued into air. Axes are (x, y), and units σ."""
+    """One member's spread about its `image`, widened and continued into air. Axes are (x, y), and units σ."""
 
-    def __init__(self, problem: Problem, run: Run, image: np.ndarray) -> None:
-        likelihood, kept = run.posterior.likelihood, [record.kept.items for record in run.records]
-        self.image, self._moments = image, run.moments
-        self.support = likelihood.air_precision.min(0) == 0  #: this and `kept_magnitudes` are on the chains' grid
-        self._widening = Widening.of(kept, run.posterior, problem.region, run.residuals) if problem.widens else None
-        samples, show = [pair[0] for pairs in kept for pair in pairs], likelihood.encoding.shown
+    def __init__(self, member: Member, sampled: Sampled, kept: list[np.ndarray], widening: Widening | None) -> None:
+        self.member, self.moments, self._widening = member, sampled.moments, widening
+        self.mean = np.mean([chain.mean() for chain in self.moments], axis=0)  #: complex, axes (set, y, x)
+        self.image = np.linalg.norm(self.mean, axis=0).T
+        samples, show = [np.ascontiguousarray(sample[sampled.own]) for sample in kept], member.likelihood.encoding.shown
+        self._centre = sum(samples) / np.float32(max(len(samples), 1))
+        #: On the chains' grid.
         self.kept_magnitudes = np.array([magnitude(show(self._widened(sample))) for sample in samples])
-        ratio = np.ones(self.support.shape, np.float32)
-        if self._widening:
+        support = member.likelihood.air_precision.min(0) == 0
+        ratio = np.ones(support.shape, np.float32)
+        if widening:
             ratio = spread_ratio(np.array([magnitude(show(sample)) for sample in samples]), self.kept_magnitudes)
-        self.median_widening = float(np.median(ratio[problem.region[0]]))
-        self._ratio = resample_nearest(ratio, image.shape)
-        measured = np.sqrt(chain_variances(run.moments).mean(0)) * self._ratio
-        self.std = continued_into_air(measured, resample_nearest(self.support, image.shape))
+        self.median_widening = float(np.median(ratio[member.region[0]]))
+        self._ratio = resample_nearest(ratio, self.image.shape)
+        measured = np.sqrt(chain_variances(self.moments).mean(0)) * self._ratio
+        self.std = continued_into_air(measured, resample_nearest(support, self.image.shape))
         self._in_air = self.std / np.maximum(measured, 1e-12)  # 1 inside the maps
 
     def _widened(self, sample: np.ndarray) -> np.ndarray:
-        return self._widening(sample) if self._widening else sample
+        return self._widening(sample, np.asarray(self._centre)) if self._widening else sample
 
     def mean_magnitude(self) -> np.ndarray:
         """E|x|. Its excess over |E x| grows as the variance in bright tissue, and as the deviation in the dark."""
-        plain = np.mean([chain.magnitude_moments()[0] for chain in self._moments], axis=0)
+        plain = np.mean([chain.magnitude_moments()[0] for chain in self.moments], axis=0)
         return np.sqrt(self.image**2 + np.maximum(plain**2 - self.image**2, 0) * self._ratio**2) * self._in_air
 
     def samples(self, count: int) -> list[np.ndarray]:
         """Magnitudes, evenly spread over the second chain and then the first."""
-        kept = [sample for chain in self._moments for sample in chain.samples.items]
+        kept = [sample for chain in self.moments for sample in chain.samples.items]
         chosen = np.linspace(len(kept) - 1, 0, count).round().astype(int)
-        return [np.abs(self._moments[0].magnitude(self._widened(kept[index]))) * self._in_air for index in chosen]
+        return [np.abs(self.moments[0].magnitude(self._widened(kept[index]))) * self._in_air for index in chosen]

@@ -46,10 +46,10 @@ def _spectrum(image: np.ndarray) -> np.ndarray:
     return np.fft.rfft2(image, norm="ortho")
 
 
-def _residual_sums(residuals: Residuals, sigma: float) -> tuple[np.ndarray, np.ndarray]:
+def _residual_sums(residuals: Residuals, sigma: float) -> np.ndarray:
     """In each band: the power that the mean leaves unexplained, over σ², and how many real numbers were measured."""
-    radius = _radius(*(np.fft.fftshift(np.fft.fftfreq(size)) for size in residuals.measured.shape))
-    return _band_sums(residuals.power / sigma**2, radius), _band_sums(2 * residuals.coils * residuals.measured, radius)
+    sums = residuals.power / sigma**2, 2 * residuals.coils * residuals.shares
+    return np.array([_band_sums(values, residuals.frequencies) for values in sums])
 
 
 @dataclass(frozen=True)
@@ -62,17 +62,18 @@ class _Spectra:
     force: np.ndarray
 
     @classmethod
-    def of(cls, pairs: Sequence[np.ndarray], centre: np.ndarray, posterior: Posterior, window: np.ndarray) -> _Spectra:
-        """`pairs` are samples stacked with G times them, and `centre` is the mean of all chains' pairs."""
+    def of(
+        cls, pairs: Sequence[np.ndarray], centre: np.ndarray, pull: np.ndarray, columns: np.ndarray, window: np.ndarray
+    ) -> _Spectra:
+        """`pairs` are samples stacked with G times them, `centre` the mean of all chains', and `pull` AᴴWy/σ."""
         share = np.maximum(np.square(window).mean((-2, -1), keepdims=True), 1e-9)
-        columns = posterior.column_weights[:, None]
         windows, sums = np.array([window, window * columns]), 0.0
         for pair in pairs:
             image, gram = _spectrum((pair - centre) * windows)
             sums += np.array([_dot(image, image), _dot(image, gram)])
         variance, decided = sums / (len(pairs) * share)
         image, gram = _mean(pairs)
-        force = (posterior.likelihood.projection / np.float32(posterior.sigma) - gram) * columns * window**2 / share
+        force = (pull - gram) * columns * window**2 / share
         return cls(variance, decided, _spectrum(image), _spectrum(force))
 
 
@@ -115,7 +116,7 @@ def _doubt(bands: _Bands, unknowns: np.ndarray, sizes: np.ndarray) -> np.ndarray
 def _variance_factors(
     bands: _Bands, shares: np.ndarray, sizes: np.ndarray, residual: np.ndarray, measured: np.ndarray
 ) -> np.ndarray:
-    """Axes (component, part, band). `shares` is the object's share of each component's pixels."""
+    """Axes (set, part, band). `shares` is the object's share of each set's pixels, summed over the members."""
     unknowns = 2 * bands.decided * shares[:, None, None]  # the transform holds one half of k-space
     doubts = np.zeros_like(unknowns)
     for index in np.ndindex(unknowns.shape[:2]):
@@ -126,29 +127,51 @@ def _variance_factors(
     return np.clip(1 + (1 - bands.from_noise) * doubts + bands.from_noise * (misfit - 1), *_VARIANCE_RANGE)
 
 
+def _member_bands(
+    kept: Sequence[Sequence[np.ndarray]], posterior: Posterior, region: np.ndarray, own: slice, radius: np.ndarray
+) -> _Bands:
+    chains = [[pair[:, own] for pair in pairs] for pairs in kept]
+    centre, pull = (
+        _mean([_mean(pairs) for pairs in chains]),
+        posterior.likelihood.projection[own] / np.float32(posterior.sigma),
+    )
+    columns = posterior.column_weights[own, None, :, None]
+    window = box_mean(box_mean(region[own, None].astype(np.float32), 3), 5)
+    first, second = (_Spectra.of(pairs, centre, pull, columns, window) for pairs in chains)
+    return _Bands.of(first, second, radius)
+
+
 @dataclass(frozen=True)
 class Widening:
-    """A filter for the samples' deviations from their mean. It leaves the mean as it is."""
+    """A filter for the samples' deviations from their mean. All members of a stack share it."""
 
-    centre: np.ndarray  #: the mean, in parts (component, part, x, y)
-    gains: np.ndarray  #: axes (component, part, kx, ky), on the half plane of a real transform
+    gains: np.ndarray  #: axes (set, part, kx, ky), on the half plane of a real transform
 
     @classmethod
     def of(
-        cls, kept: Sequence[Sequence[np.ndarray]], posterior: Posterior, region: np.ndarray, residuals: Residuals
+        cls,
+        kept: Sequence[Sequence[np.ndarray]],
+        posterior: Posterior,
+        region: np.ndarray,
+        members: Sequence[tuple[slice, Residuals]],
     ) -> Widening:
-        """`kept` holds, for each of two chains, samples stacked with G times them; `region` is the object."""
-        centre = _mean([_mean(pairs) for pairs in kept])
-        window = box_mean(box_mean(region[:, None].astype(np.float32), 3), 5)
-        first, second = (_Spectra.of(pairs, centre, posterior, window) for pairs in kept)
-        radius = _radius(np.fft.fftfreq(region.shape[1]), np.fft.rfftfreq(region.shape[2]))
-        bands, residual = _Bands.of(first, second, radius), _residual_sums(residuals, posterior.sigma)
-        factors = _variance_factors(bands, region.mean((1, 2)), _band_sums(1.0, radius), *residual)
-        gains = [[np.interp(radius, _CENTRES, np.sqrt(bands)) for bands in component] for component in factors]
-        return cls(centre[0], np.array(gains, np.float32))
+        """`kept` holds, for each of two chains, samples stacked with G times them; `region` is the object.
 
-    def __call__(self, sample: np.ndarray) -> np.ndarray:
-        return self.centre + np.fft.irfft2(self.gains * _spectrum(sample - self.centre), sample.shape[2:], norm="ortho")
+        `members` are the components and the residuals of those that are to be judged.
+        """
+        radius = _radius(np.fft.fftfreq(region.shape[1]), np.fft.rfftfreq(region.shape[2]))
+        each = np.array([_member_bands(kept, posterior, region, own, radius) for own, _ in members])
+        shares = np.array([region[own].mean((1, 2)) for own, _ in members])
+        weights = shares / np.maximum(shares.sum(0), 1e-9)
+        bands = _Bands(*np.einsum("mfspb,ms->fspb", each, weights))
+        residual = sum(_residual_sums(residuals, posterior.sigma) for _, residuals in members)
+        factors = _variance_factors(bands, shares.sum(0), _band_sums(1.0, radius), *np.asarray(residual))
+        gains = [[np.interp(radius, _CENTRES, np.sqrt(bands)) for bands in component] for component in factors]
+        return cls(np.array(gains, np.float32))
+
+    def __call__(self, sample: np.ndarray, centre: np.ndarray) -> np.ndarray:
+        """One member's sample, widened about its mean."""
+        return centre + np.fft.irfft2(self.gains * _spectrum(sample - centre), sample.shape[2:], norm="ortho")
 
 
 def spread_ratio(plain: np.ndarray, widened: np.ndarray) -> np.ndarray:

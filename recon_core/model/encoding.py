@@ -44,6 +44,21 @@ class Encoding(ABC):
         """Boolean, axes (component, y, x): the pixels that the samples depend on."""
 
     @property
+    @abstractmethod
+    def frequencies(self) -> np.ndarray:
+        """Each sample's distance from the centre of k-space, in cycles per pixel."""
+
+    @property
+    def crowding(self) -> np.ndarray | float:
+        """How many samples share each one's cell of k-space. Aᴴ of the samples over this is the plain image."""
+        return 1.0
+
+    @property
+    def noise_shares(self) -> np.ndarray:
+        """Each sample's noise variance times its weight, over σ²: 1 if it has its full weight, and 0 if unmeasured."""
+        return self.weights > 0
+
+    @property
     def noise_groups(self) -> np.ndarray:
         """For each image column, the group of samples that it gives rise to. A group has one noise level.
 

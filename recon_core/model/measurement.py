@@ -9,11 +9,15 @@ import numpy as np
 
 from recon_core.errors import ReconError
 from recon_core.model.labels import Labels
+from recon_core.model.trajectory import Trajectory
 
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """Everything that is known of one slice. Make one with `Measurement.of`."""
+    """Everything that is known of one slice. Make one with `Measurement.of`.
+
+    With a trajectory, the axes (ky, kx) are (shot, sample).
+    """
 
     kspace: np.ndarray  #: complex64, centred, axes (coil, ky, kx), zero where unmeasured; the largest is near 1
     counts: np.ndarray  #: float32, axes (ky, kx): how often each sample was measured
@@ -26,6 +30,12 @@ class Measurement:
     rows: Labels = field(default_factory=Labels)
     columns: Labels | None = None  #: only where the last axis is a phase encoding too, as in a plane of a volume
     rejected: np.ndarray | None = None  #: boolean, axes (ky, kx): measured samples that are not to be used
+    trajectory: Trajectory | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """(y, x) of the grid to solve on."""
+        return self.counts.shape if self.trajectory is None else self.trajectory.shape
 
     @property
     def kept_counts(self) -> np.ndarray:
@@ -43,12 +53,21 @@ class Measurement:
             return self
         return replace(self, rejected=(self.counts > 0) & (samples | (self.kept_counts == 0)))
 
+    def in_unit(self, unit: float) -> Measurement:
+        """The same measurement with another `unit`."""
+        if unit == self.unit:
+            return self
+        ratio, covariance = self.unit / unit, self.noise_covariance
+        scaled = None if covariance is None else covariance * ratio**2
+        return replace(self, kspace=self.kspace * np.float32(ratio), unit=unit, noise_covariance=scaled)
+
     @classmethod
     def of(
         cls,
         kspace: np.ndarray,
         mask: np.ndarray | None = None,
         *,
+        trajectory: np.ndarray | Trajectory | None = None,
         sensitivities: np.ndarray | None = None,
         reference: np.ndarray | None = None,
         reference_mask: np.ndarray | None = None,
@@ -58,9 +77,13 @@ class Measurement:
     ) -> Measurement:
         """Check and scale the arguments, which `recon_core.reconstruct` describes."""
         samples, counts, unit = _read_kspace(kspace, mask, "k-space")
-        shape = tuple(counts.shape if output_shape is None else output_shape)
-        if len(shape) != 2 or min(shape) < 1:
-            raise ReconError(f"the output shape must be two positive sizes, not {shape}")
+        if output_shape is not None and (len(output_shape) != 2 or min(output_shape) < 1):
+            raise ReconError(f"the output shape must be two positive sizes, not {tuple(output_shape)}")
+        if trajectory is not None and not isinstance(trajectory, Trajectory):
+            matrix = output_shape if sensitivities is None else np.shape(sensitivities)[-2:]
+            trajectory = Trajectory.of(trajectory, counts.shape, None if matrix is None else tuple(matrix))
+        grid = counts.shape if trajectory is None else trajectory.shape
+        shape = grid if output_shape is None else tuple(output_shape)
         return cls(
             samples,
             counts,
@@ -68,8 +91,9 @@ class Measurement:
             (shape[0], shape[1]),
             None if noise_covariance is None else _read_covariance(noise_covariance, len(samples)) / unit**2,
             None if reference is None else _read_reference(reference, reference_mask, len(samples)),
-            None if sensitivities is None else _read_maps(sensitivities, samples.shape),
+            None if sensitivities is None else _read_maps(sensitivities, (len(samples), *grid)),
             tuple(map(int, stream)),
+            trajectory=trajectory,
         )
 
 

@@ -13,9 +13,21 @@ from recon_core.model.prior import Prior, ProximalPrior
 
 def for_components(prior: Prior, count: int) -> Prior:
     """The prior of an image of `count` components."""
-    if count == 1 or "component" in prior.couples:
+    return prior if "component" in prior.couples else for_sets(prior, count)
+
+
+def for_sets(prior: Prior, count: int) -> Prior:
+    """A copy of the prior for each of `count` sets of maps, which sees that set's components."""
+    if count == 1:
         return prior
     return (_ProximalCopies if isinstance(prior, ProximalPrior) else _Copies)((prior,) * count)
+
+
+def pooled_statistics(prior: Prior, image: np.ndarray, region: np.ndarray, workspace: Any) -> np.ndarray:
+    """The statistics of a 2-D prior over the region of all components together."""
+    sizes = region.sum((1, 2))
+    each = [prior.statistics(image[at, None], region[at, None], workspace) for at in np.flatnonzero(sizes)]
+    return np.array(each).T @ (sizes[sizes > 0] / sizes.sum())
 
 
 @dataclass(frozen=True)
@@ -27,11 +39,11 @@ class _Copies(Prior):
         return self.priors[0].cooling
 
     def _each(self, workspace: list[Any], *arrays: np.ndarray) -> Iterator[tuple[Any, ...]]:
-        """Each prior with its workspace and its component of the arrays, which keep their component axis."""
-        return zip(self.priors, workspace, *(array[:, None] for array in arrays), strict=True)
+        """Each prior with its workspace and its components of the arrays."""
+        return zip(self.priors, workspace, *(np.split(array, len(self.priors)) for array in arrays), strict=True)
 
     def workspace(self, shape: tuple[int, ...]) -> list[Any]:
-        return [prior.workspace((1, *shape[1:])) for prior in self.priors]
+        return [prior.workspace((shape[0] // len(self.priors), *shape[1:])) for prior in self.priors]
 
     def curvature(self) -> float:
         return max(prior.curvature() for prior in self.priors)

@@ -48,7 +48,7 @@ class Chain(ABC):
 
     @cached_property
     def _gram(self) -> Gram:
-        return self.posterior.likelihood.encoding.gram()
+        return self.posterior.likelihood.gram()
 
     def gram_image(self) -> np.ndarray:
         """AᴴWAx of the current sample, without the columns' weights. It is valid until the next step."""
@@ -57,7 +57,7 @@ class Chain(ABC):
         return result
 
     def misfit(self) -> np.ndarray:
-        """The mean square residual of the current sample, for each image column."""
+        """The mean square residual of the current sample, for each image column (component, x)."""
         return self.posterior.likelihood.misfit(self.image, self.gram_image(), self.posterior.sigma)
 
 

@@ -23,12 +23,12 @@ _FRICTION_TIMES_SPREAD = 0.25
 
 @kernel
 def _weigh_columns(gradient: np.ndarray, weights: np.ndarray) -> None:
-    """gradient (component, part, x, y) *= weights (x,), most of which are 1."""
+    """gradient (component, part, x, y) *= weights (component, x), most of which are 1."""
     for component in range(gradient.shape[0]):
         for part in range(gradient.shape[1]):
-            for x in range(len(weights)):
-                if weights[x] != 1:
-                    values, weight = gradient[component, part, x], weights[x]
+            for x in range(weights.shape[1]):
+                if weights[component, x] != 1:
+                    values, weight = gradient[component, part, x], weights[component, x]
                     for y in range(len(values)):
                         values[y] *= weight
 
@@ -95,7 +95,7 @@ class LangevinChain(Chain):
                 self._velocity[component],
                 self._gradient[component],
                 likelihood.projection[component],
-                posterior.column_weights,
+                posterior.column_weights[component],
                 likelihood.air_precision[component],
                 normals,
                 constants,

@@ -19,6 +19,7 @@ import numpy as np
 from recon_core.encodings.cartesian import Cartesian
 from recon_core.errors import ReconError
 from recon_core.model.image import to_parts
+from recon_core.model.likelihood import Likelihood
 from recon_core.model.posterior import Posterior
 from recon_core.model.prior import ProximalPrior
 from recon_core.numerics.compiled import kernel
@@ -76,7 +77,7 @@ class _Conditionals:
     """The constants of the conditionals of x and of the coil variable, which the chains of one posterior share."""
 
     def __init__(self, posterior: Posterior, sampler: SplitGibbs) -> None:
-        likelihood, columns = posterior.likelihood, posterior.column_weights
+        likelihood, columns = cast(Likelihood, posterior.likelihood), posterior.column_weights[0]
         encoding = cast(Cartesian, likelihood.encoding)
         tie = sampler.tie
         # In k-space the coil variable is (1 − pull) FΦx + pull · y, with variance tie · (1 − pull).
@@ -148,11 +149,11 @@ class SplitGibbs(Sampler):
         return 3 * (self.coupling**2 + self.augmentation**2)
 
     def check(self, posterior: Posterior) -> None:
-        encoding = posterior.likelihood.encoding
+        encoding = getattr(posterior.likelihood, "encoding", None)
         if not isinstance(posterior.prior, ProximalPrior):
             raise ReconError("split Gibbs needs a prior with a proximal operator; use sampler 'langevin'")
         if not isinstance(encoding, Cartesian):
-            raise ReconError("split Gibbs needs a Cartesian scan; use sampler 'langevin'")
+            raise ReconError("split Gibbs needs a Cartesian scan, one frame at a time; use sampler 'langevin'")
         if encoding.set_overlap > _LARGEST_SET_OVERLAP:
             raise ReconError("split Gibbs needs two sets of coil maps to be orthogonal; use sampler 'langevin'")
 

@@ -43,6 +43,8 @@ class Picture:
     @classmethod
     def of_scan(cls, measurement: Measurement, subject: str, collection: str) -> Picture:
         """The image of a fully sampled slice, under the coil maps that a reconstruction would use."""
+        if measurement.trajectory is not None:
+            raise ReconError("training needs Cartesian scans")
         inspection = inspect(measurement, Settings())
         calibration = calibrate(inspection.measurement, inspection.covariance, None, 1)
         if (share := np.mean(calibration.encoding.weights > 0)) < 0.9:

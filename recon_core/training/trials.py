@@ -11,7 +11,8 @@ import numpy as np
 from recon_core.encodings.lines import CartesianLines
 from recon_core.encodings.points import CartesianPoints
 from recon_core.model.image import from_parts
-from recon_core.model.posterior import Likelihood, Posterior
+from recon_core.model.likelihood import Likelihood
+from recon_core.model.posterior import Posterior
 from recon_core.model.prior import Prior
 from recon_core.numerics.draws import NormalDraws
 from recon_core.samplers.langevin import LangevinChain

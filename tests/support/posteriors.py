@@ -6,7 +6,8 @@ import numpy as np
 
 from recon_core.encodings import cartesian_encoding
 from recon_core.model.image import from_parts, to_parts
-from recon_core.model.posterior import Likelihood, Posterior
+from recon_core.model.likelihood import Likelihood
+from recon_core.model.posterior import Posterior
 from recon_core.model.prior import ProximalPrior
 from recon_core.numerics.draws import NormalDraws
 from recon_core.simulation import coil_sensitivities

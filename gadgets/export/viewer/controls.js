@@ -124,6 +124,13 @@ function flip(isOn) {
   element("play").textContent = isOn ? "Stop" : "Flip samples";
   if (isOn) set({ image: "sample" });
 }
+let playing = null;
+element("cine").onclick = () => {
+  clearInterval(playing);
+  const advance = () => set({ frame: (setting("frame") + 1) % currentPlace().frames.length });
+  playing = playing ? null : setInterval(advance, 80);
+  element("cine").textContent = playing ? "Pause" : "Play frames";
+};
 element("play").onclick = () => flip(!flipping);
 element("image").onchange = () => flip(false);
 element("reset").onclick = reset;
@@ -140,6 +147,7 @@ for (const [value, name] of [["zero_filled"], ["contrast_recovery"], ["sample", 
   document.querySelector(`option[value=${value}]`).disabled = !has(name ?? value, index.first);
 }
 element("play").hidden = !has("sample0", index.first);
+element("cine").hidden = counts.frame < 2;
 element("viewer").hidden = false;
 reset();
 goTo(index.first);

@@ -12,7 +12,7 @@ from recon_core.encodings.lines import CartesianLines
 from recon_core.encodings.points import CartesianPoints
 from recon_core.model.encoding import Encoding
 from recon_core.model.image import from_parts, to_parts
-from recon_core.model.posterior import Likelihood
+from recon_core.model.likelihood import Likelihood
 from recon_core.simulation.kspace import complex_noise
 from tests.support.posteriors import dense, normal_draws
 

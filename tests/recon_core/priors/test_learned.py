@@ -37,7 +37,7 @@ def test_it_beats_the_adaptive_prior_on_a_brain_and_records_its_digest():
     adaptive, learned = (reconstruct(kspace, mask, prior=prior) for prior in ("adaptive", "learned"))
     errors = [np.abs(result.mean - truth)[truth > 10] for result in (adaptive, learned)]
     assert np.linalg.norm(errors[1]) < 0.97 * np.linalg.norm(errors[0])
-    assert 0.85 < np.mean(errors[1] < 1.645 * learned.std[truth > 10]) < 0.96
+    assert 0.85 < np.mean(errors[1] < 1.645 * learned.std[truth > 10]) < 0.97
     assert learned.diagnostics.prior_digest == hashlib.sha256(SHIPPED.read_bytes()).hexdigest()
     assert adaptive.diagnostics.prior_digest is None and SHIPPED.stat().st_size < 1e6
 

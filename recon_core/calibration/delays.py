@@ -1,0 +1,91 @@
+"""Gradient delays of a radial scan, from the agreement of its spokes where they cross.
+
+A delay moves a spoke of direction n by S n, for a symmetric 2×2 matrix S (Peters, Derbyshire and McVeigh, 2003), and
+eddy currents turn its phase by v·n. Near the centre, k-space is sampled many times over. There the right S and v are
+those under which the samples are most probable as the spectrum of any object within the field of view.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+_MOST_SPOKES, _FEWEST_SPOKES = 32, 5
+_REACH = 4.0  # of the samples that are used, in cycles per field of view
+_MOST_COILS = 6
+_OBJECT_RADIUS = 0.55  # in fields of view
+_NOISE_SHARE = 0.03  # of the samples' power
+_LARGEST_DELAY, _LARGEST_PHASE = 3.0, 1.5
+_LEAST_GAIN = 0.05  # in the logarithm of the misfit; a correction that gains less is not made
+
+
+class Delays(NamedTuple):
+    x: float = 0.0  #: this and the next two are S, in cycles per field of view
+    y: float = 0.0
+    xy: float = 0.0
+    phase_x: float = 0.0  #: this and the next are v, in radians
+    phase_y: float = 0.0
+
+    def shifts(self, directions: np.ndarray) -> np.ndarray:
+        """To add to the points of spokes in these directions (..., 2)."""
+        return directions @ np.array([[self.x, self.xy], [self.xy, self.y]])
+
+    def turns(self, directions: np.ndarray) -> np.ndarray:
+        """To multiply their samples by."""
+        return np.exp(-1j * (directions @ [self.phase_x, self.phase_y]))
+
+
+def spoke_directions(points: np.ndarray, counts: np.ndarray) -> np.ndarray | None:
+    """Unit vectors (shot, 2), if every shot is a straight spoke that runs on past the centre."""
+    measured, shots = counts > 0, np.arange(len(points))
+    first, last = (points[shots, index] for index in (measured.argmax(1), -1 - measured[:, ::-1].argmax(1)))
+    directions = (last - first) / np.maximum(np.linalg.norm(last - first, axis=-1, keepdims=True), 1e-9)
+    across = points[..., 0] * directions[:, None, 1] - points[..., 1] * directions[:, None, 0]
+    crosses = ((first * directions).sum(1) < -_REACH) & ((last * directions).sum(1) > _REACH)
+    return directions if crosses.all() and np.abs(across[measured]).max() < _LARGEST_DELAY else None
+
+
+def gradient_delays(samples: np.ndarray, counts: np.ndarray, points: np.ndarray, directions: np.ndarray) -> Delays:
+    """All zero if the spokes agree without them, or are too few to tell."""
+    from scipy.optimize import minimize
+
+    angles = np.arctan2(directions[:, 1], directions[:, 0])
+    if len(np.unique(np.round(angles % np.pi, 2))) < _FEWEST_SPOKES:
+        return Delays()
+    shots = np.argsort(angles, kind="stable")[np.unique(np.linspace(0, len(angles) - 1, _MOST_SPOKES).astype(int))]
+    near = (counts[shots] > 0) & (np.linalg.norm(points[shots], axis=-1) <= _REACH)
+    stride = -(-near.sum(1).max() // int(4 * _REACH + 1))
+    near &= np.cumsum(near, axis=1) % stride == 0
+    coils = np.linalg.svd(samples[:, shots][:, near].astype(complex), full_matrices=False)
+    data, places = (coils.S[:, None] * coils.Vh)[:_MOST_COILS].T / coils.S[0], points[shots][near].astype(float)
+    along = directions[shots][np.nonzero(near)[0]].astype(float)
+
+    def misfit(values: np.ndarray) -> tuple[float, np.ndarray]:
+        delays = Delays(*values)
+        value, by_place, by_phase = _misfit(data * delays.turns(along)[:, None], places + delays.shifts(along))
+        matrix = by_place.T @ along
+        return value, np.array([matrix[0, 0], matrix[1, 1], matrix[0, 1] + matrix[1, 0], *(by_phase @ along)])
+
+    starts = [np.array(Delays(delay, delay)) for delay in (0, -0.7, 0.7, -1.4, 1.4, -2.1, 2.1)]
+    values = [misfit(start)[0] for start in starts]
+    bounds = [(-limit, limit) for limit in Delays(*[_LARGEST_DELAY] * 3, *[_LARGEST_PHASE] * 2)]
+    best = minimize(misfit, starts[np.argmin(values)], jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-4)
+    return Delays(*best.x.tolist()) if best.fun < values[0] - _LEAST_GAIN else Delays()
+
+
+def _misfit(data: np.ndarray, places: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    """log yᴴK⁻¹y for samples y (sample, coil) with covariance K, and its gradients by their places and phase lags."""
+    from scipy.linalg import cho_factor, cho_solve
+    from scipy.spatial.distance import cdist
+    from scipy.special import j0, j1
+
+    rate = 2 * np.pi * _OBJECT_RADIUS
+    angle = np.maximum(rate * cdist(places, places), 1e-3)
+    covariance = 2 * j1(angle) / angle
+    solved = cho_solve(cho_factor(covariance + _NOISE_SHARE * np.eye(len(places))), data.copy().view(float))
+    products = (data.conj() * solved.copy().view(complex)).sum(1)
+    total = products.real.sum()
+    pulls = (covariance - j0(angle)) / angle**2 * (solved @ solved.T)
+    by_place = 4 * rate**2 / total * (pulls.sum(1)[:, None] * places - pulls @ places)
+    return float(np.log(total)), by_place, -2 * products.imag / total
