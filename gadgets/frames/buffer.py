@@ -32,16 +32,6 @@ class Release:
         self._received = [(frame, frame.received) for frame in sources]
         self.updated = max(frame.updated for frame in sources)
 
-    @property
-    def is_self_contained(self) -> bool:
-        """Whether it needs no other frame's lines."""
-        return all(frame is self.frame for frame, _ in self._received)
-
-    def forget_lines(self) -> None:
-        """Free the lines of a frame that has been assembled and cannot change. Its counts remain."""
-        self.lines = []
-        self.frame.forget_lines()
-
     @cached_property
     def partitions(self) -> int:
         """How many partitions have lines, in the frame's first encoding space."""
@@ -135,6 +125,16 @@ class FrameBuffer:
             self._references.note_sent(frame, reference)
         self._sent.add(frame)
         self._keep(frame)
+        self._forget_finished_slice(frame)
+
+    def free_lines(self, release: Release) -> None:
+        """Forget the lines of a frame that has been assembled, if it is certain that its slice will get no more."""
+        if self._completion.has_whole_slice(release.frame) and not release.is_stale:
+            release.lines = []
+            release.frame.forget_lines()
+            self._forget_finished_slice(release.frame)
+
+    def _forget_finished_slice(self, frame: Frame) -> None:
         waiting = [other for other in self._slices[frame.slice_key] if other in self._waiting]
         if self._completion.has_whole_slice(frame) and not any(other.imaging for other in waiting):
             self._references.forget_slice(frame.slice_key)

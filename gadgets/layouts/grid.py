@@ -87,11 +87,12 @@ def true_centre(power: np.ndarray, stated: int) -> int:
     return peak if power[peak] > _CLEAR_PEAK * near else stated
 
 
-def as_planes(samples: np.ndarray, axis: Axis) -> np.ndarray:
+def as_planes(samples: np.ndarray, axis: Axis, may_overwrite: bool = False) -> np.ndarray:
     """Samples (coil, ..., k) as the planes (plane, coil, ...) that are kept, at the measured grid's intensity."""
     count = min(axis.interpolated, axis.kept)
-    planes = np.empty((count, *samples.shape[:-1]), np.complex64)
-    for coil, values in enumerate(samples):
+    fits = may_overwrite and count <= samples.shape[-1]
+    planes = samples[..., :count] if fits else np.empty((*samples.shape[:-1], count), np.complex64)
+    for values, out in zip(samples, planes, strict=True):
         profile = resize(to_image(resize(values, [axis.interpolated]), [-1]), [count])
-        planes[:, coil] = np.moveaxis(profile, -1, 0) * np.sqrt(axis.interpolated / axis.solved)
-    return planes
+        out[:] = profile * np.sqrt(axis.interpolated / axis.solved)
+    return np.moveaxis(planes, -1, 0)

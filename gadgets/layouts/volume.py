@@ -16,7 +16,7 @@ from gadgets.layouts.placing import KSpace, spread
 from gadgets.mrd.header import ScanHeader
 from recon_core.errors import ReconError
 from recon_core.model.labels import Labels
-from recon_core.model.measurement import Measurement
+from recon_core.model.measurement import Measurement, unit_for
 from recon_core.numerics.fourier import resize
 from recon_core.result import Reconstruction
 
@@ -33,9 +33,12 @@ class VolumeLayout(CartesianLayout):
             raise ReconError("a volume needs whole readouts, and some of these lack more than half of their samples")
         share = float(measured.mean()) / x.solved  # zeros in place of samples bring no noise
         noise = share * (kspace.noise_estimate() if covariance is None else covariance)
-        planes, first_steps = as_planes(kspace.lines, x), kspace.first_steps
+        planes, first_steps = as_planes(kspace.lines, x, may_overwrite=True), kspace.first_steps
         references = None if kspace.reference_lines is None else as_planes(kspace.reference_lines, x)
         in_reference = np.zeros(0, bool) if kspace.reference_counts is None else kspace.reference_counts.max(-1) > 0
+
+        strengths = [np.linalg.norm(one) for one in planes]
+        unit = unit_for(max(np.abs(one).max() for one in planes))  # of all planes, so that a slab need not copy them
 
         def plane(index: int) -> Measurement:
             measurement = Measurement.of(
@@ -46,14 +49,13 @@ class VolumeLayout(CartesianLayout):
                 noise_covariance=noise,
                 output_shape=(z.interpolated, y.interpolated),
                 stream=(*stream, index),
-            )
+            ).in_unit(unit)
             return replace(
                 measurement, rows=Labels("partition", first_steps[0]), columns=Labels("line", first_steps[1])
             )
 
         description = f"planes of {times(pattern.shape)} (partition, phase)"
-        strongest = int(np.argmax([np.linalg.norm(one) for one in planes]))
-        return Division(OnDemand(plane, len(planes)), pattern, description, share**0.5, strongest)
+        return Division(OnDemand(plane, len(planes)), pattern, description, share**0.5, int(np.argmax(strengths)))
 
     def join(self, plan: Plan, results: Sequence[Reconstruction]) -> Reconstruction:
         return join(plan, results, -1)

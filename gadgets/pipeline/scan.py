@@ -22,6 +22,7 @@ from gadgets.layouts.undersampling import Undersampling
 from gadgets.mrd.header import ScanHeader
 from gadgets.mrd.limits import Limits
 from gadgets.pipeline.intake import Intake
+from gadgets.pipeline.memory import return_freed_memory
 from gadgets.pipeline.task import GroupTask, Notice, Pool
 from gadgets.pipeline.workers import ThisProcess, Workers
 from recon_core.numerics.cores import usable_cores
@@ -166,9 +167,10 @@ class _Scan:
             noise = copy.deepcopy(self._noise_scan())
         scan = replace(self._context, noise_scans=[noise, *self._context.noise_scans])
         task = GroupTask(group, scan, self._numbering.place)
-        if self._census and (first := group.due[0]).partitions > 1 and first.is_self_contained:
-            with self._intake.lock:  # a volume is large, and a file's lines do not change
-                first.forget_lines()
+        if self._census and group.due[0].partitions > 1:  # a volume is large, and a file's noise scan is final
+            with self._intake.lock:
+                self._buffer.free_lines(group.due[0])
+            return_freed_memory()
         self._tasks.append(task)
         return task
 

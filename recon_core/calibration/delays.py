@@ -11,12 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-_MOST_SPOKES, _FEWEST_SPOKES = 32, 5
+_SPOKES_TO_SEARCH, _SPOKES_TO_REFINE, _FEWEST_SPOKES = 9, 28, 5
 _REACH = 4.0  # of the samples that are used, in cycles per field of view
 _MOST_COILS = 6
 _OBJECT_RADIUS = 0.55  # in fields of view
 _NOISE_SHARE = 0.03  # of the samples' power
-_LARGEST_DELAY, _LARGEST_PHASE = 3.0, 1.5
+_STARTS, _STRIDE = (-1.8, -1.2, -0.6, 0.0, 0.6, 1.2, 1.8), 0.7  # of the searches, and how far each may go
+_LARGEST_DELAY = 3.0
 _LEAST_GAIN = 0.05  # in the logarithm of the misfit; a correction that gains less is not made
 
 
@@ -48,34 +49,55 @@ def spoke_directions(points: np.ndarray, counts: np.ndarray) -> np.ndarray | Non
 
 def gradient_delays(samples: np.ndarray, counts: np.ndarray, points: np.ndarray, directions: np.ndarray) -> Delays:
     """All zero if the spokes agree without them, or are too few to tell."""
-    from scipy.optimize import minimize
-
     angles = np.arctan2(directions[:, 1], directions[:, 0])
     if len(np.unique(np.round(angles % np.pi, 2))) < _FEWEST_SPOKES:
         return Delays()
-    shots = np.argsort(angles, kind="stable")[np.unique(np.linspace(0, len(angles) - 1, _MOST_SPOKES).astype(int))]
-    near = (counts[shots] > 0) & (np.linalg.norm(points[shots], axis=-1) <= _REACH)
-    stride = -(-near.sum(1).max() // int(4 * _REACH + 1))
-    near &= np.cumsum(near, axis=1) % stride == 0
-    coils = np.linalg.svd(samples[:, shots][:, near].astype(complex), full_matrices=False)
-    data, places = (coils.S[:, None] * coils.Vh)[:_MOST_COILS].T / coils.S[0], points[shots][near].astype(float)
-    along = directions[shots][np.nonzero(near)[0]].astype(float)
+    order = np.argsort(angles, kind="stable")
+    few, many = (
+        _Crossing(*(values[shots] for values in (samples.swapaxes(0, 1), counts, points, directions)))
+        for count in (_SPOKES_TO_SEARCH, _SPOKES_TO_REFINE)
+        for shots in [order[np.unique(np.linspace(0, len(order) - 1, count).astype(int))]]
+    )
+    # The misfit has a narrow valley at the truth, and a plateau where the spokes are too far apart to disagree.
+    _, rough = min(few.descend(Delays(delay, delay)) for delay in _STARTS)
+    value, best = many.descend(rough)
+    return best if value < many.misfit(np.array(Delays()))[0] - _LEAST_GAIN else Delays()
 
-    def misfit(values: np.ndarray) -> tuple[float, np.ndarray]:
-        delays = Delays(*values)
-        value, by_place, by_phase = _misfit(data * delays.turns(along)[:, None], places + delays.shifts(along))
+
+class _Crossing:
+    """The central samples of some spokes. The first axis of every argument is the shot."""
+
+    def __init__(self, samples: np.ndarray, counts: np.ndarray, points: np.ndarray, directions: np.ndarray) -> None:
+        near = (counts > 0) & (np.linalg.norm(points, axis=-1) <= _REACH)
+        stride = -(-near.sum(1).max() // int(4 * _REACH + 1))
+        near &= np.cumsum(near, axis=1) % stride == 0
+        coils = np.linalg.svd(samples.swapaxes(1, 2)[near].astype(complex), full_matrices=False)
+        self._data = (coils.U * coils.S)[:, :_MOST_COILS] / coils.S[0]
+        self._places, self._along = points[near].astype(float), directions[np.nonzero(near)[0]].astype(float)
+
+    def misfit(self, values: np.ndarray) -> tuple[float, np.ndarray]:
+        """With its gradient by the fields of `Delays`."""
+        delays, along = Delays(*values), self._along
+        value, by_place, by_phase = _misfit(
+            self._data * delays.turns(along)[:, None], self._places + delays.shifts(along)
+        )
         matrix = by_place.T @ along
         return value, np.array([matrix[0, 0], matrix[1, 1], matrix[0, 1] + matrix[1, 0], *(by_phase @ along)])
 
-    starts = [np.array(Delays(delay, delay)) for delay in (0, -0.7, 0.7, -1.4, 1.4, -2.1, 2.1)]
-    values = [misfit(start)[0] for start in starts]
-    bounds = [(-limit, limit) for limit in Delays(*[_LARGEST_DELAY] * 3, *[_LARGEST_PHASE] * 2)]
-    best = minimize(misfit, starts[np.argmin(values)], jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-4)
-    return Delays(*best.x.tolist()) if best.fun < values[0] - _LEAST_GAIN else Delays()
+    def descend(self, start: Delays) -> tuple[float, Delays]:
+        """The least misfit near the start, and where it is."""
+        from scipy.optimize import minimize
+
+        bounds = [(value - _STRIDE, value + _STRIDE) for value in start]
+        best = minimize(self.misfit, start, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-3)
+        return float(best.fun), Delays(*best.x.tolist())
 
 
 def _misfit(data: np.ndarray, places: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-    """log yᴴK⁻¹y for samples y (sample, coil) with covariance K, and its gradients by their places and phase lags."""
+    """How improbable the samples y (sample, coil) are, with the gradients by their places and their phase lags.
+
+    It is log yᴴK⁻¹y + log det K / n for their covariance K. Without the second term, spokes would gain by moving apart.
+    """
     from scipy.linalg import cho_factor, cho_solve
     from scipy.spatial.distance import cdist
     from scipy.special import j0, j1
@@ -83,9 +105,11 @@ def _misfit(data: np.ndarray, places: np.ndarray) -> tuple[float, np.ndarray, np
     rate = 2 * np.pi * _OBJECT_RADIUS
     angle = np.maximum(rate * cdist(places, places), 1e-3)
     covariance = 2 * j1(angle) / angle
-    solved = cho_solve(cho_factor(covariance + _NOISE_SHARE * np.eye(len(places))), data.copy().view(float))
-    products = (data.conj() * solved.copy().view(complex)).sum(1)
+    factor = cho_factor(covariance + _NOISE_SHARE * np.eye(len(places)))
+    inverse = cho_solve(factor, np.eye(len(places)))
+    solved = inverse @ data
+    products = (data.conj() * solved).sum(1)
     total = products.real.sum()
-    pulls = (covariance - j0(angle)) / angle**2 * (solved @ solved.T)
-    by_place = 4 * rate**2 / total * (pulls.sum(1)[:, None] * places - pulls @ places)
-    return float(np.log(total)), by_place, -2 * products.imag / total
+    pulls = (covariance - j0(angle)) / angle**2 * ((solved @ solved.conj().T).real / total - inverse / len(places))
+    by_place = 4 * rate**2 * (pulls.sum(1)[:, None] * places - pulls @ places)
+    return float(np.log(total) + 2 * np.log(np.diag(factor[0])).mean()), by_place, -2 * products.imag / total

@@ -84,7 +84,7 @@ class OffGrid(CoilEncoding):
     def frequencies(self) -> np.ndarray:
         return np.linalg.norm(self.trajectory.points / self.trajectory.shape[::-1], axis=-1)
 
-    @property
+    @cached_property
     def crowding(self) -> np.ndarray:
         return density(self.weights > 0, self.trajectory.nominal_points, self.trajectory.nominal)
 

@@ -19,6 +19,7 @@ _ERROR_WITHOUT_TARGET = 0.1
 # The model does not fit when the residual is well above the thermal noise, is a real share of the signal, and follows
 # the signal across k-space. Any one alone is normal: at high SNR a slight error of the maps dwarfs the noise.
 _MISFIT_OVER_NOISE, _MISFIT_OVER_SIGNAL, _MISFIT_UNEVENNESS = 1.3, 0.05, 1.3
+_TRAJECTORY_MISFIT = 0.1
 
 
 def diagnose(problem: Problem, run: Run, settings: Settings, seconds: float) -> list[Diagnostics]:
@@ -109,4 +110,21 @@ def _misfits(member: Member, residuals: Residuals, run: Run) -> tuple[list[str],
             f"the model does not fit the data: the residual is {ratio:.1f} times the noise and {share:.0%} of the "
             "signal, and is strongest where the signal is"
         )
+    elif measurement.trajectory and (share := _unexplained_share(member, residuals)) > _TRAJECTORY_MISFIT:
+        warnings.append(
+            f"the model leaves {share:.0%} of the signal unexplained; the trajectory may be wrong, or the object may "
+            "have changed between shots, and the uncertainty map does not show the blur or streaks that follow"
+        )
     return warnings, tuple(sorted(rows)), tuple(sorted(columns))
+
+
+def _unexplained_share(member: Member, residuals: Residuals) -> float:
+    """The RMS residual beyond the noise over that of the signal, with each cell of k-space counted once.
+
+    The likelihood gives little weight to the rings that fit badly, so its own residual does not show them.
+    """
+    encoding, measured = member.likelihood.encoding, residuals.measured
+    areas = np.broadcast_to(1 / encoding.crowding, measured.shape)[measured]
+    power, signal = (values[measured] / encoding.weights[measured] for values in (residuals.power, residuals.signal))
+    noise = np.mean(power[residuals.frequencies[measured] >= np.quantile(residuals.frequencies[measured], 0.75)])
+    return math.sqrt(max(np.sum(areas * (power - noise)), 0) / max(np.sum(areas * signal), 1e-30))

@@ -60,7 +60,7 @@ class Run:
 
 
 class Record:
-    """What widening and contrast recovery need of one chain, beside its moments."""
+    """What is kept of one chain beside its moments: for widening, for contrast recovery, and the samples asked for."""
 
     def __init__(self, first: Chain, problem: Problem, settings: Settings) -> None:
         count, size = len(problem.members), settings.lesion_size
@@ -68,11 +68,13 @@ class Record:
         self.kept = Thinned(
             (_KEPT if count == 1 else _KEPT // 2) if problem.widens or settings.contrast_recovery else 0
         )
+        self.samples = Thinned(settings.posterior_samples + settings.posterior_samples % 2)  # two chains hold enough
         depth = min(size, count) if problem.kind == "planes" else 1
         self.response = Response(first, size, count, depth) if settings.contrast_recovery else None
 
     def add(self, chain: Chain) -> None:
         self.kept.offer(lambda: np.array([chain.image, chain.gram_image()]))
+        self.samples.offer(chain.image.copy)
         if self.response:
             self.response.add(chain)
 
@@ -135,9 +137,7 @@ def gather_moments(
         pixels = np.flatnonzero(view.tissue)
         probes = np.random.default_rng(0).choice(pixels, min(-(-_PROBES // len(views)), len(pixels)), replace=False)
         starts = (chain.image[view.own] for chain in chains)
-        gathered.append(
-            [Moments(start, view.output_shape, probes, settings.posterior_samples, view.show) for start in starts]
-        )
+        gathered.append([Moments(start, view.output_shape, probes, view.show) for start in starts])
         tissue = resample_nearest(view.tissue, view.output_shape[::-1])
         tissues.append(tissue | (not tissue.any()))
     discarded, precision = schedule.steps, settings.chosen_precision

@@ -76,7 +76,7 @@ class Thinned:
 
 
 class Moments:
-    """Running sums of one chain on the output grid (x, y), traces of some `probes` pixels, and a few `samples`.
+    """Running sums of one chain on the output grid (x, y), and traces of some `probes` pixels.
 
     `show` is the encoding's `shown`, for an image of several components.
     """
@@ -86,7 +86,6 @@ class Moments:
         start: np.ndarray,
         output_shape: tuple[int, int],
         probes: np.ndarray,
-        samples: int = 0,
         show: Callable[[np.ndarray], np.ndarray] = np.asarray,
     ) -> None:
         self._output_shape, self._probes, self._show = output_shape, probes, show
@@ -99,7 +98,6 @@ class Moments:
         self._rough_sum = np.zeros_like(start)
         self.count = 0
         self.traces = Thinned(_TRACE_POINTS)
-        self.samples = Thinned(samples + samples % 2)  # two chains then hold that many
 
     def _on_output_grid(self, image: np.ndarray) -> np.ndarray:
         if not self._is_interpolated:
@@ -122,7 +120,6 @@ class Moments:
             self._rough_sum += image
         self.count += 1
         self.traces.offer(lambda: magnitude(shown.reshape(*shown.shape[:2], -1).take(self._probes, -1)))
-        self.samples.offer(image.copy)
 
     def mean(self) -> np.ndarray:
         """Of the image that is shown, axes (component, y, x)."""

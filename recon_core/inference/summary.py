@@ -14,7 +14,7 @@ from recon_core.inference.intervals import credible_bounds
 from recon_core.inference.moments import chain_variances
 from recon_core.inference.problem import Member, Problem
 from recon_core.inference.response import Response, across_members, contrast_recovery, faintest_lesion
-from recon_core.inference.widening import Widening, spread_ratio
+from recon_core.inference.widening import Blocks, Widening, spread_ratio
 from recon_core.model.image import magnitude, to_parts
 from recon_core.model.likelihood import Likelihood
 from recon_core.numerics.fourier import resample_nearest
@@ -26,10 +26,12 @@ def summarise(problem: Problem, run: Run, settings: Settings, seconds: float) ->
     """The images and diagnostics of each kept member of a finished run."""
     kept, widening = [record.kept.items for record in run.records], None
     if problem.widens:
-        judged = [(sampled.own, sampled.residuals) for sampled in run.members]
-        widening = Widening.of(kept, run.posterior, problem.region, judged)
-    samples = [pair[0] for pairs in kept for pair in pairs]
-    spreads = [_Spread(problem.members[sampled.index], sampled, samples, widening) for sampled in run.members]
+        count, residuals = len(problem.members), [sampled.residuals for sampled in run.members]
+        blocks = Blocks(count, count if problem.kind == "planes" else 1)
+        widening = Widening.of(kept, run.posterior, problem.region, residuals, blocks)
+    samples = _Samples([pair[0] for pairs in kept for pair in pairs], widening)
+    wanted = _Samples(_asked_for(run, settings.posterior_samples), widening)
+    spreads = [_Spread(problem.members[sampled.index], sampled, samples, wanted) for sampled in run.members]
     results = [
         _result(spread, diagnostics, run.posterior.sigma, settings)
         for spread, diagnostics in zip(spreads, diagnose(problem, run, settings, seconds), strict=True)
@@ -55,7 +57,7 @@ def _result(spread: _Spread, diagnostics: Diagnostics, sigma: float, settings: S
             series["mean"], in_units(spread.mean_magnitude()), series["std"], probability
         )
     if settings.posterior_samples:
-        series["samples"] = np.array([in_units(sample) for sample in spread.samples(settings.posterior_samples)])
+        series["samples"] = np.array([in_units(sample) for sample in spread.samples()])
     if settings.phase:
         series["phase"] = np.ascontiguousarray(np.angle((spread.mean * shading).sum(0)), np.float32)
     return Reconstruction(diagnostics=replace(diagnostics, widening=spread.median_widening), **series)
@@ -86,37 +88,47 @@ def _zero_filled(likelihood: Likelihood) -> np.ndarray:
     return to_parts(likelihood.encoding.adjoint(likelihood.samples / likelihood.encoding.crowding))
 
 
+def _asked_for(run: Run, count: int) -> list[np.ndarray]:
+    """This many samples, evenly spread over the second chain and then the first."""
+    kept = [sample for record in run.records for sample in record.samples.items]
+    return [kept[index] for index in np.linspace(len(kept) - 1, 0, count).round().astype(int)]
+
+
+class _Samples:
+    """Samples of all members, as the chains hold them and after any widening."""
+
+    def __init__(self, plain: list[np.ndarray], widening: Widening | None) -> None:
+        self.plain, self.widened = plain, list(map(widening, plain)) if widening else plain
+
+
 class _Spread:
     """One member's spread about its `image`, widened and continued into air. Axes are (x, y), and units σ."""
 
-    def __init__(self, member: Member, sampled: Sampled, kept: list[np.ndarray], widening: Widening | None) -> None:
-        self.member, self.moments, self._widening = member, sampled.moments, widening
+    def __init__(self, member: Member, sampled: Sampled, kept: _Samples, wanted: _Samples) -> None:
+        self.member, self.moments = member, sampled.moments
+        self._wanted = [sample[sampled.own] for sample in wanted.widened]
         self.mean = np.mean([chain.mean() for chain in self.moments], axis=0)  #: complex, axes (set, y, x)
-        self.image = np.linalg.norm(self.mean, axis=0).T
-        samples, show = [np.ascontiguousarray(sample[sampled.own]) for sample in kept], member.likelihood.encoding.shown
-        self._centre = sum(samples) / np.float32(max(len(samples), 1))
-        #: On the chains' grid.
-        self.kept_magnitudes = np.array([magnitude(show(self._widened(sample))) for sample in samples])
+        self.image, show = np.linalg.norm(self.mean, axis=0).T, member.likelihood.encoding.shown
+
+        def magnitudes(samples: list[np.ndarray]) -> np.ndarray:
+            return np.array([magnitude(show(np.ascontiguousarray(sample[sampled.own]))) for sample in samples])
+
+        self.kept_magnitudes = magnitudes(kept.widened)  #: on the chains' grid
         support = member.likelihood.air_precision.min(0) == 0
         ratio = np.ones(support.shape, np.float32)
-        if widening:
-            ratio = spread_ratio(np.array([magnitude(show(sample)) for sample in samples]), self.kept_magnitudes)
+        if kept.widened is not kept.plain:
+            ratio = spread_ratio(magnitudes(kept.plain), self.kept_magnitudes)
         self.median_widening = float(np.median(ratio[member.region[0]]))
         self._ratio = resample_nearest(ratio, self.image.shape)
         measured = np.sqrt(chain_variances(self.moments).mean(0)) * self._ratio
         self.std = continued_into_air(measured, resample_nearest(support, self.image.shape))
         self._in_air = self.std / np.maximum(measured, 1e-12)  # 1 inside the maps
 
-    def _widened(self, sample: np.ndarray) -> np.ndarray:
-        return self._widening(sample, np.asarray(self._centre)) if self._widening else sample
-
     def mean_magnitude(self) -> np.ndarray:
         """E|x|. Its excess over |E x| grows as the variance in bright tissue, and as the deviation in the dark."""
         plain = np.mean([chain.magnitude_moments()[0] for chain in self.moments], axis=0)
         return np.sqrt(self.image**2 + np.maximum(plain**2 - self.image**2, 0) * self._ratio**2) * self._in_air
 
-    def samples(self, count: int) -> list[np.ndarray]:
-        """Magnitudes, evenly spread over the second chain and then the first."""
-        kept = [sample for chain in self.moments for sample in chain.samples.items]
-        chosen = np.linspace(len(kept) - 1, 0, count).round().astype(int)
-        return [np.abs(self.moments[0].magnitude(self._widened(kept[index]))) * self._in_air for index in chosen]
+    def samples(self) -> list[np.ndarray]:
+        """The magnitudes of those that were asked for."""
+        return [np.abs(self.moments[0].magnitude(np.ascontiguousarray(one))) * self._in_air for one in self._wanted]

@@ -8,7 +8,7 @@ and the data's force g, and under a true prior that strength is tr ΣG (MacKay, 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,10 +24,13 @@ _LOWEST = 0.03  # below this lies the outline of the object, of which the prior 
 _LEAST_UNKNOWNS = 5.0  # that the data must decide in a band for it to be judged
 _LEAST_SEEN = 0.2  # a doubt is divided by the share that the data see, down to this
 _VARIANCE_RANGE = (0.7, 16.0)
+_VOLUME_STRENGTH = 0.5  # a power of the factors; at 1, the 90% intervals of simulated volumes hold 96%
 
 
-def _radius(columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    return np.hypot(columns[:, None], rows)
+def _radius(shape: tuple[int, ...]) -> np.ndarray:
+    """Of each frequency of `_spectrum`."""
+    axes = np.ix_(*map(np.fft.fftfreq, shape[:-1]), np.fft.rfftfreq(shape[-1]))
+    return np.sqrt(sum(np.square(axis) for axis in axes))
 
 
 def _band_sums(values: np.ndarray | float, radius: np.ndarray) -> np.ndarray:
@@ -42,8 +45,12 @@ def _mean(arrays: Sequence[np.ndarray]) -> np.ndarray:
     return sum(arrays[1:], arrays[0]) / np.float32(len(arrays))
 
 
+def _axes(image: np.ndarray) -> tuple[int, ...]:
+    return (-3, -2, -1) if image.shape[-3] > 1 else (-2, -1)
+
+
 def _spectrum(image: np.ndarray) -> np.ndarray:
-    return np.fft.rfft2(image, norm="ortho")
+    return np.fft.rfftn(image, axes=_axes(image), norm="ortho")
 
 
 def _residual_sums(residuals: Residuals, sigma: float) -> np.ndarray:
@@ -54,7 +61,7 @@ def _residual_sums(residuals: Residuals, sigma: float) -> np.ndarray:
 
 @dataclass(frozen=True)
 class _Spectra:
-    """What one chain says of each frequency inside the object, axes (component, part, kx, ky)."""
+    """What one chain says of each frequency inside the object, axes (set, part, plane, x, y)."""
 
     variance: np.ndarray  #: of Σ
     decided: np.ndarray  #: of ΣG: the share that the data decide
@@ -63,16 +70,17 @@ class _Spectra:
 
     @classmethod
     def of(
-        cls, pairs: Sequence[np.ndarray], centre: np.ndarray, pull: np.ndarray, columns: np.ndarray, window: np.ndarray
+        cls, pairs: Iterable[np.ndarray], centre: np.ndarray, pull: np.ndarray, columns: np.ndarray, window: np.ndarray
     ) -> _Spectra:
         """`pairs` are samples stacked with G times them, `centre` the mean of all chains', and `pull` AᴴWy/σ."""
-        share = np.maximum(np.square(window).mean((-2, -1), keepdims=True), 1e-9)
-        windows, sums = np.array([window, window * columns]), 0.0
+        share = np.maximum(np.square(window).mean((-3, -2, -1), keepdims=True), 1e-9)
+        windows, sums, total, count = np.array([window, window * columns]), 0.0, np.zeros_like(centre), 0
         for pair in pairs:
             image, gram = _spectrum((pair - centre) * windows)
             sums += np.array([_dot(image, image), _dot(image, gram)])
-        variance, decided = sums / (len(pairs) * share)
-        image, gram = _mean(pairs)
+            total, count = total + pair, count + 1
+        variance, decided = sums / (count * share)
+        image, gram = total / np.float32(count)
         force = (pull - gram) * columns * window**2 / share
         return cls(variance, decided, _spectrum(image), _spectrum(force))
 
@@ -87,7 +95,7 @@ class _Bands(NamedTuple):
 
     @classmethod
     def of(cls, a: _Spectra, b: _Spectra, radius: np.ndarray) -> _Bands:
-        """Axes (component, part, band)."""
+        """Axes (set, part, band)."""
 
         def sums(values: np.ndarray) -> np.ndarray:
             return np.array([[_band_sums(part, radius) for part in component] for component in values])
@@ -116,7 +124,7 @@ def _doubt(bands: _Bands, unknowns: np.ndarray, sizes: np.ndarray) -> np.ndarray
 def _variance_factors(
     bands: _Bands, shares: np.ndarray, sizes: np.ndarray, residual: np.ndarray, measured: np.ndarray
 ) -> np.ndarray:
-    """Axes (set, part, band). `shares` is the object's share of each set's pixels, summed over the members."""
+    """Axes (set, part, band). `shares` is the object's share of each set's pixels, summed over the blocks."""
     unknowns = 2 * bands.decided * shares[:, None, None]  # the transform holds one half of k-space
     doubts = np.zeros_like(unknowns)
     for index in np.ndindex(unknowns.shape[:2]):
@@ -127,25 +135,24 @@ def _variance_factors(
     return np.clip(1 + (1 - bands.from_noise) * doubts + bands.from_noise * (misfit - 1), *_VARIANCE_RANGE)
 
 
-def _member_bands(
-    kept: Sequence[Sequence[np.ndarray]], posterior: Posterior, region: np.ndarray, own: slice, radius: np.ndarray
-) -> _Bands:
-    chains = [[pair[:, own] for pair in pairs] for pairs in kept]
-    centre, pull = (
-        _mean([_mean(pairs) for pairs in chains]),
-        posterior.likelihood.projection[own] / np.float32(posterior.sigma),
-    )
-    columns = posterior.column_weights[own, None, :, None]
-    window = box_mean(box_mean(region[own, None].astype(np.float32), 3), 5)
-    first, second = (_Spectra.of(pairs, centre, pull, columns, window) for pairs in chains)
-    return _Bands.of(first, second, radius)
+class Blocks(NamedTuple):
+    """How an image is judged: each frame by itself, and the planes of a slab together."""
+
+    members: int = 1
+    depth: int = 1  #: members in a block
+
+    def of(self, image: np.ndarray) -> np.ndarray:
+        """A view of parts (component, part, x, y) with axes (block, set, part, plane, x, y)."""
+        return image.reshape(-1, self.members // self.depth, self.depth, *image.shape[1:]).transpose(1, 0, 3, 2, 4, 5)
 
 
 @dataclass(frozen=True)
 class Widening:
-    """A filter for the samples' deviations from their mean. All members of a stack share it."""
+    """A filter for the samples' deviations from their mean. It leaves the mean as it is. All blocks share it."""
 
-    gains: np.ndarray  #: axes (set, part, kx, ky), on the half plane of a real transform
+    blocks: Blocks
+    centre: np.ndarray  #: the mean, in parts (component, part, x, y)
+    gains: np.ndarray  #: axes (set, part, plane, x, y), at the frequencies of a real transform
 
     @classmethod
     def of(
@@ -153,25 +160,39 @@ class Widening:
         kept: Sequence[Sequence[np.ndarray]],
         posterior: Posterior,
         region: np.ndarray,
-        members: Sequence[tuple[slice, Residuals]],
+        residuals: Sequence[Residuals],
+        blocks: Blocks,
     ) -> Widening:
-        """`kept` holds, for each of two chains, samples stacked with G times them; `region` is the object.
+        """`kept` holds, for each of two chains, samples stacked with G times them; `region` is the object."""
+        centre, pull = (
+            _mean([_mean(pairs) for pairs in kept]),
+            posterior.likelihood.projection / np.float32(posterior.sigma),
+        )
+        window = box_mean(box_mean(region[:, None].astype(np.float32), 3), 5)
+        shares = blocks.of(region[:, None]).mean((2, 3, 4, 5))
+        radius, each = _radius((blocks.depth, *region.shape[1:])), []
+        judged = np.flatnonzero(shares[:, 0])
+        for block in judged.tolist():
 
-        `members` are the components and the residuals of those that are to be judged.
-        """
-        radius = _radius(np.fft.fftfreq(region.shape[1]), np.fft.rfftfreq(region.shape[2]))
-        each = np.array([_member_bands(kept, posterior, region, own, radius) for own, _ in members])
-        shares = np.array([region[own].mean((1, 2)) for own, _ in members])
-        weights = shares / np.maximum(shares.sum(0), 1e-9)
-        bands = _Bands(*np.einsum("mfspb,ms->fspb", each, weights))
-        residual = sum(_residual_sums(residuals, posterior.sigma) for _, residuals in members)
-        factors = _variance_factors(bands, shares.sum(0), _band_sums(1.0, radius), *np.asarray(residual))
+            def own(*images: np.ndarray, block: int = block) -> np.ndarray:
+                return np.array([blocks.of(image)[block] for image in images])
+
+            shared = own(*centre), *own(pull), *own(posterior.column_weights[:, None, :, None]), *own(window)
+            first, second = (_Spectra.of((own(*pair) for pair in pairs), *shared) for pairs in kept)
+            each.append(_Bands.of(first, second, radius))
+        bands = _Bands(*np.einsum("kfspb,ks->fspb", each, shares[judged] / np.maximum(shares.sum(0), 1e-9)))
+        residual = np.sum([_residual_sums(one, posterior.sigma) for one in residuals], axis=0)
+        factors = _variance_factors(bands, shares.sum(0), _band_sums(1.0, radius), *residual)
+        factors **= 1 if blocks.depth == 1 else _VOLUME_STRENGTH
         gains = [[np.interp(radius, _CENTRES, np.sqrt(bands)) for bands in component] for component in factors]
-        return cls(np.array(gains, np.float32))
+        return cls(blocks, centre[0], np.array(gains, np.float32))
 
-    def __call__(self, sample: np.ndarray, centre: np.ndarray) -> np.ndarray:
-        """One member's sample, widened about its mean."""
-        return centre + np.fft.irfft2(self.gains * _spectrum(sample - centre), sample.shape[2:], norm="ortho")
+    def __call__(self, sample: np.ndarray) -> np.ndarray:
+        deviation = sample - self.centre
+        for block in self.blocks.of(deviation):
+            axes = _axes(block)
+            block[:] = np.fft.irfftn(self.gains * _spectrum(block), block.shape[axes[0] :], axes, norm="ortho")
+        return self.centre + deviation
 
 
 def spread_ratio(plain: np.ndarray, widened: np.ndarray) -> np.ndarray:

@@ -97,6 +97,11 @@ class Measurement:
         )
 
 
+def unit_for(peak: float) -> float:
+    """The unit that brings this largest sample near 1. It is a power of two, which rounds nothing."""
+    return 2.0 ** round(np.log2(peak or 1))
+
+
 def _coil_array(values: np.ndarray, name: str) -> np.ndarray:
     array = np.asarray(values)
     if array.dtype.kind not in "iufc":
@@ -129,7 +134,7 @@ def _read_kspace(kspace: np.ndarray, mask: np.ndarray | None, name: str) -> tupl
         raise ReconError(f"{name} holds NaN or infinite samples")
     if peak == 0:
         raise ReconError(f"every measured sample of {name} is zero")
-    unit = 2.0 ** round(np.log2(peak))  # a power of two rounds nothing
+    unit = unit_for(peak)
     return np.ascontiguousarray(kspace / unit, np.complex64), counts, unit
 
 

@@ -236,7 +236,6 @@ def test_help_loads_nothing_heavy():
     ("name", "cause"),
     [
         ("marge_mrd2.mrd", "MRD 2 format"),
-        ("spiral.h5", "not Cartesian"),
         ("protocol_only.h5", "hold no samples"),
         ("images_only.h5", "holds images, and no raw data"),
         ("ge_scanarchive.h5", "HDF5, but not ISMRMRD"),

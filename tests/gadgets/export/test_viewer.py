@@ -8,9 +8,11 @@ import h5py
 import numpy as np
 import pytest
 from selenium.webdriver.common.keys import Keys
+from selenium.webdriver.support.wait import WebDriverWait
 
 from gadgets.cli import main
 from gadgets.export import viewer_data
+from gadgets.offline.simulate import Protocol, write_simulation
 from gadgets.regions import Box, Circle, measure_result
 from tests.support.browser import Viewer, chromium
 from tests.support.results import finished_slice, header_xml, sampled_slice, with_series, write_slices
@@ -184,3 +186,16 @@ def test_a_result_of_the_first_release_opens(browser, tmp_path):
     images = stored(path, 1)
     assert value == pytest.approx(images[images.sum((1, 2)).argmax(), int(y), int(x)], abs=1e-4 * float(images.max()))
     assert not viewer.all("option[value=zero_filled]")[0].is_enabled() and viewer.complaints() == []
+
+
+def test_a_radial_cine_shows_its_spokes_and_plays(browser, tmp_path):
+    scan, page = tmp_path / "scan.h5", tmp_path / "out.html"
+    write_simulation(scan, Protocol(matrix=(32, 32), coils=2, trajectory="golden-angle", shots=8, phases=3))
+    assert main(["recon", str(scan), "-o", str(tmp_path / "out.h5"), "--report", "--max-steps", "20"]) == 0
+    viewer = Viewer(browser, page)
+    assert len(viewer.all(".pattern")) == 3
+    viewer["cine"].click()
+    for phase in (2, 1):
+        WebDriverWait(browser, 60, 0.01).until(lambda _, phase=phase: f"phase {phase}" in viewer["title"].text)
+    viewer["cine"].click()
+    assert viewer["cine"].text == "Play frames" and not viewer.complaints()

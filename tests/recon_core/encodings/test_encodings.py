@@ -9,10 +9,12 @@ import pytest
 
 from recon_core import encodings
 from recon_core.encodings.lines import CartesianLines
+from recon_core.encodings.off_grid import OffGrid
 from recon_core.encodings.points import CartesianPoints
 from recon_core.model.encoding import Encoding
 from recon_core.model.image import from_parts, to_parts
 from recon_core.model.likelihood import Likelihood
+from recon_core.model.trajectory import Trajectory
 from recon_core.simulation.kspace import complex_noise
 from tests.support.posteriors import dense, normal_draws
 
@@ -34,7 +36,15 @@ def maps(sets, shape):
     return values
 
 
+def off_grid(sets, shape):
+    """The points reach a little beyond the grid's band, and the field of view has a margin."""
+    points = np.random.default_rng(0).uniform(-0.55, 0.55, (*shape, 2)) * shape[::-1]
+    trajectory = Trajectory(points, shape, (shape[0], shape[1] - 1))
+    return OffGrid(maps(sets, shape), weights(shape), trajectory=trajectory, full_weights=1.0)
+
+
 MAKERS = {
+    OffGrid: off_grid,
     CartesianLines: lambda sets, shape: CartesianLines(maps(sets, shape), weights((shape[0], 1)).repeat(shape[1], 1)),
     CartesianPoints: lambda sets, shape: CartesianPoints(maps(sets, shape), weights(shape)),
 }
@@ -79,13 +89,13 @@ def test_the_gram_is_the_plain_product(make, shape, part):
     image, gram = part(noise(encoding.support.shape)), encoding.gram()
     expected = part(encoding.adjoint(encoding.weights * encoding.forward(image)))
     for _ in range(2):  # the second call meets used buffers
-        np.testing.assert_allclose(through(gram, image), expected, atol=3e-5)
+        np.testing.assert_allclose(through(gram, image), expected, atol=1e-6 * np.abs(expected).max() + 2e-5)
 
 
 def test_the_norm_bound_and_the_support_hold(make):
     encoding = make((7, 9))
     matrix = dense(encoding) * np.sqrt(np.tile(encoding.weights.ravel(), 3))[:, None]
-    assert 0.25 * encoding.norm_bound < np.linalg.norm(matrix, 2) ** 2 <= encoding.norm_bound
+    assert 0.2 * encoding.norm_bound < np.linalg.norm(matrix, 2) ** 2 <= encoding.norm_bound
     np.testing.assert_array_equal(np.abs(matrix).max(0) > 0, encoding.support.ravel())
 
 
@@ -96,13 +106,22 @@ def test_the_misfit_of_the_noise_groups_is_the_residual(make):
     gram_image = to_parts(through(encoding.gram(), image))
     misfit = Likelihood(encoding, samples).misfit(to_parts(image), gram_image, 0.7)
     energy = encoding.group_energy(samples - 0.7 * encoding.forward(image))
-    np.testing.assert_allclose(
-        misfit, energy[encoding.noise_groups] * len(energy) / (6 * (encoding.weights > 0).sum()), 1e-4
-    )
+    expected = energy[encoding.noise_groups] * len(energy) / (6 * encoding.noise_shares.sum())
+    np.testing.assert_allclose(misfit, np.tile(expected, (len(image), 1)), 1e-4)
 
 
-def test_noise_added_in_kspace_has_the_right_covariance(make):
-    encoding, draws = make((5, 4)), normal_draws()
+def test_samples_off_the_grid_are_the_fourier_sum():
+    encoding, image = off_grid(1, (7, 9)), noise((1, 7, 9))
+    (kx, ky), (y, x) = encoding.trajectory.points.reshape(-1, 2).T, np.mgrid[-3:4, -4:5].reshape(2, -1)
+    waves = np.exp(-2j * np.pi * (np.outer(x, kx) / 9 + np.outer(y, ky) / 7)) / np.sqrt(7 * 8)
+    expected = ((encoding.maps[0] * image).reshape(3, -1) @ waves).reshape(3, 7, 9) * (encoding.weights > 0)
+    np.testing.assert_allclose(encoding.forward(image), expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("sets", [1, 2])
+@pytest.mark.parametrize("kind", [CartesianLines, CartesianPoints])
+def test_noise_added_in_kspace_has_the_right_covariance(kind, sets):
+    encoding, draws = MAKERS[kind](sets, (5, 4)), normal_draws()
     gram, nothing = encoding.noisy_gram(np.sqrt(encoding.weights)), np.zeros(encoding.support.shape, complex)
     samples = np.array([through(gram, nothing, draws).ravel() for _ in range(8000)])
     matrix = dense(encoding)

@@ -7,21 +7,30 @@ import pytest
 import pywt
 
 from benchmarks.plain_gibbs import PlainGibbs
+from recon_core.encodings.off_grid import OffGrid
 from recon_core.inference.convergence import effective_sample_size
 from recon_core.inference.moments import Moments, chain_variances
+from recon_core.model.image import member_of
+from recon_core.model.likelihood import JointLikelihood, Likelihood
+from recon_core.model.posterior import Posterior
+from recon_core.model.trajectory import Trajectory
 from recon_core.priors.per_component import for_components
 from recon_core.priors.total_variation import TotalVariation
 from recon_core.priors.wavelet import WaveletSparsity
 from recon_core.samplers import split_gibbs
 from recon_core.samplers.langevin import Langevin
 from recon_core.samplers.split_gibbs import SplitGibbs
+from recon_core.simulation import radial_trajectory
+from recon_core.simulation.kspace import complex_noise
 from tests.support.posteriors import (
     GaussianPrior,
     draws,
     gaussian_posterior,
     gradient_lengths,
+    map_sets,
     metropolis,
     moments,
+    normal_draws,
     small_problem,
     start_chains,
 )
@@ -56,6 +65,30 @@ def test_langevin_matches_the_gaussian_closed_form(lines, sets):
     images = gaussian_draws(Langevin(), encoding, kspace, 20_000)
     assert effective_sample_size(images.real.reshape(1, len(images), -1)).min() > 2000
     assert_matches(images, *gaussian_posterior(encoding, kspace, 1, 1 / PRECISION), bias=0.015)
+
+
+@pytest.mark.parametrize("sets", [1, 2])
+def test_langevin_matches_the_closed_form_along_a_trajectory(sets):
+    points, shape = radial_trajectory(6, 3, golden=True), (6, 6)
+    weights = np.ones(points.shape[:2], np.float32)
+    encoding = OffGrid(map_sets(shape, 3, sets), weights, trajectory=Trajectory(points, shape, shape))
+    kspace = encoding.forward(np.full((sets, *shape), 2.0)) + complex_noise(
+        (3, *weights.shape), 1, np.random.default_rng(0)
+    )
+    images = gaussian_draws(Langevin(), encoding, kspace, 20_000)
+    assert_matches(images, *gaussian_posterior(encoding, kspace, 1, 1 / PRECISION))
+
+
+@pytest.mark.parametrize("sets", [1, 2])
+def test_each_member_of_a_joint_likelihood_matches_its_own_closed_form(sets):
+    problems = [small_problem(lines=lines, level=level, sets=sets) for lines, level in ((True, 3.0), (False, 8.0))]
+    likelihood = JointLikelihood([Likelihood(*problem) for problem in problems])
+    (chain,) = Langevin().start(
+        Posterior.of(likelihood, GaussianPrior(PRECISION)), [likelihood.projection], [normal_draws()]
+    )
+    images = draws(chain, 20_000)
+    for index, problem in enumerate(problems):
+        assert_matches(images[:, member_of(index, 2)], *gaussian_posterior(*problem, 1, 1 / PRECISION))
 
 
 def split_closed_form(encoding, kspace):
