@@ -13,7 +13,7 @@ from recon_core.errors import ReconError
 from recon_core.model.measurement import Measurement
 from recon_core.model.prior import Prior
 from recon_core.model.stack import Piece, Stack, kind_of_series, window_of
-from recon_core.numerics.fourier import resize
+from recon_core.numerics.fourier import resize, to_image
 from recon_core.result import Progress, Reconstruction
 from recon_core.settings import Settings
 
@@ -162,9 +162,13 @@ def solve_stack(
 
 def warm_up() -> None:
     """Import everything, and compile every kernel or load it from the disk cache."""
-    from recon_core.simulation import shepp_logan, simulate_kspace
+    from recon_core.simulation import radial_trajectory, sample_along, shepp_logan, simulate_kspace
 
     kspace = simulate_kspace(shepp_logan((24, 24)), coils=3, noise_std=1).kspace
     extras = {"prior": "learned", "contrast_recovery": True}
     for options in ({"map_sets": 2}, {"prior": "wavelet"}, {"sampler": "split-gibbs"}, extras):
         reconstruct(kspace, None, Settings(max_steps=40).updated(options))
+    points = radial_trajectory(24, 16)
+    spokes = sample_along(to_image(kspace), points)
+    reconstruct_frames([spokes] * 3, trajectory=[points] * 3, max_steps=20)
+    solve_stack(Stack((Measurement.of(kspace),) * 2, "planes", range(2)), Settings(max_steps=20))

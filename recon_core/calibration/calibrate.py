@@ -107,7 +107,7 @@ def find_coils(
         centre, width = source.kspace, block.shape[1]
     width = max(width, _LEAST_GUIDE_WIDTH)
     centre = mix_coils(mixing, resize(centre, np.minimum(counts.shape, width + 1).tolist()))
-    guide = smooth_image(resize(centre, counts.shape), width)
+    guide = smooth_image(centre, width, counts.shape)
     brightness = np.linalg.norm(guide, axis=0)
     brightness /= max(np.percentile(brightness, 99), 1e-30)
 

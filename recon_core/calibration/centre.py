@@ -11,7 +11,7 @@ from recon_core.model.measurement import Measurement
 from recon_core.model.trajectory import Trajectory
 from recon_core.numerics.fourier import centred, resize, to_kspace
 from recon_core.numerics.linear import conjugate_gradients
-from recon_core.numerics.nufft import density, fast_length, on_grid, toeplitz_gain
+from recon_core.numerics.nufft import density, on_grid, toeplitz_gain
 
 _LARGEST_RADIUS = 12  #: in cycles per nominal field of view, as all radii here
 _WIDEST_GAP = 0.75  # from any place to its nearest sample; a Cartesian grid has 0.71
@@ -40,7 +40,7 @@ def coarse_images(samples: np.ndarray, counts: np.ndarray, trajectory: Trajector
     """
     chosen = (counts > 0) & (np.linalg.norm(trajectory.nominal_points, axis=-1) <= radius)
     points, counts = trajectory.points[chosen], counts[chosen]
-    shape = [fast_length(math.ceil(2.4 * radius * wider)) for wider in np.divide(trajectory.shape, trajectory.nominal)]
+    shape = [4 * math.ceil(0.6 * radius * wider) for wider in np.divide(trajectory.shape, trajectory.nominal)]
     weights, lengths = counts / density(counts, points, shape), [2 * size for size in shape]
     gain = (toeplitz_gain(weights, points, shape, lengths) / math.prod(shape)).astype(np.float32)
     target = on_grid(samples[:, chosen] * weights, points, shape) / np.float32(math.sqrt(math.prod(shape)))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from recon_core.numerics.compiled import kernel
-from recon_core.numerics.fourier import to_image
+from recon_core.numerics.fourier import resize
 
 
 def _cubic_taps(coarse: int, fine: int, span: float) -> tuple[np.ndarray, np.ndarray]:
@@ -70,7 +70,15 @@ def interpolate(coarse: np.ndarray, shape: tuple[int, ...], spans: Sequence[floa
     return coarse
 
 
-def smooth_image(kspace: np.ndarray, width: int) -> np.ndarray:
-    """Low-resolution coil images from the central `width` samples, under a window that adds no ringing of its own."""
-    tapers = [np.clip(1 - np.abs(np.arange(size) - size // 2) / (width / 2), 0, 1) for size in kspace.shape[1:]]
-    return to_image(kspace * np.outer(*tapers).astype(np.float32))
+def smooth_image(kspace: np.ndarray, width: int, shape: Sequence[int] | None = None) -> np.ndarray:
+    """Low-resolution coil images from the central `width` samples, under a window that adds no ringing of its own.
+
+    They have the `shape` (y, x) given, or that of the k-space. So few samples are quicker to sum than to transform.
+    """
+    shape = shape or kspace.shape[1:]
+    centre, waves = resize(kspace, np.minimum(shape, width + 1).tolist()), []
+    for count, size in zip(centre.shape[1:], shape, strict=True):
+        steps, places = np.arange(count) - count // 2, np.arange(size) - size // 2
+        taper = np.clip(1 - np.abs(steps) / (width / 2), 0, 1) / np.sqrt(size)
+        waves.append((taper * np.exp(2j * np.pi * np.outer(places, steps) / size)).astype(np.complex64))
+    return waves[0] @ centre @ waves[1].T

@@ -62,7 +62,7 @@ def folds_over(
     overlap = _support(second, brightness.shape, spans) & bright
     if not any(_crosses_edge(bright, overlap, axis, spans[axis] > 1) for axis in (0, 1)):
         return False
-    guide = smooth_image(resize(block, second.values.shape), block.shape[1])
+    guide = smooth_image(block, block.shape[1], second.values.shape)
     with_one = _unexplained(project([first.maps], guide)[None], block)
     with_two = _unexplained(two_sets(first, second, guide, (1, 1)), block)
     fitted_noise = 2 * block[0].size * _support(second, second.values.shape, (1, 1)).mean()

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from recon_core.encodings.convolution import StripMaps
 from recon_core.model.encoding import Encoding
 from recon_core.numerics.compiled import kernel
 
@@ -31,6 +32,10 @@ class CoilEncoding(Encoding):
     weights: np.ndarray
     #: For two sets, (a, b) with axes (2, y, x): the image shown is the root sum of squares of x₁ + a x₂ and b x₂.
     display: np.ndarray | None = None
+
+    @cached_property
+    def strip_maps(self) -> StripMaps:
+        return StripMaps.of(self.maps)
 
     @cached_property
     def coil_power(self) -> np.ndarray:

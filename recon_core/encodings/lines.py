@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from recon_core.encodings.cartesian import Cartesian
-from recon_core.encodings.gram import Block, CartesianGram
+from recon_core.encodings.noisy_gram import Block, NoisyGram
 from recon_core.numerics.fourier import to_image
 
 _BLOCK_SAMPLES = 20_000  # a block's maps and its two buffers fill half of a 1 MB cache
@@ -16,8 +16,12 @@ _BLOCK_SAMPLES = 20_000  # a block's maps and its two buffers fill half of a 1 M
 class CartesianLines(Cartesian):
     """The weights are the same all along each line."""
 
-    def noisy_gram(self, spread: np.ndarray | None) -> CartesianGram:
-        return _LinesGram(self.maps, self.weights[:, :1], None if spread is None else spread[:, :1])
+    @property
+    def varying_weights(self) -> np.ndarray:
+        return self.weights[:, 0]
+
+    def noisy_gram(self, spread: np.ndarray) -> NoisyGram:
+        return _LinesGram(self.maps, self.weights[:, :1], spread[:, :1])
 
     @property
     def noise_groups(self) -> np.ndarray:
@@ -29,7 +33,7 @@ class CartesianLines(Cartesian):
         return (self.weights[lines] * power).sum(0)
 
 
-class _LinesGram(CartesianGram):
+class _LinesGram(NoisyGram):
     """Transforms along phase encoding only, a few columns at a time so that they stay in cache. Air is skipped."""
 
     axes = (2,)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from recon_core.encodings.cartesian import Cartesian
-from recon_core.encodings.gram import Block, CartesianGram
+from recon_core.encodings.noisy_gram import Block, NoisyGram
 
 _ROW_PADDING = 8  # keeps the rows of a 2-D transform off the same cache sets
 
@@ -13,11 +13,15 @@ _ROW_PADDING = 8  # keeps the rows of a 2-D transform off the same cache sets
 class CartesianPoints(Cartesian):
     """All samples share one noise level."""
 
-    def noisy_gram(self, spread: np.ndarray | None) -> CartesianGram:
+    @property
+    def varying_weights(self) -> np.ndarray:
+        return self.weights
+
+    def noisy_gram(self, spread: np.ndarray) -> NoisyGram:
         return _PointsGram(self.maps, self.weights, spread)
 
 
-class _PointsGram(CartesianGram):
+class _PointsGram(NoisyGram):
     """Transforms along both axes, one coil at a time."""
 
     axes = (1, 2)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,7 +19,7 @@ from recon_core.inference.response import Response
 from recon_core.inference.schedule import Schedule
 from recon_core.model.image import from_parts, member_of
 from recon_core.model.posterior import Posterior
-from recon_core.numerics.cores import usable_cores
+from recon_core.numerics.cores import Mapper, usable_cores
 from recon_core.numerics.draws import NormalDraws
 from recon_core.numerics.fourier import resample_nearest
 from recon_core.result import Progress
@@ -88,28 +87,29 @@ class View(NamedTuple):
     show: Callable[[np.ndarray], np.ndarray] = np.asarray
 
 
-def run_chains(problem: Problem, settings: Settings, progress: Progress | None = None) -> Run:
+def worthwhile_threads(problem: Problem, settings: Settings) -> int:
+    """One for each chain, unless the problem is small."""
+    first = problem.members[0]
+    size = len(first.likelihood.samples) * first.region[0].size * min(len(problem.members), 4)
+    return min(settings.threads or usable_cores(), CHAINS) if size >= _SMALLEST_THREADED else 1
+
+
+def run_chains(problem: Problem, settings: Settings, progress: Progress | None = None, spread: Mapper = map) -> Run:
     """Sample the problem's posterior."""
     sampler, members = problem.sampler, [problem.members[index] for index in problem.kept]
     seeds = np.random.SeedSequence(settings.seed, spawn_key=members[0].inspection.measurement.stream).spawn(CHAINS)
     draws = [NormalDraws(seed) for seed in seeds]
-    threads = min(settings.threads or usable_cores(), CHAINS)
-    if len(members[0].likelihood.samples) * members[0].region[0].size < _SMALLEST_THREADED // min(len(members), 4):
-        threads = 1
     views = [
         View(member.region[0], member.inspection.measurement.output_shape, own, member.likelihood.encoding.shown)
         for member, own in zip(members, (member_of(index, len(problem.members)) for index in problem.kept), strict=True)
     ]
-    with ThreadPoolExecutor(threads) as pool:
-        schedule = Schedule(settings.chosen_max_steps, settings.max_seconds, pool if threads > 1 else None, progress)
-        found = burn_in(
-            problem.posterior, sampler, problem.region, problem.noise_range, draws, schedule, settings.burn_in
-        )
-        discarded = schedule.steps
-        records = {chain: Record(found.chains[0], problem, settings) for chain in found.chains}
-        moments, stopped_by, error = gather_moments(
-            found.chains, settings, views, schedule, sampler.thinning, also=lambda chain: records[chain].add(chain)
-        )
+    schedule = Schedule(settings.chosen_max_steps, settings.max_seconds, spread, progress)
+    found = burn_in(problem.posterior, sampler, problem.region, problem.noise_range, draws, schedule, settings.burn_in)
+    discarded = schedule.steps
+    records = {chain: Record(found.chains[0], problem, settings) for chain in found.chains}
+    moments, stopped_by, error = gather_moments(
+        found.chains, settings, views, schedule, sampler.thinning, also=lambda chain: records[chain].add(chain)
+    )
     sampled = []
     for index, member, view, chains in zip(problem.kept, members, views, moments, strict=True):
         typical = np.float32(found.posterior.sigma) * from_parts(np.mean([one.rough_mean() for one in chains], axis=0))

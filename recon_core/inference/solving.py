@@ -5,13 +5,14 @@ from __future__ import annotations
 import time
 from dataclasses import replace
 
-from recon_core.inference.driver import Run, run_chains
+from recon_core.inference.driver import Run, run_chains, worthwhile_threads
 from recon_core.inference.problem import Problem, build_problem
 from recon_core.inference.summary import summarise
 from recon_core.model.measurement import Measurement
 from recon_core.model.prior import Prior
 from recon_core.model.stack import Stack
 from recon_core.numerics.blas import single_threaded_blas
+from recon_core.numerics.cores import mapper
 from recon_core.result import Progress, Reconstruction
 from recon_core.settings import Settings
 
@@ -28,12 +29,13 @@ def results_of(
     def attempt(work: Measurement | Stack, number: int) -> list[Reconstruction] | Measurement | Stack:
         """The results, or the work to try next. The chains' memory is free again when it returns."""
         problem = build_problem(work, settings, prior)
-        run = run_chains(problem, settings, progress)
-        seconds = time.monotonic() - started
-        has_time = settings.max_seconds is None or seconds * (1 + 1 / number) < settings.max_seconds
-        if number < _ATTEMPTS and has_time and (mended := _without_faults(problem, run)):
-            return replace(work, members=mended) if isinstance(work, Stack) else mended[0]
-        return summarise(problem, run, settings, seconds)
+        with mapper(worthwhile_threads(problem, settings)) as spread:
+            run = run_chains(problem, settings, progress, spread)
+            seconds = time.monotonic() - started
+            has_time = settings.max_seconds is None or seconds * (1 + 1 / number) < settings.max_seconds
+            if number < _ATTEMPTS and has_time and (mended := _without_faults(problem, run)):
+                return replace(work, members=mended) if isinstance(work, Stack) else mended[0]
+            return summarise(problem, run, settings, seconds, spread)
 
     with single_threaded_blas():
         number = 1

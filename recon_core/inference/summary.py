@@ -17,20 +17,23 @@ from recon_core.inference.response import Response, across_members, contrast_rec
 from recon_core.inference.widening import Blocks, Widening, spread_ratio
 from recon_core.model.image import magnitude, to_parts
 from recon_core.model.likelihood import Likelihood
+from recon_core.numerics.cores import Mapper
 from recon_core.numerics.fourier import resample_nearest
 from recon_core.result import Diagnostics, Reconstruction
 from recon_core.settings import Settings
 
 
-def summarise(problem: Problem, run: Run, settings: Settings, seconds: float) -> list[Reconstruction]:
+def summarise(
+    problem: Problem, run: Run, settings: Settings, seconds: float, each: Mapper = map
+) -> list[Reconstruction]:
     """The images and diagnostics of each kept member of a finished run."""
     kept, widening = [record.kept.items for record in run.records], None
     if problem.widens:
         count, residuals = len(problem.members), [sampled.residuals for sampled in run.members]
         blocks = Blocks(count, count if problem.kind == "planes" else 1)
-        widening = Widening.of(kept, run.posterior, problem.region, residuals, blocks)
-    samples = _Samples([pair[0] for pairs in kept for pair in pairs], widening)
-    wanted = _Samples(_asked_for(run, settings.posterior_samples), widening)
+        widening = Widening.of(kept, run.posterior, problem.region, residuals, blocks, each)
+    samples = _Samples([pair[0] for pairs in kept for pair in pairs], widening, each)
+    wanted = _Samples(_asked_for(run, settings.posterior_samples), widening, each)
     spreads = [_Spread(problem.members[sampled.index], sampled, samples, wanted) for sampled in run.members]
     results = [
         _result(spread, diagnostics, run.posterior.sigma, settings)
@@ -97,8 +100,8 @@ def _asked_for(run: Run, count: int) -> list[np.ndarray]:
 class _Samples:
     """Samples of all members, as the chains hold them and after any widening."""
 
-    def __init__(self, plain: list[np.ndarray], widening: Widening | None) -> None:
-        self.plain, self.widened = plain, list(map(widening, plain)) if widening else plain
+    def __init__(self, plain: list[np.ndarray], widening: Widening | None, each: Mapper) -> None:
+        self.plain, self.widened = plain, list(each(widening, plain)) if widening else plain
 
 
 class _Spread:

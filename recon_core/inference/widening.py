@@ -17,6 +17,7 @@ import numpy as np
 from recon_core.inference.residuals import Residuals
 from recon_core.model.posterior import Posterior
 from recon_core.numerics.boxes import box_mean
+from recon_core.numerics.cores import Mapper
 
 _EDGES = np.array([0.06, 0.1, 0.15, 0.22, 0.32, 0.45])  # between the bands, in cycles per pixel
 _CENTRES = np.array([0.045, 0.08, 0.125, 0.185, 0.27, 0.385, 0.6])
@@ -162,6 +163,7 @@ class Widening:
         region: np.ndarray,
         residuals: Sequence[Residuals],
         blocks: Blocks,
+        each: Mapper = map,
     ) -> Widening:
         """`kept` holds, for each of two chains, samples stacked with G times them; `region` is the object."""
         centre, pull = (
@@ -170,17 +172,18 @@ class Widening:
         )
         window = box_mean(box_mean(region[:, None].astype(np.float32), 3), 5)
         shares = blocks.of(region[:, None]).mean((2, 3, 4, 5))
-        radius, each = _radius((blocks.depth, *region.shape[1:])), []
-        judged = np.flatnonzero(shares[:, 0])
-        for block in judged.tolist():
+        radius, judged = _radius((blocks.depth, *region.shape[1:])), np.flatnonzero(shares[:, 0])
 
-            def own(*images: np.ndarray, block: int = block) -> np.ndarray:
+        def bands_of(block: int) -> _Bands:
+            def own(*images: np.ndarray) -> np.ndarray:
                 return np.array([blocks.of(image)[block] for image in images])
 
             shared = own(*centre), *own(pull), *own(posterior.column_weights[:, None, :, None]), *own(window)
-            first, second = (_Spectra.of((own(*pair) for pair in pairs), *shared) for pairs in kept)
-            each.append(_Bands.of(first, second, radius))
-        bands = _Bands(*np.einsum("kfspb,ks->fspb", each, shares[judged] / np.maximum(shares.sum(0), 1e-9)))
+            first, second = each(lambda pairs: _Spectra.of((own(*pair) for pair in pairs), *shared), kept)
+            return _Bands.of(first, second, radius)
+
+        weights = shares[judged] / np.maximum(shares.sum(0), 1e-9)
+        bands = _Bands(*np.einsum("kfspb,ks->fspb", [bands_of(block) for block in judged.tolist()], weights))
         residual = np.sum([_residual_sums(one, posterior.sigma) for one in residuals], axis=0)
         factors = _variance_factors(bands, shares.sum(0), _band_sums(1.0, radius), *residual)
         factors **= 1 if blocks.depth == 1 else _VOLUME_STRENGTH

@@ -75,6 +75,8 @@ def _inlined(function: Any, seen: set[object]) -> Iterator[str]:
             yield f"{name} = {value!r}"
         elif isinstance(value, numba().core.dispatcher.Dispatcher) and value.py_func not in seen:
             yield from _inlined(value.py_func, seen)
+        elif isinstance(value, numba().core.extending._Intrinsic):
+            yield _file_digest(inspect.getfile(value._defn))
 
 
 def _names(code: CodeType) -> Iterator[str]:

@@ -39,11 +39,6 @@ def on_grid(samples: np.ndarray, points: np.ndarray, shape: Sequence[int]) -> np
     return images.reshape(*samples.shape[: samples.ndim - points.ndim + 1], *shape).astype(np.complex64)
 
 
-def fast_length(least: int) -> int:
-    """A length from `least` up whose FFT is quick."""
-    return min(odd * 2 ** max(math.ceil(math.log2(least / odd)), 1) for odd in (1, 3, 5, 7, 9, 15, 25))
-
-
 def toeplitz_gain(weights: np.ndarray, points: np.ndarray, shape: Sequence[int], lengths: Sequence[int]) -> np.ndarray:
     """The real spectrum, uncentred on a grid of `lengths`, of the convolution on_grid(weights · at_points(image)).
 
@@ -53,9 +48,19 @@ def toeplitz_gain(weights: np.ndarray, points: np.ndarray, shape: Sequence[int],
     return np.fft.fft2(np.fft.ifftshift(response)).real
 
 
-def density(counts: np.ndarray, points: np.ndarray, shape: Sequence[int]) -> np.ndarray:
-    """The samples in a cell of k-space about each point: 1 on a Cartesian grid, 2 along a lone oversampled spoke."""
-    lengths = [2 * size for size in shape]
+def _blurred(values: np.ndarray, points: np.ndarray, shape: Sequence[int]) -> np.ndarray:
+    """The sum of the values within about a cell of each point, under a positive kernel of unit area."""
     tapers = [1 - np.abs(np.arange(2 * size) - size) / size for size in shape]
-    response = on_grid(counts, 2 * points, lengths) * np.outer(*tapers)
-    return np.maximum(at_points(response, 2 * points).real / math.prod(shape), 1)
+    response = on_grid(values, 2 * points, [2 * size for size in shape]) * np.outer(*tapers)
+    return at_points(response, 2 * points).real / math.prod(shape)
+
+
+def density(counts: np.ndarray, points: np.ndarray, shape: Sequence[int], refinements: int = 0) -> np.ndarray:
+    """The samples in a cell of k-space about each point: 1 on a Cartesian grid, 2 along a lone oversampled spoke.
+
+    Each refinement (Pipe and Menon, 1999) sharpens the peak at the centre, as gridding needs it.
+    """
+    result = np.maximum(_blurred(counts, points, shape), 1)
+    for _ in range(refinements):
+        result = np.maximum(result * _blurred(counts / result, points, shape), 1)
+    return result

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from recon_core.model.prior import Prior
 from recon_core.numerics.compiled import kernel
+from recon_core.numerics.lanes import LANES, transpose
 from recon_core.priors.per_component import pooled_statistics
 
 #: From the axes (plane, part, x, y) to (part, slice, across, along). `along` is never the short axis of a slab.
@@ -17,13 +18,47 @@ _TURNS = ((1, 2, 0, 3), (1, 3, 0, 2))
 
 
 @kernel
-def _add(source: np.ndarray, factor: np.float32, target: np.ndarray) -> None:
-    """target += factor · source, for views of four axes with any strides."""
-    for a in range(source.shape[0]):
-        for b in range(source.shape[1]):
-            for c in range(source.shape[2]):
-                for d in range(source.shape[3]):
-                    target[a, b, c, d] += factor * source[a, b, c, d]
+def _turn(image: np.ndarray, along_x: np.ndarray, along_y: np.ndarray) -> None:
+    """Copy a slab to the two other orientations."""
+    planes, _, columns, rows = image.shape
+    whole_columns, whole_rows = columns // LANES * LANES, rows // LANES * LANES
+    for plane, part in np.ndindex(image.shape[:2]):
+        source, first = image[plane, part], plane * columns
+        for x in range(columns):
+            values, target = source[x], along_y[part, x, plane]
+            for y in range(rows):
+                target[y] = values[y]
+            for y in range(whole_rows if x < whole_columns else 0, rows):
+                along_x[part, y, plane, x] = values[y]
+        for x in range(0, whole_columns, LANES):
+            for y in range(0, whole_rows, LANES):
+                transpose(source, x * rows + y, rows, along_x[part], y * planes * columns + first + x, planes * columns)
+
+
+@kernel
+def _add_turned(
+    planar: np.ndarray, along_x: np.ndarray, along_y: np.ndarray, spare: np.ndarray, out: np.ndarray
+) -> None:
+    """Add the mean of three gradients, two of them in the layouts of `_turn`. `spare` has axes (x, y)."""
+    planes, _, columns, rows = out.shape
+    whole_columns, whole_rows, third = columns // LANES * LANES, rows // LANES * LANES, np.float32(1 / 3)
+    for plane, part in np.ndindex(out.shape[:2]):
+        for x in range(0, whole_columns, LANES):
+            for y in range(0, whole_rows, LANES):
+                transpose(
+                    along_x[part], (y * planes + plane) * columns + x, planes * columns, spare, x * rows + y, rows
+                )
+        for x in range(columns):
+            first, second, other, target = (
+                planar[plane, part, x],
+                along_y[part, x, plane],
+                spare[x],
+                out[plane, part, x],
+            )
+            for y in range(whole_rows if x < whole_columns else 0, rows):
+                other[y] = along_x[part, y, plane, x]
+            for y in range(rows):
+                target[y] += third * (first[y] + second[y] + other[y])
 
 
 def _sheet(turned: np.ndarray) -> np.ndarray:
@@ -32,6 +67,16 @@ def _sheet(turned: np.ndarray) -> np.ndarray:
     Each slice's last plane then meets the next one's first, and not its own. Both lie in a slab's overlap.
     """
     return np.ascontiguousarray(turned).reshape(1, len(turned), -1, turned.shape[3])
+
+
+class _Workspace:
+    def __init__(self, prior: Prior, shape: tuple[int, ...]) -> None:
+        self.turned = [np.empty([shape[axis] for axis in turn], np.float32) for turn in _TURNS]
+        self.gradients = [np.empty(each, np.float32) for each in (shape, *(one.shape for one in self.turned))]
+        self.spare = np.empty(shape[2:], np.float32)
+        self.scratch = [
+            prior.workspace(each) for each in ((1, *shape[1:]), *(_sheet(one).shape for one in self.turned))
+        ]
 
 
 @dataclass(frozen=True)
@@ -46,25 +91,22 @@ class Orientations(Prior):
     def cooling(self) -> float:  # type: ignore[override]
         return self.prior.cooling
 
-    def workspace(self, shape: tuple[int, ...]) -> list[Any]:
-        sheets = [(1, shape[1], shape[turn[1]] * shape[0], shape[turn[3]]) for turn in _TURNS]
-        return [self.prior.workspace(each) for each in [(1, *shape[1:]), *sheets]]
+    def workspace(self, shape: tuple[int, ...]) -> _Workspace:
+        return _Workspace(self.prior, shape)
 
     def curvature(self) -> float:
         return self.prior.curvature()
 
-    def add_gradient(self, image: np.ndarray, out: np.ndarray, workspace: list[Any]) -> None:
-        third, gradient = np.float32(1 / 3), np.zeros_like(image)
-        for plane, result in zip(image[:, None], gradient[:, None], strict=True):
-            self.prior.add_gradient(plane, result, workspace[0])
-        gradient *= third
-        out += gradient
-        for turn, scratch in zip(_TURNS, workspace[1:], strict=True):
-            turned = image.transpose(turn)
-            sheet = _sheet(turned)
-            gradient[:] = 0
-            self.prior.add_gradient(sheet, gradient.reshape(sheet.shape), scratch)
-            _add(gradient.reshape(turned.shape).transpose(np.argsort(turn)), third, out)
+    def add_gradient(self, image: np.ndarray, out: np.ndarray, workspace: _Workspace) -> None:
+        (along_y, along_x), gradients = workspace.turned, workspace.gradients
+        _turn(image, along_x, along_y)
+        for gradient in gradients:
+            gradient.fill(0)
+        for plane, result in zip(image[:, None], gradients[0][:, None], strict=True):
+            self.prior.add_gradient(plane, result, workspace.scratch[0])
+        for turned, result, scratch in zip(workspace.turned, gradients[1:], workspace.scratch[1:], strict=True):
+            self.prior.add_gradient(_sheet(turned), _sheet(result), scratch)
+        _add_turned(gradients[0], gradients[2], gradients[1], workspace.spare, out)
 
     def forerunner(self) -> Self:
         return replace(self, prior=self.prior.forerunner())
@@ -72,10 +114,10 @@ class Orientations(Prior):
     def parameters(self) -> dict[str, float]:
         return self.prior.parameters()
 
-    def statistics(self, image: np.ndarray, region: np.ndarray, workspace: list[Any]) -> np.ndarray:
+    def statistics(self, image: np.ndarray, region: np.ndarray, workspace: _Workspace) -> np.ndarray:
         def each() -> Iterator[np.ndarray]:
-            yield pooled_statistics(self.prior, image, region, workspace[0])
-            for turn, scratch in zip(_TURNS, workspace[1:], strict=True):
+            yield pooled_statistics(self.prior, image, region, workspace.scratch[0])
+            for turn, scratch in zip(_TURNS, workspace.scratch[1:], strict=True):
                 sheet, where = (_sheet(array.transpose(turn)) for array in (image, region[:, None]))
                 yield self.prior.statistics(sheet, where[0], scratch)
 

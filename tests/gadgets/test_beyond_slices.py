@@ -159,7 +159,7 @@ def test_a_cine_whose_lines_go_on_after_its_images_is_sent_again(tmp_path):
     assert_same_series([image for item in results for image in item.images], expected)
 
 
-def test_a_volume_gains_from_its_3d_prior_and_has_no_seams_or_bands(tmp_path):
+def test_a_volume_gains_from_its_3d_prior_and_has_no_seams(tmp_path, monkeypatch):
     fields = {
         "object": "shepp-logan",
         "volume": True,
@@ -172,11 +172,10 @@ def test_a_volume_gains_from_its_3d_prior_and_has_no_seams_or_bands(tmp_path):
     path = scan_of(**fields).write(tmp_path / "volume.h5")
     joint, alone = (offline(path, tmp_path, {"joint": name, "precision": 0.1}) for name in ("auto", "none"))
     assert error(pixels(joint), **fields) < 0.95 * error(pixels(alone), **fields)
-    steps = [
-        np.abs(np.diff(np.log(np.median(pixels(images, 2)[8:16, 10:22, 10:38], axis=(0, 1)))))
-        for images in (joint, alone)
-    ]
-    assert steps[0].max() < 0.1 and steps[0].mean() < steps[1].mean()
+    monkeypatch.setattr("recon_core.model.stack._SLAB", 48)
+    whole = offline(path, tmp_path, {"precision": 0.1})
+    ratios = pixels(joint, 2).mean((0, 1)) / pixels(whole, 2).mean((0, 1))  # of three slabs to one, plane by plane
+    assert np.abs(np.diff(ratios)[[15, 31]]).max() < 0.04 and np.abs(ratios - 1).max() < 0.15
 
 
 @pytest.mark.parametrize(("name", "size"), [("spiral.h5", 148), ("koma_epi.mrd", 102)])

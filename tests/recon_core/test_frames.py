@@ -134,7 +134,7 @@ def test_the_gradient_across_frames_is_that_of_its_energy(kind):
 
 
 def test_the_three_orientations_add_up_to_one_prior():
-    slab = np.random.default_rng(0).standard_normal((5, 2, 7, 6))
+    slab = np.random.default_rng(0).standard_normal((5, 2, 35, 18))
     np.testing.assert_allclose(gradient(Orientations(GaussianPrior(0.3)), slab), 0.3 * slab, atol=1e-6)
 
 

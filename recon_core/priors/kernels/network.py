@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from recon_core.numerics.compiled import kernel
-from recon_core.numerics.libraries import fftw
+from recon_core.numerics.lanes import aligned_zeros
 from recon_core.numerics.vectors import SPAN, logarithm, packed, weighted_sums
 
 _MARGIN = 16
@@ -59,6 +59,7 @@ class Layers(NamedTuple):
 class Rings(NamedTuple):
     """One chain's scratch arrays. The last three have a leading axis of layers."""
 
+    taps: np.ndarray  #: the offsets of a convolution's terms
     image: np.ndarray
     responses: np.ndarray  #: z, of the filters
     energies: np.ndarray  #: of each group of filters, summed over three pixels along y
@@ -88,7 +89,8 @@ class Rings(NamedTuple):
             "forces": (depth, near, width),
         }
         padded = -(-length // max(SPAN, 32)) * 32 + 3 * _MARGIN  # an odd multiple of 16 spreads rows over the cache
-        return cls(**{name: fftw().zeros_aligned((*shape, padded), np.float32, n=64) for name, shape in shapes.items()})
+        taps = np.zeros(max(layers.hidden.shape[2], layers.entry.shape[1], 50), np.int64)
+        return cls(taps, **{name: aligned_zeros((*shape, padded)) for name, shape in shapes.items()})
 
 
 @kernel
@@ -238,7 +240,7 @@ def add_force(image: np.ndarray, layers: Layers, weight: np.float32, rings: Ring
     parts, columns, length = image.shape
     dilations, depth = layers.dilations, len(layers.biases)
     reach = _REACH + 1 + dilations.sum()  # from a pixel to the furthest term of the energy that it enters
-    taps = np.empty(max(layers.hidden.shape[2], layers.entry.shape[1], 50), np.int64)
+    taps = rings.taps
     near, kept = rings.outputs.shape[1], rings.slopes.shape[1]
     sums = rings.passing[1]
     for newest in range(-2 * reach, columns + 2 * reach):

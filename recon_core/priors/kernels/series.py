@@ -17,8 +17,13 @@ def cut_into_blocks(series: np.ndarray, mean: np.ndarray, shift: int, blocks: np
         values, means, (across, column) = series[frame, part, x], mean[part, x], divmod(x + shift, BLOCK)
         for down in range(blocks.shape[1]):
             first, target = down * BLOCK - shift, blocks[across, down, frame, part, column]
-            for row in range(max(-first, 0), min(BLOCK, len(values) - first)):
-                target[row] = values[first + row] - means[first + row]
+            if 0 <= first <= len(values) - BLOCK:  # a constant length compiles to one vector
+                own, own_means = values[first:], means[first:]
+                for row in range(BLOCK):
+                    target[row] = own[row] - own_means[row]
+            else:
+                for row in range(max(-first, 0), min(BLOCK, len(values) - first)):
+                    target[row] = values[first + row] - means[first + row]
 
 
 @kernel
@@ -28,8 +33,13 @@ def add_blocks(blocks: np.ndarray, shift: int, out: np.ndarray) -> None:
         values, (across, column) = out[frame, part, x], divmod(x + shift, BLOCK)
         for down in range(blocks.shape[1]):
             first, source = down * BLOCK - shift, blocks[across, down, frame, part, column]
-            for row in range(max(-first, 0), min(BLOCK, len(values) - first)):
-                values[first + row] += source[row]
+            if 0 <= first <= len(values) - BLOCK:
+                own = values[first:]
+                for row in range(BLOCK):
+                    own[row] += source[row]
+            else:
+                for row in range(max(-first, 0), min(BLOCK, len(values) - first)):
+                    values[first + row] += source[row]
 
 
 @kernel

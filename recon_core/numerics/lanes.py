@@ -1,0 +1,125 @@
+"""A type for compiled loops: 16 float32 values that are computed side by side, in the processor's vector registers.
+
+Indices count floats from the start of a contiguous array, and are not checked.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+
+from recon_core.numerics.libraries import numba
+
+LANES = 16
+_VECTOR, _INDEX = ir.VectorType(ir.FloatType(), LANES), ir.IntType(32)
+_types, _extending = numba().types, numba().extending
+
+
+class _LanesType(_types.Type):  # type: ignore[name-defined]
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+@_extending.register_model(_LanesType)
+class _LanesModel(_extending.models.PrimitiveModel):  # type: ignore[name-defined]
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _VECTOR)
+
+
+_LANES = _LanesType()
+
+
+def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
+    """A float32 array that starts on a cache line."""
+    size = math.prod(shape)
+    whole = np.zeros(size + LANES, np.float32)
+    return whole[-whole.ctypes.data // 4 % LANES :][:size].reshape(shape)
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, to: Any = _VECTOR) -> Any:
+    if kind.layout != "C" or kind.dtype != _types.float32:
+        raise TypeError(f"lanes need a contiguous float32 array, not {kind}")
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [index]), to.as_pointer())
+
+
+def _shuffled(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, LANES)(order))
+
+
+@_extending.intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, array, *arguments), align=4)
+
+    return _LANES(array, _types.intp), emit
+
+
+@_extending.intrinsic
+def store(typing: Any, array: Any, index: Any, values: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[2], _address(context, builder, array, *arguments[:2]), align=4)
+
+    return _types.void(array, _types.intp, _LANES), emit
+
+
+def _in_every_lane(builder: Any, value: Any) -> Any:
+    return _shuffled(builder, builder.insert_element(_VECTOR(None), value, _INDEX(0)), _VECTOR(None), [0] * LANES)
+
+
+@_extending.intrinsic
+def repeated(typing: Any, array: Any, index: Any) -> Any:
+    """One float of the array in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _in_every_lane(
+            builder, builder.load(_address(context, builder, array, arguments[0], arguments[1], ir.FloatType()))
+        )
+
+    return _LANES(array, _types.intp), emit
+
+
+@_extending.intrinsic
+def constant(typing: Any, value: Any) -> Any:
+    """A number in every lane."""
+    return _LANES(_types.float32), lambda context, builder, signature, arguments: _in_every_lane(builder, arguments[0])
+
+
+@_extending.intrinsic
+def transpose(typing: Any, source: Any, start: Any, stride: Any, target: Any, first: Any, step: Any) -> Any:
+    """Turn the square whose rows begin at start + row · stride into the one whose rows begin at first + row · step."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        def row(kind: Any, square: Any, number: int) -> Any:
+            array, origin, apart = square
+            return _address(context, builder, kind, array, builder.add(origin, builder.mul(apart, apart.type(number))))
+
+        rows, half = [builder.load(row(source, arguments[:3], n), align=4) for n in range(LANES)], LANES // 2
+        zips = [[offset + lane // 2 + LANES * (lane % 2) for lane in range(LANES)] for offset in (0, half)]
+        for _ in range(LANES.bit_length() - 1):
+            rows = [_shuffled(builder, rows[n], rows[n + half], order) for n in range(half) for order in zips]
+        for number, values in enumerate(rows):
+            builder.store(values, row(target, arguments[3:], number), align=4)
+
+    return _types.void(source, _types.intp, _types.intp, target, _types.intp, _types.intp), emit
+
+
+def _define(function: Callable[..., Any], instruction: str) -> None:
+    @_extending.type_callable(function)
+    def typed(context: Any) -> Any:
+        return lambda first, second: _LANES if first == second == _LANES else None
+
+    @_extending.lower_builtin(function, _LanesType, _LanesType)
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments, flags=["contract"])
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
