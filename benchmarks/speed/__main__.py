@@ -1,30 +1,39 @@
 """`python -m benchmarks.speed [PART ...]`. It needs an otherwise idle machine, and `bart` on PATH."""
 
-import argparse
+import shutil
 
 import recon_core
-from benchmarks.common import Report
-from benchmarks.speed import against_bart, samplers, scaling, step
+from benchmarks.common import Report, parser_with_data
+from benchmarks.speed import against_bart, exam, kinds, samplers, scaling, step
 
 PARTS = {
     "bart": against_bart.run,
+    "measured": kinds.measured,
+    "kinds": kinds.kinds,
+    "exam": exam.run,
     "step": step.run,
     "samplers": samplers.run,
     "workers": scaling.workers,
     "growth": scaling.growth,
+    "volume": scaling.volume,
 }
+_BESIDE_BART = ("bart", "measured", "kinds", "exam")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = parser_with_data(__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)} (default: all)")
-    parts = parser.parse_args().parts or list(PARTS)
+    arguments = parser.parse_args()
+    parts = arguments.parts or list(PARTS)
     if unknown := set(parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(unknown)}")
+    if shutil.which("bart") is None:
+        print(f"Skipped {', '.join(_BESIDE_BART)}: `bart` is not on PATH.\n")
+        parts = [part for part in parts if part not in _BESIDE_BART]
     recon_core.warm_up()
     report = Report("speed")
     for part in parts:
-        PARTS[part](report)
+        PARTS[part](report, arguments.data)
 
 
 main()

@@ -13,6 +13,7 @@ import numpy as np
 
 from benchmarks.common import COLIN27, available, colin27
 from gadgets.offline import simulate
+from gadgets.offline.protocol import OBJECTS
 from recon_core.numerics.fourier import resize, to_image, to_kspace
 
 PROTOCOL = simulate.Protocol(matrix=(256, 256), coils=8, acceleration=4, calibration=24, noise_scan=True)
@@ -23,7 +24,7 @@ def protocols() -> dict[str, simulate.Protocol]:
     """The reference case with each object that is at hand."""
     cases = {"Shepp-Logan": PROTOCOL}
     if available(COLIN27, "the brain"):
-        simulate.OBJECTS["colin27"] = colin27
+        OBJECTS["colin27"] = colin27
         cases["Colin27 brain"] = replace(PROTOCOL, object="colin27")
     return cases
 
@@ -58,3 +59,11 @@ def read_series(result: Path, index: int) -> np.ndarray:
 
     with h5py.File(result) as file:
         return np.squeeze(file[f"dataset/image_{index}/data"][:])
+
+
+def bart_seconds(folder: Path, sets: int = 1) -> tuple[float, float]:
+    """For maps and an image from the file `kspace`, on every core: with 100 iterations, and with BART's default 30."""
+    maps = seconds(run_quietly, ["bart", "ecalib", f"-m{sets}", "kspace", "maps"], folder)
+    image = ["-S", "-R", "W:3:0:0.004", "kspace", "maps", "image"]
+    long, short = (seconds(run_quietly, ["bart", "pics", f"-i{count}", *image], folder) for count in (100, 30))
+    return maps + long, maps + short

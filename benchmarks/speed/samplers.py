@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from pathlib import Path
 
 import numpy as np
 
@@ -61,7 +62,7 @@ def _sigpy_seconds(posterior: Posterior) -> float:
     return seconds(solve, 100)
 
 
-def run(report: Report) -> None:
+def run(report: Report, data: Path) -> None:
     small, large = (
         simulated_posterior(shape, 8, regular_lines_mask(shape, 4, centre=centre), TotalVariation(_WEIGHT))
         for shape, centre in ((_SMALL, 12), (_REFERENCE, 24))

@@ -23,7 +23,7 @@ def _peak_megabytes(process: psutil.Process) -> float:
     return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
-def _measure(scan: Path, result: Path, *options: str) -> tuple[float, float]:
+def measure(scan: Path, result: Path, *options: str) -> tuple[float, float]:
     """Seconds, and the largest peak of resident megabytes among the command and its workers."""
     started, peak = time.perf_counter(), 0.0
     with psutil.Popen(recon_command(scan, result, *options), stderr=subprocess.DEVNULL) as command:
@@ -43,22 +43,32 @@ def _scan_of(slices: int) -> Iterator[Path]:
         yield Path(folder, "scan.h5")
 
 
-def workers(report: Report) -> None:
+def workers(report: Report, data: Path) -> None:
     with _scan_of(50) as scan:
         results = [scan.with_name(f"result{count}.h5") for count in (1, 2)]
-        one, two = (_measure(scan, result, "--workers", str(count)) for count, result in enumerate(results, 1))
+        one, two = (measure(scan, result, "--workers", str(count)) for count, result in enumerate(results, 1))
         same = all(np.array_equal(*(read_series(result, index) for result in results)) for index in (1, 2))
     header = ["One worker, s", "Two workers, s", "Throughput ratio", "Same pixels", "Peak of a worker, MB"]
     report.table("Fifty slices", header, [[one[0], two[0], one[0] / two[0], "yes" if same else "NO", round(two[1])]])
 
 
-def growth(report: Report) -> None:
+def growth(report: Report, data: Path) -> None:
     """Chains have a fixed length here, so that every slice is the same work."""
     rows = []
     for slices, steps in ((1, 200), (1, 3000), (10, 60), (100, 60)):
         options = ["--precision", "0", "--max-steps", str(steps), *(["--workers", "2"] if slices > 1 else [])]
         with _scan_of(slices) as scan:
-            took, peak = _measure(scan, scan.with_name("result.h5"), *options)
+            took, peak = measure(scan, scan.with_name("result.h5"), *options)
             rows.append([slices, steps, round(scan.stat().st_size / 1e6), took, took / slices, round(peak)])
     header = ["Slices", "Steps", "Raw data, MB", "Time, s", "A slice, s", "Peak, MB"]
     report.table("Chain length and slices", header, rows)
+
+
+def volume(report: Report, data: Path) -> None:
+    """A short chain reaches the same peak as a long one."""
+    protocol = replace(PROTOCOL, object="brain", matrix=(192, 192), slices=96, volume=True, coils=16)
+    with tempfile.TemporaryDirectory() as folder:
+        write_simulation(scan := Path(folder, "scan.h5"), protocol)
+        options = ["--workers", "1", "--max-steps", "24", "--burn-in", "12", "--precision", "0"]
+        (_, peak), size = measure(scan, scan.with_name("result.h5"), *options), scan.stat().st_size / 1e6
+    report.table("A volume", ["Raw data, MB", "Peak, MB", "÷ raw data"], [[round(size), round(peak), peak / size]])

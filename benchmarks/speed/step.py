@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
@@ -48,7 +49,7 @@ def _bare_passes(shape: tuple[int, int], coils: int, lines: bool) -> Callable[[]
     return passes
 
 
-def run(report: Report) -> None:
+def run(report: Report, data: Path) -> None:
     rows = []
     for shape, coils, kind in _CASES:
         mask = regular_lines_mask(shape, 4) if kind == "lines" else sampling_mask("random", shape, 0.25, centre=24)

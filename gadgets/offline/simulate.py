@@ -26,8 +26,8 @@ _DWELL_US, _NOISE_DWELL_US = 5.0, 20.0
 _NOISE_SAMPLES = 2048
 
 
-def write_simulation(path: Path, protocol: Protocol, overwrite: bool = False) -> None:
-    """Write the scan. `dataset/truth` holds the magnitude to be found, as `truth` gives it."""
+def write_simulation(path: Path, protocol: Protocol, overwrite: bool = False, image: np.ndarray | None = None) -> None:
+    """Write the scan of `image`, or else of the protocol's `truth`. `dataset/truth` holds that magnitude."""
     from ismrmrd.hdf5 import acquisition_dtype, acquisition_header_dtype
 
     from gadgets.export.hdf5 import create_dataset_group, create_hdf5
@@ -35,11 +35,12 @@ def write_simulation(path: Path, protocol: Protocol, overwrite: bool = False) ->
     if path.is_dir():
         raise ReconError(f"{path} is a folder; name the file to write")
     check_targets([path], overwrite, is_replaceable=_is_simulation)
+    image = truth(protocol) if image is None else image
     with staged([path], overwrite, _is_simulation) as folder, create_hdf5(folder / path.name) as file:
         group = create_dataset_group(file, header_xml(protocol))
-        group.create_dataset("truth", data=truth(protocol), compression="gzip")
+        group.create_dataset("truth", data=image, compression="gzip")
         table = group.create_dataset("data", (0,), acquisition_dtype, maxshape=(None,))
-        lines = acquisitions(protocol)
+        lines = acquisitions(protocol, image)
         while batch := list(itertools.islice(lines, 256)):
             rows = np.zeros(len(batch), acquisition_dtype)
             for row, line in zip(rows, batch, strict=True):
@@ -87,12 +88,13 @@ def sampling_pattern(protocol: Protocol, repetition: int = 0) -> np.ndarray:
     return simulation.regular_lines_mask(shape, int(protocol.acceleration), centre=centre, offset=repetition).T
 
 
-def acquisitions(protocol: Protocol) -> Iterator[ismrmrd.Acquisition]:
+def acquisitions(protocol: Protocol, image: np.ndarray | None = None) -> Iterator[ismrmrd.Acquisition]:
     """The noise scan, then one slice after another. The noise is correlated between coils."""
     import ismrmrd
 
     generator = np.random.default_rng(protocol.seed)
-    objects = truth(protocol) * np.exp(1j * smooth_phase(protocol.matrix, 2.0, generator)).astype(np.complex64)
+    image = truth(protocol) if image is None else image
+    objects = image * np.exp(1j * smooth_phase(protocol.matrix, 2.0, generator)).astype(np.complex64)
     maps, mixing, counter = _sensitivities(protocol), noise_mixing(protocol.coils), itertools.count(1)
 
     def readout(signal: np.ndarray, dwell: float, points: np.ndarray | None = None) -> ismrmrd.Acquisition:

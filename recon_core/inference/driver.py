@@ -29,6 +29,7 @@ from recon_core.settings import Settings
 CHAINS = 2
 _SEGMENT = 20  # steps between looks at the clock
 _LEAST_SAMPLING = 60  # steps before the estimate of the error is believed
+_LONG_RUN = 100
 _PROBES = 256
 _KEPT = 16  # a chain ends with from half this many samples to all
 _SMALLEST_THREADED = 30_000  # coil pixels; below this, threads spend their time waiting for the interpreter
@@ -108,7 +109,13 @@ def run_chains(problem: Problem, settings: Settings, progress: Progress | None =
     discarded = schedule.steps
     records = {chain: Record(found.chains[0], problem, settings) for chain in found.chains}
     moments, stopped_by, error = gather_moments(
-        found.chains, settings, views, schedule, sampler.thinning, also=lambda chain: records[chain].add(chain)
+        found.chains,
+        settings,
+        views,
+        schedule,
+        sampler.thinning,
+        also=lambda chain: records[chain].add(chain),
+        retune=lambda: sampler.tune(found.chains, problem.region),
     )
     sampled = []
     for index, member, view, chains in zip(problem.kept, members, views, moments, strict=True):
@@ -126,11 +133,12 @@ def gather_moments(
     schedule: Schedule,
     thinning: int = 1,
     also: Callable[[Chain], None] | None = None,
+    retune: Callable[[], None] | None = None,
 ) -> tuple[list[list[Moments]], str, float]:
     """Gather moments until a budget, or the precision over the tissue of all views together, is reached.
 
     Returns them by view and chain, with what stopped the chains and the Monte Carlo error. `also` sees every sample
-    that counts.
+    that counts. `retune` is called whenever a long run goes on, since chains take time to show how wide they range.
     """
     gathered, tissues = [], []
     for view in views:
@@ -170,5 +178,7 @@ def gather_moments(
             return gathered, "precision", error
         if out_of_steps or out_of_time:
             return gathered, "steps" if out_of_steps else "time", error
+        if retune and sampled >= _LONG_RUN:
+            retune()
         growth = np.clip((error / precision) ** 1.8, 1.08, 2)  # short of the square law, so as not to overshoot
         check_at = discarded + thinning * math.ceil(sampled * growth / thinning)
