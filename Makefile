@@ -21,8 +21,8 @@ test-containers: $(VENV)/.base
 	docker/test-containers.sh
 
 benchmarks: $(VENV)/.dev
-	for name in speed coverage; do $(VENV)/bin/python -m benchmarks.$$name || exit; done
-	for name in quality lesion faults paper ensembles; do $(VENV)/bin/python -m benchmarks.$$name --data "$(DATA)" || exit; done
+	$(VENV)/bin/python -m benchmarks.coverage
+	for name in speed quality lesion faults trajectories joint paper ensembles; do $(VENV)/bin/python -m benchmarks.$$name --data "$(DATA)" || exit; done
 
 $(VENV)/bin/python:
 	$(PYTHON) -m venv $(VENV)

@@ -89,12 +89,14 @@ def _kept_of_one_frame(data: Path, acceleration: int, joint: str) -> list[object
     return cells
 
 
-def _volumes(report: Report) -> None:
+def _volume(shape: tuple[int, int, int]) -> list[object]:
     import nibabel
 
     volume: Any = nibabel.load(COLIN27)
-    truth = _shrunk(np.asarray(volume.dataobj).T, (72, 96, 80), 200).astype(np.float32)
-    protocol = simulate.Protocol(matrix=(96, 80), slices=72, volume=True, mask="random", acceleration=6, calibration=16)
+    truth = _shrunk(np.asarray(volume.dataobj).T, shape, 200).astype(np.float32)
+    protocol = simulate.Protocol(
+        matrix=shape[1:], slices=shape[0], volume=True, mask="random", acceleration=6, calibration=16
+    )
     rows, where, (canvas, axes) = [], inside(truth), figure(2, 3, (10, 8))
     with tempfile.TemporaryDirectory() as folder:
         simulate.write_simulation(Path(folder, "scan.h5"), protocol, image=truth[None])
@@ -102,12 +104,12 @@ def _volumes(report: Report) -> None:
             replay_file(Path(folder, "scan.h5"), Path(folder, f"{name}.h5"), Settings(joint=name), workers=None)
             mean, std = (read_series(Path(folder, f"{name}.h5"), index) for index in (1, 2))
             error = (mean - truth)[where]
-            rows.append([name, rms(error) / rms(truth[where]), np.mean(np.abs(error) < 1.645 * std[where])])
+            rows.append([rms(error) / rms(truth[where]), np.mean(np.abs(error) < 1.645 * std[where])])
             for axis, image, most in zip(panels, (mean, np.abs(mean - truth), std), (220, 20, 12), strict=True):
-                axis.imshow(image[36], cmap="gray" if most > 100 else "inferno", vmin=0, vmax=most)
-    table = [[name, f"{error:.4f}", error / rows[0][1], held] for name, error, held in rows]
-    report.table("A volume at R = 6", ["`joint`", "NRMSE", "÷ plane by plane", "90% coverage"], table)
+                axis.imshow(image[shape[0] // 2], cmap="gray" if most > 100 else "inferno", vmin=0, vmax=most)
     canvas.savefig(OUTPUT / "volume.png", dpi=90)
+    (alone, held_alone), (joint, held) = rows
+    return ["×".join(map(str, shape)), f"{joint:.4f}", joint / alone, held, held_alone]
 
 
 def main() -> None:
@@ -121,7 +123,8 @@ def main() -> None:
             "A change that lasts one frame: kept / in the next", header, on_every_core(_kept_of_one_frame, cases)
         )
     if available(COLIN27, "the volume"):
-        _volumes(report)
+        header = ["Matrix", "NRMSE", "÷ plane by plane", "90% coverage", "The same, plane by plane"]
+        report.table("A volume at R = 6", header, [_volume(shape) for shape in ((72, 96, 80), (128, 144, 128))])
 
 
 if __name__ == "__main__":

@@ -7,15 +7,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from recon_core.calibration.block import has_calibration
 from recon_core.model.measurement import Measurement
+from recon_core.numerics.fourier import centred
+
+_MERGED_LINES = 14
 
 
 def merged(frames: Sequence[Measurement]) -> Measurement:
     """All shots of the frames or, on a grid, the mean of each sample. It has the first frame's unit.
 
-    Lines of different frames show different objects, which coil maps would try to explain. So where the centre that all
-    frames have is enough to calibrate on, only that is kept.
+    Lines of different frames show different objects, which coil maps would try to explain. So beyond a few central
+    ones, only those that every frame has are kept.
     """
     first = frames[0]
     if len(frames) == 1:
@@ -31,9 +33,9 @@ def merged(frames: Sequence[Measurement]) -> Measurement:
             rejected=None,
         )
     counts = np.array([frame.kept_counts for frame in frames])
-    common = np.min([frame.counts for frame in frames], axis=0) > 0
-    if has_calibration(common):
-        counts *= common
+    is_used = np.min([frame.counts for frame in frames], axis=0) > 0
+    is_used[centred(min(_MERGED_LINES, len(is_used)), len(is_used))] = True
+    counts *= is_used
     total = sum(frame.kspace * (own * scale) for frame, own, scale in zip(frames, counts, scales, strict=True))
     kspace, measured = total / np.maximum(counts.sum(0), 1), counts.max(0) > 0
     return replace(first, kspace=kspace, counts=measured.astype(np.float32), rejected=None)

@@ -30,7 +30,9 @@ def summarise(
     kept, widening = [record.kept.items for record in run.records], None
     if problem.widens:
         count, residuals = len(problem.members), [sampled.residuals for sampled in run.members]
-        blocks = Blocks(count, count if problem.kind == "planes" else 1)
+        blocks = Blocks(count, 1, run.posterior.prior.parameters().get("frame_weight", 0.0))
+        if problem.kind == "planes":
+            blocks = Blocks(count, count, 1.0)
         widening = Widening.of(kept, run.posterior, problem.region, residuals, blocks, each)
     samples = _Samples([pair[0] for pairs in kept for pair in pairs], widening, each)
     wanted = _Samples(_asked_for(run, settings.posterior_samples), widening, each)

@@ -25,7 +25,6 @@ _LOWEST = 0.03  # below this lies the outline of the object, of which the prior 
 _LEAST_UNKNOWNS = 5.0  # that the data must decide in a band for it to be judged
 _LEAST_SEEN = 0.2  # a doubt is divided by the share that the data see, down to this
 _VARIANCE_RANGE = (0.7, 16.0)
-_VOLUME_STRENGTH = 0.5  # a power of the factors; at 1, the 90% intervals of simulated volumes hold 96%
 
 
 def _radius(shape: tuple[int, ...]) -> np.ndarray:
@@ -141,6 +140,8 @@ class Blocks(NamedTuple):
 
     members: int = 1
     depth: int = 1  #: members in a block
+    #: From 0 to 1: how tightly the members are tied. The test overstates the doubt in tied ones, so it counts less.
+    coupling: float = 0.0
 
     def of(self, image: np.ndarray) -> np.ndarray:
         """A view of parts (component, part, x, y) with axes (block, set, part, plane, x, y)."""
@@ -186,7 +187,7 @@ class Widening:
         bands = _Bands(*np.einsum("kfspb,ks->fspb", [bands_of(block) for block in judged.tolist()], weights))
         residual = np.sum([_residual_sums(one, posterior.sigma) for one in residuals], axis=0)
         factors = _variance_factors(bands, shares.sum(0), _band_sums(1.0, radius), *residual)
-        factors **= 1 if blocks.depth == 1 else _VOLUME_STRENGTH
+        factors **= 1 - blocks.coupling / 2
         gains = [[np.interp(radius, _CENTRES, np.sqrt(bands)) for bands in component] for component in factors]
         return cls(blocks, centre[0], np.array(gains, np.float32))
 

@@ -14,7 +14,7 @@ from recon_core.priors.kernels.series import BLOCK, add_bend, add_blocks, bend, 
 from recon_core.priors.per_component import pooled_statistics
 from recon_core.priors.weighted import WeightedPrior, sapg_step
 
-_RANK_WEIGHT, _RANK_WIDTH = 0.75, 0.5
+_RANK_WEIGHT, _RANK_WIDTH = 0.75, 0.4
 _BEND_WEIGHT, _BEND_WIDTH = 0.5, 1.5
 _PLAIN_CHANGE = 3.0  # in units of σ
 _SPATIAL_LOSS = 0.88  # of the 2-D prior's weight, where the frames are tied most tightly
@@ -63,7 +63,7 @@ class _Workspace(NamedTuple):
 class AcrossFrames(Prior):
     """U = share · Σ U₂(frame) + λ (0.75 · rank + 0.5 · bend), where the components are the frames.
 
-    rank = ½ Σ log det(0.5² I + C) over pixels and parts, for the covariance C between the frames of an 8×8 block
+    rank = ½ Σ log det(0.4² I + C) over pixels and parts, for the covariance C between the frames of an 8×8 block
     about its mean in time: neighbouring pixels change in few ways. Two tilings, half a block apart, count half each.
     bend = ½ Σ log(1.5² + the 3×3 mean of the squared second difference in time): most changes are gradual. Echoes have
     no such term. The more λ ties the frames, the smaller the share of the 2-D prior.

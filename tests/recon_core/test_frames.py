@@ -107,7 +107,7 @@ def energy(series, kind):
                     0.75
                     / 4
                     * block.shape[1]
-                    * np.linalg.slogdet(0.25 * np.eye(len(block)) + block @ block.T / block.shape[1])[1]
+                    * np.linalg.slogdet(0.16 * np.eye(len(block)) + block @ block.T / block.shape[1])[1]
                 )
     bends = {"cycle": np.roll(series, 1, 0) + np.roll(series, -1, 0) - 2 * series, "frames": np.diff(series, 2, axis=0)}
     if kind in bends:
