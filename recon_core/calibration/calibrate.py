@@ -13,7 +13,7 @@ from recon_core.calibration.compression import mix_coils, principal_coils
 from recon_core.calibration.espirit import espirit
 from recon_core.calibration.fine_grid import interpolate, project, smooth_image
 from recon_core.calibration.holes import with_holes_filled
-from recon_core.calibration.map_sets import folds_over, two_sets
+from recon_core.calibration.map_sets import folds_over, guided_set, two_sets
 from recon_core.calibration.noise import whitening
 from recon_core.calibration.shading import shading_of, strongest_coil
 from recon_core.calibration.weighting import Weighting, weighted_by_misfit
@@ -85,11 +85,15 @@ def calibrate(
 
 
 def find_coils(
-    measurement: Measurement, covariance: np.ndarray, virtual_coils: int | None, map_sets: int | None
+    measurement: Measurement,
+    covariance: np.ndarray,
+    virtual_coils: int | None,
+    map_sets: int | None,
+    is_pieced: bool = False,
 ) -> Coils:
-    """`covariance` is that of a sample of weight 1."""
+    """`covariance` is that of a sample of weight 1. The centre of k-space `is_pieced` from several frames, or shots."""
     if measurement.trajectory is not None:
-        map_sets = map_sets or 1  # a trajectory does not fold the object over
+        map_sets, is_pieced = map_sets or 1, True  # a trajectory does not fold the object over
     own = on_cartesian_grid(measurement)
     own, counts = replace(own, kspace=with_holes_filled(own)), own.counts
     source = own if own.reference is None else _at_the_scans_strength(on_cartesian_grid(own.reference), own)
@@ -117,7 +121,7 @@ def find_coils(
         maps, shading, display = maps / scale, np.zeros((len(maps), *counts.shape), complex), None
         shading[0] = 1 / scale
     else:
-        maps, is_covered = _find_maps(mix_coils(mixing, block), guide, brightness, spans, map_sets)
+        maps, is_covered = _find_maps(mix_coils(mixing, block), guide, brightness, spans, map_sets, is_pieced)
         shading, display = shading_of(maps, unmixing, strongest_coil(block))
         maps *= is_covered
     # Maps and shading come from all useful coils, so that keeping fewer does not change the intensity.
@@ -129,14 +133,24 @@ def find_coils(
 
 
 def _find_maps(
-    block: np.ndarray, guide: np.ndarray, brightness: np.ndarray, spans: Sequence[float], sets: int | None
+    block: np.ndarray,
+    guide: np.ndarray,
+    brightness: np.ndarray,
+    spans: Sequence[float],
+    sets: int | None,
+    is_pieced: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Unit maps (set, coil, y, x) with the guide's phase, and the pixels (y, x) that are not air."""
     if len(guide) == 1:
         return np.exp(1j * np.angle(guide[None])).astype(np.complex64), np.ones(brightness.shape, bool)
     first, second = espirit(block)
     has_two = folds_over(first, second, block, brightness, spans) if sets is None else sets == 2
-    maps = two_sets(first, second, guide, spans) if has_two else project([first.maps], guide, spans)[None]
+    if has_two:
+        maps = two_sets(first, second, guide, spans)
+    elif is_pieced:  # pieces that disagree raise the second eigenvalue, which leaves the first eigenvector arbitrary
+        maps = guided_set(first, second, guide, spans)[None]
+    else:
+        maps = project([first.maps], guide, spans)[None]
     eigenvalues = interpolate(first.values, brightness.shape, spans)
     return maps, (brightness >= _AIR_BRIGHTNESS) | (eigenvalues > _LEAST_EIGENVALUE)
 

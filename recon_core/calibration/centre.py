@@ -15,7 +15,7 @@ from recon_core.numerics.nufft import density, on_grid, toeplitz_gain
 
 _LARGEST_RADIUS = 12  #: in cycles per nominal field of view, as all radii here
 _WIDEST_GAP = 0.75  # from any place to its nearest sample; a Cartesian grid has 0.71
-_ITERATIONS, _RIDGE = 20, 1e-3
+_ITERATIONS, _RIDGE = 12, 1e-2
 
 
 def sampled_radius(trajectory: Trajectory, counts: np.ndarray) -> float:

@@ -25,6 +25,12 @@ _FIT_ITERATIONS = 15
 _EDGE_BRIGHTNESS = 0.3  # of the 99th percentile
 
 
+def guided_set(first: Eigenmaps, second: Eigenmaps, guide: np.ndarray, spans: Sequence[float]) -> np.ndarray:
+    """Maps (coil, y, x) that follow the guide within the span of both eigenvectors, where their eigenvalues agree."""
+    share = np.minimum(second.values / np.maximum(first.values, 1e-20), 1) ** _BLEND_POWER
+    return project([first.maps, share * second.maps], guide, spans)
+
+
 def two_sets(first: Eigenmaps, second: Eigenmaps, guide: np.ndarray, spans: Sequence[float]) -> np.ndarray:
     """Orthonormal sets (set, coil, y, x) on the grid of the low-resolution coil images `guide`.
 
@@ -32,8 +38,7 @@ def two_sets(first: Eigenmaps, second: Eigenmaps, guide: np.ndarray, spans: Sequ
     follows the guide within the span of both. The second is the rest of that span, with the phase that one fixed
     combination of coils sees.
     """
-    share = np.minimum(second.values / np.maximum(first.values, 1e-20), 1) ** _BLEND_POWER
-    main = project([first.maps, share * second.maps], guide, spans)
+    main = guided_set(first, second, guide, spans)
     vectors = (second.maps * second.values**_BLEND_POWER).reshape(len(guide), -1)
     typical = np.linalg.eigh(vectors @ vectors.conj().T)[1][:, -1, None, None]
     other = project([first.maps, second.maps], np.broadcast_to(typical, guide.shape), spans)

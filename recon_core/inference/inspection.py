@@ -101,7 +101,8 @@ def _noise(measurement: Measurement, settings: Settings) -> tuple[np.ndarray, st
     if measurement.rejected is not None and (sound := counts * ~measurement.rejected.any(1, keepdims=True)).any():
         counts = sound
     if given is not None:
-        can_tell = len(kspace) > 1 or measurement.columns is None  # one coil's plane has too little air to show noise
+        # With one coil, only a slice's lines have enough air to tell noise from signal.
+        can_tell = len(kspace) > 1 or (measurement.columns is None and points is None)
         gain = noise_gain(kspace, counts, given, points) if can_tell else 1.0
         differs = gain > LARGEST_NOISE_GAIN or _LEAST_NOISE_GAIN < gain < 1 / LARGEST_NOISE_GAIN
         return (gain**2 * given, "data", gain) if differs else (given, "noise scan", 1.0)

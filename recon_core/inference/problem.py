@@ -116,7 +116,7 @@ def _members_of(stack: Stack, settings: Settings) -> list[Member]:
         reference = measurements[0].reference or measurements[0]
         coils = [find_coils(replace(echo, reference=reference), *choices) for echo in measurements]
     else:
-        coils = [find_coils(merged(measurements), *choices)] * len(measurements)
+        coils = [find_coils(merged(measurements), *choices, is_pieced=True)] * len(measurements)
     sets = max(len(own.maps) for own in coils)
     return [
         Member.of(
