@@ -1,12 +1,13 @@
 """Radial and spiral scans in Python."""
 
+import re
+
 import numpy as np
 import pytest
 
 from recon_core import ReconError, reconstruct
 from recon_core.calibration.delays import Delays, gradient_delays, spoke_directions
 from recon_core.numerics.fourier import resize, to_image, to_kspace
-from recon_core.numerics.nufft import density, on_grid
 from recon_core.simulation import brain, radial_trajectory, sample_along, simulate_kspace, spiral_trajectory
 from recon_core.simulation.kspace import complex_noise
 
@@ -107,12 +108,8 @@ def test_refusals(points, options, cause):
         reconstruct(measured(points), **{"trajectory": points, **options})
 
 
-def test_measured_arms_that_disagree_do_not_darken_the_heart(shared):
+def test_maps_from_measured_arms_that_disagree_still_explain_most_of_the_signal(shared):
+    """With the first eigenvector alone, a third is unexplained and the heart is dark."""
     scan = np.load(shared / "data/noncartesian/spiral_cardiac_8ch.npz")
-    samples, points = scan["kspace"][..., :1400], scan["trajectory"][:, :1400]
-    result = reconstruct(samples, trajectory=points, output_shape=(128, 128), max_steps=100)
-    gridded = np.linalg.norm(
-        on_grid(samples / density(np.ones(points.shape[:2]), points, (128, 128), 2), points, (128, 128)), axis=0
-    )
-    heart = np.s_[60:74, 62:78]
-    assert 1 < result.mean[heart].mean() / (gridded[heart].mean() / 128) < 1.35  # gridding blurs it into the lungs
+    result = reconstruct(scan["kspace"], trajectory=scan["trajectory"], max_steps=100)
+    assert 10 < int(re.search(r"leaves (\d+)% of the signal", result.diagnostics.warnings[-1])[1]) < 25
