@@ -2,9 +2,9 @@
 
 import shutil
 
-import recon_core
 from benchmarks.common import Report, parser_with_data
 from benchmarks.speed import against_bart, exam, kinds, samplers, scaling, step
+from gadgets.commands.warm import warm
 
 PARTS = {
     "bart": against_bart.run,
@@ -30,7 +30,7 @@ def main() -> None:
     if shutil.which("bart") is None:
         print(f"Skipped {', '.join(_BESIDE_BART)}: `bart` is not on PATH.\n")
         parts = [part for part in parts if part not in _BESIDE_BART]
-    recon_core.warm_up()
+    warm()
     report = Report("speed")
     for part in parts:
         PARTS[part](report, arguments.data)
