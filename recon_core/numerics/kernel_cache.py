@@ -24,7 +24,7 @@ _caching: Any = importlib.import_module("numba.core.caching")
 def use_cache(compiled: object) -> None:
     """Give this cache to a function that Numba compiles. Anything else is left alone."""
     if isinstance(compiled, numba().core.dispatcher.Dispatcher):
-        compiled._cache = _Cache(compiled.py_func)
+        compiled._cache = _Cache(compiled.py_func, compiled.targetoptions)
 
 
 def _read_only(name: str) -> type:
@@ -44,7 +44,11 @@ def _say_compiling() -> None:
 
 
 class _Cache(_caching.FunctionCache):
-    """Numba watches only a kernel's own file. This cache also watches what it takes from other files."""
+    """Numba watches only a kernel's own file. This also watches its options and what it takes from other files."""
+
+    def __init__(self, function: object, options: dict[str, object]) -> None:
+        super().__init__(function)
+        self._options = repr(sorted(options.items()))
 
     def load_overload(self, signature: object, context: object) -> Any:
         found = None
@@ -59,7 +63,7 @@ class _Cache(_caching.FunctionCache):
             super().save_overload(signature, data)
 
     def _index_key(self, signature: object, codegen: object) -> tuple[object, ...]:
-        inlined = "\n".join(sorted(set(_inlined(self._py_func, set()))))
+        inlined = "\n".join([self._options, *sorted(set(_inlined(self._py_func, set())))])
         return (*super()._index_key(signature, codegen), hashlib.sha256(inlined.encode()).hexdigest())
 
 

@@ -81,7 +81,8 @@ def _virial(
     stiffness = columns[1, 0, 0]
     for x in range(image.shape[1]):
         column_differences(image, x, columns[0], squares)
-        stiffness[:] = squares
+        for y in range(len(squares)):
+            stiffness[y] = squares[y]
         _to_stiffness(stiffness, np.float32(1), width, logarithmic)
         for y in range(len(squares)):
             total += region[x, y] * squares[y] * stiffness[y]
