@@ -79,10 +79,10 @@ def build_problem(work: Measurement | Stack, settings: Settings, prior: Prior | 
         prior = PRIORS[name].load().from_settings(settings.updated(fixed))
     if stack is None:
         whole = for_components(prior, sets)
+    elif stack.kind == "planes":
+        whole = for_sets(Orientations(prior.for_volume()), sets)
     else:
-        whole = for_sets(
-            Orientations(prior) if stack.kind == "planes" else AcrossFrames.of(prior, stack.kind, len(members)), sets
-        )
+        whole = for_sets(AcrossFrames.of(prior, stack.kind, len(members)), sets)
     posterior, sampler = Posterior.of(likelihood, whole), SAMPLERS[settings.sampler].load().from_settings(settings)
     sampler.check(posterior)
     noise_range = _noise_range(members, likelihood, settings)

@@ -39,6 +39,10 @@ class Prior(ABC):
         """The prior under which the chains descend to their start: this one, or one with fewer false modes."""
         return self
 
+    def for_volume(self) -> Prior:
+        """The prior that a volume applies in each of its three orientations."""
+        return self
+
     def parameters(self) -> dict[str, float]:
         """The values to report. By convention "weight" is τ, the factor of U, and "width" is ε, in units of σ."""
         return {name: value for name, value in vars(self).items() if isinstance(value, float)}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -12,6 +12,8 @@ from recon_core.priors.weighted import WeightedPrior, sapg_step
 
 #: The range of ε, in units of σ. A smaller ε means a smaller step, so it falls only when the scan asks for it.
 SMALLEST_WIDTH, LARGEST_WIDTH = 0.3, 1.3
+#: A volume's neighbouring planes hold the noise down, so detail well below σ can be told from flat tissue.
+LARGEST_WIDTH_IN_VOLUME = 0.6
 LARGEST_WEIGHT = 2.0
 #: Tissue spans so many scales that plain SAPG leaves τ just above 1, where the prior hardly shrinks anything.
 #: Aiming this much higher lowered the error on measured scans; docs/model.md has the method.
@@ -33,6 +35,10 @@ class AdaptivePrior(WeightedPrior):
 
     weight: float = 1.5
     width: float = LARGEST_WIDTH
+    largest_width: float = LARGEST_WIDTH
+
+    def for_volume(self) -> Self:
+        return replace(self, largest_width=LARGEST_WIDTH_IN_VOLUME).with_estimates(width=LARGEST_WIDTH_IN_VOLUME)
 
     def workspace(self, shape: tuple[int, ...]) -> np.ndarray:
         return make_scratch()
@@ -56,8 +62,8 @@ class AdaptivePrior(WeightedPrior):
         if "weight" in self.fixed:
             return self
         virial, weight, width = max(float(statistics[0]), 1e-3), self.weight, self.width
-        if width == LARGEST_WIDTH or "width" in self.fixed:
+        if width == self.largest_width or "width" in self.fixed:
             weight = sapg_step(weight, virial / SHRINKAGE, gain, LARGEST_WEIGHT)
         if weight == LARGEST_WEIGHT:
-            width = float(np.clip(width * (weight * virial) ** (2 * gain), SMALLEST_WIDTH, LARGEST_WIDTH))
+            width = float(np.clip(width * (weight * virial) ** (2 * gain), SMALLEST_WIDTH, self.largest_width))
         return self.with_estimates(weight=weight, width=width)

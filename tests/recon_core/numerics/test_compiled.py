@@ -83,3 +83,10 @@ def test_with_no_writable_cache_it_compiles_and_says_so(tmp_path):
         [sys.executable, "-B", "-c", program], cwd=tmp_path, env=os.environ | blocked, capture_output=True, text=True
     )
     assert done.stdout == "8\n" and "compiling" in done.stderr
+
+
+def test_a_cached_kernel_follows_the_options_that_it_is_compiled_with(tmp_path):
+    (tmp_path / "leaf.py").write_text(LEAF)
+    use = "from leaf import leaf; print(leaf(4), len(leaf.stats.cache_hits))"
+    change = "from recon_core.numerics import compiled; compiled._OPTIONS['fastmath'] = False; "
+    assert [run(program, tmp_path) for program in (use, use, change + use)] == ["8 0", "8 1", "8 0"]
