@@ -1,6 +1,6 @@
 """AᴴWA as one compiled loop: the coil maps, a convolution by FFT, and the maps again. It is half the cost of a step.
 
-The image is cut into strips of 16 columns, which stay in the cache while they are transformed along y. If W varies
+The image is cut into strips of LANES columns, which stay in the cache while they are transformed along y. If W varies
 along kx too, each coil's strips are then turned, and transformed along x.
 """
 
@@ -13,13 +13,13 @@ import numpy as np
 
 from recon_core.numerics import lane_fft
 from recon_core.numerics.compiled import kernel
-from recon_core.numerics.lane_fft import POINT, SPARE, Plan, backward, forward
-from recon_core.numerics.lanes import LANES, aligned_zeros, load, repeated, store, transpose
+from recon_core.numerics.lane_fft import POINT, SPARE, Plan, backward, convolve, forward
+from recon_core.numerics.lanes import LANES, aligned_zeros, load, store, transpose
 
 
 @kernel
 def _gather(part: np.ndarray, left: int, top: int, rows: int, strip: np.ndarray, lane: int) -> None:
-    """Copy 16 columns of a part (x, y) to a strip; `lane` is 0 for the real part, and 16 for the imaginary one."""
+    """Copy columns of a part (x, y) to a strip; `lane` is 0 for the real part, and LANES for the imaginary one."""
     columns = min(LANES, len(part) - left)
     whole = rows // LANES * LANES if columns == LANES else 0
     for y in range(0, whole, LANES):
@@ -82,12 +82,7 @@ def _apply_along_y(
         sums[0, :used] = 0
         for coil in range(maps.shape[1]):
             _expand(images[0], maps[number, coil], used, fft.length, strip)
-            forward(strip, fft)
-            for point in range(fft.length):
-                factor = repeated(gain, point)
-                store(strip, POINT * point, factor * load(strip, POINT * point))
-                store(strip, POINT * point + LANES, factor * load(strip, POINT * point + LANES))
-            backward(strip, fft)
+            convolve(strip, fft, gain)
             _combine(strip, maps[number, coil], used, sums[0])
         for index, part in np.ndindex(used, image.shape[1]):
             _scatter(sums[0, index], LANES * part, left, corner[1], rows, out[index, part])
@@ -95,7 +90,7 @@ def _apply_along_y(
 
 @kernel
 def _filter_along_x(strips: np.ndarray, fft: Plan, gains: np.ndarray, turned: np.ndarray) -> None:
-    """Convolve one coil's strips along x, 16 values of ky at a time. `gains` has axes (those 16, kx, ky)."""
+    """Convolve one coil's strips along x, a block of LANES ky at a time. `gains` has axes (block, kx, ky)."""
     for block in range(len(gains)):
         for number, lane in np.ndindex(len(strips), 2):
             place = number * strips.shape[1] + LANES * (POINT * block + lane)

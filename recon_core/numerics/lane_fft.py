@@ -1,6 +1,6 @@
-"""Sixteen FFTs side by side, in place, for use inside a compiled loop.
+"""FFTs side by side, one in each lane of a vector, in place, for use inside a compiled loop.
 
-A strip holds, for each point, 16 real and then 16 imaginary parts. With a transform in each lane no value has to
+A strip holds, for each point, a vector of real parts and then one of imaginary parts. No value has to
 change lanes, and a convolution can leave the spectrum in scrambled order. That makes it about three times as fast as
 FFTW on the same data. The stages are those of Cooley and Tukey's mixed-radix transform, by decimation in frequency.
 """
@@ -135,10 +135,9 @@ def _odd_stage(strip: np.ndarray, fft: Plan, radix: int, span: int, backward: np
 
 
 @kernel
-def forward(strip: np.ndarray, fft: Plan) -> None:
-    """The spectrum, in the plan's `order`."""
+def _first_stages(strip: np.ndarray, fft: Plan, count: int) -> None:
     span, roots = fft.length, fft.roots
-    for radix in fft.radices:
+    for radix in fft.radices[:count]:
         span //= radix
         if radix % 2:
             _odd_stage(strip, fft, radix, span, np.bool_(False))
@@ -164,10 +163,11 @@ def forward(strip: np.ndarray, fft: Plan) -> None:
 
 
 @kernel
-def backward(strip: np.ndarray, fft: Plan) -> None:
-    """The adjoint of `forward`, which is its inverse times the length."""
+def _first_stages_back(strip: np.ndarray, fft: Plan, count: int) -> None:
     span, roots = 1, fft.roots
-    for radix in fft.radices[::-1]:
+    for radix in fft.radices[count:]:
+        span *= radix
+    for radix in fft.radices[:count][::-1]:
         stride = fft.length // (radix * span)
         if radix % 2:
             _odd_stage(strip, fft, radix, span, np.bool_(True))
@@ -194,3 +194,46 @@ def backward(strip: np.ndarray, fft: Plan) -> None:
                     _put(strip, at + 2 * span, _swapped(c))
                     _put(strip, at + 3 * span, _swapped(d))
         span *= radix
+
+
+@kernel
+def forward(strip: np.ndarray, fft: Plan) -> None:
+    """The spectrum, in the plan's `order`."""
+    _first_stages(strip, fft, len(fft.radices))
+
+
+@kernel
+def backward(strip: np.ndarray, fft: Plan) -> None:
+    """The adjoint of `forward`, which is its inverse times the length."""
+    _first_stages_back(strip, fft, len(fft.radices))
+
+
+@inlined
+def _scaled(value: tuple, gain: np.ndarray, point: int) -> tuple:
+    factor = repeated(gain, point)
+    return factor * value[0], factor * value[1]
+
+
+@kernel
+def convolve(strip: np.ndarray, fft: Plan, gain: np.ndarray) -> None:
+    """`forward`, a real gain for each point, and `backward`. An even last stage goes there and back in registers."""
+    last = fft.radices[-1] if fft.length % 2 == 0 else 1
+    stages = len(fft.radices) - (last > 1)
+    _first_stages(strip, fft, stages)
+    for at in range(0, fft.length, last):
+        if last == 4:
+            a, b, c, d = _four(_get(strip, at), _get(strip, at + 1), _get(strip, at + 2), _get(strip, at + 3))
+            a, b = _scaled(a, gain, at), _scaled(b, gain, at + 1)
+            c, d = _scaled(c, gain, at + 2), _scaled(d, gain, at + 3)
+            a, d, c, b = _four(a, b, c, d)
+            _put(strip, at + 1, b)
+            _put(strip, at + 2, c)
+            _put(strip, at + 3, d)
+        elif last == 2:
+            a, b = _two(_get(strip, at), _get(strip, at + 1))
+            a, b = _two(_scaled(a, gain, at), _scaled(b, gain, at + 1))
+            _put(strip, at + 1, b)
+        else:
+            a = _scaled(_get(strip, at), gain, at)
+        _put(strip, at, a)
+    _first_stages_back(strip, fft, stages)

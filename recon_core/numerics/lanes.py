@@ -1,4 +1,4 @@
-"""A type for compiled loops: 16 float32 values that are computed side by side, in the processor's vector registers.
+"""A type for compiled loops: float32 values that are computed side by side, in the processor's vector registers.
 
 Indices count floats from the start of a contiguous array, and are not checked.
 """
@@ -15,7 +15,14 @@ from llvmlite import ir
 
 from recon_core.numerics.libraries import numba
 
-LANES = 16
+
+def _lane_count() -> int:
+    """As many as fill a register of the processor that Numba compiles for. With more, a butterfly outgrows them all."""
+    features = numba().config.CPU_FEATURES
+    return 16 if "+avx512f" in (numba().core.codegen.get_host_cpu_features() if features is None else features) else 8
+
+
+LANES = _lane_count()
 _VECTOR, _INDEX = ir.VectorType(ir.FloatType(), LANES), ir.IntType(32)
 _types, _extending = numba().types, numba().extending
 

@@ -2,7 +2,7 @@
 
 It streams along x, with three columns of each intermediate in a small scratch array that stays in the first cache.
 A slot of that array holds up to six channels at a constant spacing; the helpers take the slots' offsets, and work on
-16 pixels at a time. Borders are periodic, as a Fourier image is.
+a vector of pixels at a time. Borders are periodic, as a Fourier image is.
 """
 
 from typing import Any
