@@ -30,6 +30,7 @@ CHAINS = 2
 _SEGMENT = 20  # steps between looks at the clock
 _LEAST_SAMPLING = 60  # steps before the estimate of the error is believed
 _LONG_RUN = 100
+_SAMPLES_IN_MEMORY = 3.5
 _PROBES = 256
 _KEPT = 16  # a chain ends with from half this many samples to all
 _SMALLEST_THREADED = 30_000  # coil pixels; below this, threads spend their time waiting for the interpreter
@@ -113,7 +114,7 @@ def run_chains(problem: Problem, settings: Settings, progress: Progress | None =
         settings,
         views,
         schedule,
-        sampler.thinning,
+        max(sampler.thinning, _thinning(found.chains[0], settings, schedule)),
         also=lambda chain: records[chain].add(chain),
         retune=lambda: sampler.tune(found.chains, problem.region),
     )
@@ -124,6 +125,13 @@ def run_chains(problem: Problem, settings: Settings, progress: Progress | None =
     return Run(
         found.posterior, sampled, schedule.steps, discarded, stopped_by, error, found.residual, [*records.values()]
     )
+
+
+def _thinning(chain: Chain, settings: Settings, schedule: Schedule) -> int:
+    """A slow chain's samples are too alike to be worth counting each, unless a budget may leave few of them."""
+    if settings.max_seconds or schedule.max_steps - schedule.steps < 4 * _LONG_RUN:
+        return 1
+    return next((steps for steps in (4, 2) if steps * _SAMPLES_IN_MEMORY <= chain.memory), 1)
 
 
 def gather_moments(

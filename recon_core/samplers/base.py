@@ -26,6 +26,7 @@ class Chain(ABC):
     """A Markov chain. It is the only thing that changes while sampling, and only one thread uses it at a time."""
 
     motion: Motion | None = None
+    memory = 1.0  #: about how many steps it takes to forget a sample
     data_weight = 1.0  #: of a sample in the density that the chain really samples
 
     def __init__(self, posterior: Posterior, start: np.ndarray) -> None:

@@ -133,3 +133,4 @@ class Langevin(Sampler):
         spread = float(np.std((chains[0].image - chains[1].image).swapaxes(0, 1)[:, region])) / math.sqrt(2)
         for chain in chains:
             chain.friction = min(max(_FRICTION_TIMES_SPREAD / max(spread, 1e-6), 0.02), 0.5)
+            chain.memory = 1 / (chain.friction * chain.motion.step) if chain.motion else 1.0
