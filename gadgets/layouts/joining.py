@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from gadgets.images.series import SERIES
 from gadgets.layouts.base import Plan
+from gadgets.layouts.seams import without_seams
 from recon_core.numerics.fourier import resize
 from recon_core.result import Diagnostics, Reconstruction
 
@@ -22,6 +23,8 @@ _TYPICAL = (
 
 def join(plan: Plan, results: Sequence[Reconstruction], axis: int) -> Reconstruction:
     """The results are the planes across this axis of (z, y, x), counted from the end."""
+    if plan.settings.couples:
+        results = without_seams(results)
     pixels, size = _stacked_pixels(results, axis, plan.shape), plan.settings.lesion_size
     if len(results) == 1:
         return Reconstruction(diagnostics=results[0].diagnostics, **pixels)
