@@ -142,3 +142,12 @@ def test_further_series_change_neither_the_image_nor_the_map():
     assert np.array_equal(plain.mean, full.mean) and np.array_equal(plain.std, full.std)
     assert full.contrast_recovery.shape == full.zero_filled.shape == (64, 50)
     assert plain.contrast_recovery is None and "faintest_lesion" not in plain.diagnostics.figures()
+
+
+def test_a_slow_chain_gives_the_same_map_from_a_share_of_its_samples(monkeypatch):
+    def spread():
+        return white_scan(30, 30, precision=0, max_steps=3000, burn_in=500)[1].std
+
+    thinned = spread()
+    monkeypatch.setattr("recon_core.inference.driver._SAMPLES_IN_MEMORY", np.inf)
+    assert 0 < np.sqrt(np.mean((thinned / spread() - 1) ** 2)) < 0.01
