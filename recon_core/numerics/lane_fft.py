@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,8 @@ from recon_core.numerics.compiled import inlined, kernel
 from recon_core.numerics.lanes import LANES, load, repeated, store
 
 POINT = 2 * LANES  #: floats of one point of a strip
-_RADICES = (13, 11, 7, 5, 3, 4, 2)
-SPARE = max(_RADICES)  #: points of scratch space that a strip needs after its own
+_STAGE_COSTS = {13: 13, 11: 11, 7: 7, 5: 3, 3: 2, 4: 2, 2: 2}  # by radix, in the order of the stages
+SPARE = max(_STAGE_COSTS)  #: points of scratch space that a strip needs after its own
 
 
 class Plan(NamedTuple):
@@ -30,7 +30,7 @@ class Plan(NamedTuple):
 
 def _factors(length: int) -> list[int] | None:
     radices = []
-    for radix in _RADICES:
+    for radix in _STAGE_COSTS:
         while length % radix == 0:
             radices.append(radix)
             length //= radix
@@ -39,7 +39,7 @@ def _factors(length: int) -> list[int] | None:
 
 def _cost(length: int) -> float:
     radices = _factors(length)
-    return math.inf if radices is None else length * (4 + sum(max(radix, 2) if radix % 2 else 2 for radix in radices))
+    return math.inf if radices is None else length * (4 + sum(_STAGE_COSTS[radix] for radix in radices))
 
 
 def quickest_length(least: int) -> int:
@@ -98,9 +98,83 @@ def _four(a: tuple, b: tuple, c: tuple, d: tuple) -> tuple:
     return first, (less[0] + more[1], less[1] - more[0]), third, (less[0] - more[1], less[1] + more[0])
 
 
+@inlined
+def _take(strip: np.ndarray, point: int, roots: np.ndarray, twiddle: int, backward: np.bool_) -> tuple:
+    """An input of an odd butterfly. Its twiddles come before it on the way back, and after it on the way there."""
+    return _turned(_swapped(_get(strip, point)), roots, twiddle) if backward else _get(strip, point)
+
+
+@inlined
+def _give(strip: np.ndarray, point: int, value: tuple, roots: np.ndarray, twiddle: int, backward: np.bool_) -> None:
+    _put(strip, point, _swapped(value) if backward else _turned(value, roots, twiddle))
+
+
+@inlined
+def _plus(total: tuple, factor: Any, value: tuple) -> tuple:
+    return total[0] + factor * value[0], total[1] + factor * value[1]
+
+
+@inlined
+def _pair(even: tuple, odd: tuple) -> tuple:
+    """even ± i · odd"""
+    return (even[0] - odd[1], even[1] + odd[0]), (even[0] + odd[1], even[1] - odd[0])
+
+
+@kernel
+def _stage_of_three(strip: np.ndarray, fft: Plan, span: int, backward: np.bool_) -> None:
+    roots, stride, unit = fft.roots, fft.length // (3 * span), fft.length // 3
+    cosine, sine = repeated(roots, 2 * unit), repeated(roots, 2 * unit + 1)
+    for first in range(0, fft.length, 3 * span):
+        for at in range(first, first + span):
+            twiddle = (at - first) * stride
+            origin = _swapped(_get(strip, at)) if backward else _get(strip, at)
+            plus, minus = _two(
+                _take(strip, at + span, roots, twiddle, backward),
+                _take(strip, at + 2 * span, roots, 2 * twiddle, backward),
+            )
+            total = _two(origin, plus)[0]
+            _put(strip, at, _swapped(total) if backward else total)
+            a, b = _pair(_plus(origin, cosine, plus), (sine * minus[0], sine * minus[1]))
+            _give(strip, at + span, a, roots, twiddle, backward)
+            _give(strip, at + 2 * span, b, roots, 2 * twiddle, backward)
+
+
+@kernel
+def _stage_of_five(strip: np.ndarray, fft: Plan, span: int, backward: np.bool_) -> None:
+    roots, stride, unit = fft.roots, fft.length // (5 * span), fft.length // 5
+    for first in range(0, fft.length, 5 * span):
+        for at in range(first, first + span):
+            twiddle = (at - first) * stride
+            origin = _swapped(_get(strip, at)) if backward else _get(strip, at)
+            plus, minus = _two(
+                _take(strip, at + span, roots, twiddle, backward),
+                _take(strip, at + 4 * span, roots, 4 * twiddle, backward),
+            )
+            inner_plus, inner_minus = _two(
+                _take(strip, at + 2 * span, roots, 2 * twiddle, backward),
+                _take(strip, at + 3 * span, roots, 3 * twiddle, backward),
+            )
+            total = _two(origin, _two(plus, inner_plus)[0])[0]
+            _put(strip, at, _swapped(total) if backward else total)
+            for k in range(1, 3):
+                root, inner = 2 * k * unit, 4 * k * unit
+                even = _plus(_plus(origin, repeated(roots, root), plus), repeated(roots, inner), inner_plus)
+                sine = repeated(roots, root + 1)
+                a, b = _pair(even, _plus((sine * minus[0], sine * minus[1]), repeated(roots, inner + 1), inner_minus))
+                _give(strip, at + k * span, a, roots, k * twiddle, backward)
+                _give(strip, at + (5 - k) * span, b, roots, (5 - k) * twiddle, backward)
+
+
 @kernel
 def _odd_stage(strip: np.ndarray, fft: Plan, radix: int, span: int, backward: np.bool_) -> None:
-    """Points n and radix − n share their cosines and sines, so their sums and differences are taken first."""
+    """Points n and radix − n share their cosines and sines, so their sums and differences are taken first.
+
+    Those of three and five points stay in registers; more go through the strip's scratch space.
+    """
+    if radix == 3:
+        return _stage_of_three(strip, fft, span, backward)
+    if radix == 5:
+        return _stage_of_five(strip, fft, span, backward)
     roots, spare, half = fft.roots, fft.length, radix // 2
     stride, unit = fft.length // (radix * span), fft.length // radix
     for first in range(0, fft.length, radix * span):
@@ -109,29 +183,23 @@ def _odd_stage(strip: np.ndarray, fft: Plan, radix: int, span: int, backward: np
             origin = _swapped(_get(strip, at)) if backward else _get(strip, at)
             total = origin
             for n in range(1, half + 1):
-                a, b = _get(strip, at + n * span), _get(strip, at + (radix - n) * span)
-                if backward:
-                    a, b = _turned(_swapped(a), roots, n * twiddle), _turned(_swapped(b), roots, (radix - n) * twiddle)
-                plus, minus = _two(a, b)
+                plus, minus = _two(
+                    _take(strip, at + n * span, roots, n * twiddle, backward),
+                    _take(strip, at + (radix - n) * span, roots, (radix - n) * twiddle, backward),
+                )
                 _put(strip, spare + n, plus)
                 _put(strip, spare + half + n, minus)
-                total = total[0] + plus[0], total[1] + plus[1]
+                total = _two(total, plus)[0]
             _put(strip, at, _swapped(total) if backward else total)
             for k in range(1, half + 1):
                 even, odd, index = origin, _two(origin, origin)[1], 0
                 for n in range(1, half + 1):
                     index += k if index + k < radix else k - radix
-                    cosine, sine = repeated(roots, 2 * index * unit), repeated(roots, 2 * index * unit + 1)
-                    plus, minus = _get(strip, spare + n), _get(strip, spare + half + n)
-                    even = even[0] + cosine * plus[0], even[1] + cosine * plus[1]
-                    odd = odd[0] - sine * minus[1], odd[1] + sine * minus[0]
-                a, b = _two(even, odd)
-                _put(strip, at + k * span, _swapped(a) if backward else _turned(a, roots, k * twiddle))
-                _put(
-                    strip,
-                    at + (radix - k) * span,
-                    _swapped(b) if backward else _turned(b, roots, (radix - k) * twiddle),
-                )
+                    even = _plus(even, repeated(roots, 2 * index * unit), _get(strip, spare + n))
+                    odd = _plus(odd, repeated(roots, 2 * index * unit + 1), _get(strip, spare + half + n))
+                a, b = _pair(even, odd)
+                _give(strip, at + k * span, a, roots, k * twiddle, backward)
+                _give(strip, at + (radix - k) * span, b, roots, (radix - k) * twiddle, backward)
 
 
 @kernel
