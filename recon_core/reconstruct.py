@@ -13,7 +13,7 @@ from recon_core.errors import ReconError
 from recon_core.model.measurement import Measurement
 from recon_core.model.prior import Prior
 from recon_core.model.stack import Piece, Stack, kind_of_series, window_of
-from recon_core.numerics.fourier import resize, to_image
+from recon_core.numerics.fourier import resize, to_image, to_kspace
 from recon_core.result import Progress, Reconstruction
 from recon_core.settings import Settings
 
@@ -168,6 +168,8 @@ def warm_up() -> None:
     extras = {"prior": "learned", "contrast_recovery": True}
     for options in ({"map_sets": 2}, {"prior": "wavelet"}, {"sampler": "split-gibbs"}, extras):
         reconstruct(kspace, None, Settings(max_steps=40).updated(options))
+    in_air = np.pad(np.ones((8, 8)), 12)
+    reconstruct(to_kspace(100 * in_air), sensitivities=in_air, noise_std=1, max_steps=20)
     points = radial_trajectory(24, 16)
     spokes = sample_along(to_image(kspace), points)
     reconstruct_frames([spokes] * 3, trajectory=[points] * 3, max_steps=20)

@@ -20,6 +20,7 @@ from recon_core.model.posterior import Posterior
 from recon_core.model.prior import Prior
 from recon_core.model.stack import Kind, Stack
 from recon_core.priors.across_frames import AcrossFrames
+from recon_core.priors.boxed import in_box
 from recon_core.priors.orientations import Orientations
 from recon_core.priors.per_component import for_components, for_sets
 from recon_core.samplers.base import Sampler
@@ -83,12 +84,15 @@ def build_problem(work: Measurement | Stack, settings: Settings, prior: Prior | 
         whole = for_sets(Orientations(prior.for_volume()), sets)
     else:
         whole = for_sets(AcrossFrames.of(prior, stack.kind, len(members)), sets)
+    kept = stack.kept if stack else range(1)
+    region = _region(members, kept)
+    if prior.is_local:
+        whole = in_box(whole, ((likelihood.air_precision == 0) | region).any(0))
     posterior, sampler = Posterior.of(likelihood, whole), SAMPLERS[settings.sampler].load().from_settings(settings)
     sampler.check(posterior)
     noise_range = _noise_range(members, likelihood, settings)
     if given:
         noise_range = replace(noise_range, held=given.noise_std / members[0].inspection.thermal_sigma)
-    kept = stack.kept if stack else range(1)
     return Problem(
         members=members,
         kept=kept,
@@ -96,7 +100,7 @@ def build_problem(work: Measurement | Stack, settings: Settings, prior: Prior | 
         posterior=posterior,
         sampler=sampler,
         prior_name=name,
-        region=_region(members, kept),
+        region=region,
         noise_range=noise_range,
         widens=prior.widens if settings.widening is None else settings.widening,
         prior_digest=getattr(prior, "digest", None),

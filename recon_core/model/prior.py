@@ -22,6 +22,8 @@ class Prior(ABC):
     cooling: ClassVar[float] = 0.75
     #: What `widening = auto` means for this prior.
     widens: ClassVar[bool] = False
+    #: U is the same at every place and ties only near neighbours, so the air far from the object can go without it.
+    is_local: ClassVar[bool] = False
 
     @abstractmethod
     def curvature(self) -> float:

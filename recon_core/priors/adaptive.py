@@ -32,6 +32,7 @@ class AdaptivePrior(WeightedPrior):
 
     couples = ("x", "y")
     widens = True
+    is_local = True
 
     weight: float = 1.5
     width: float = LARGEST_WIDTH

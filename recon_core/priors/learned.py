@@ -30,6 +30,7 @@ class LearnedPrior(Prior):
     """
 
     widens = True
+    is_local = True
 
     layers: Layers = field(repr=False)
     digest: str = ""

@@ -90,3 +90,22 @@ def test_a_cached_kernel_follows_the_options_that_it_is_compiled_with(tmp_path):
     use = "from leaf import leaf; print(leaf(4), len(leaf.stats.cache_hits))"
     change = "from recon_core.numerics import compiled; compiled._OPTIONS['fastmath'] = False; "
     assert [run(program, tmp_path) for program in (use, use, change + use)] == ["8 0", "8 1", "8 0"]
+
+
+def test_after_warming_up_a_scan_needs_no_further_kernel():
+    program = """
+import gc, numpy as np, recon_core
+from recon_core.simulation import brain, simulate_kspace
+
+def compiled():
+    kernels = [one for one in gc.get_objects() if type(one).__name__ == "CPUDispatcher"]
+    return {(one.__name__, signature) for one in kernels for signature in one.signatures}
+
+recon_core.warm_up()
+before = compiled()
+kspace = simulate_kspace(np.pad(brain((30, 35)), 30), coils=4, noise_std=2).kspace
+for prior in ("adaptive", "learned", "tv", "piecewise"):
+    recon_core.reconstruct(kspace, prior=prior, max_steps=40)
+print(len(before) > 10, compiled() - before)
+"""
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "True set()"

@@ -1,0 +1,84 @@
+"""Applies a prior only in the box that holds the coil maps. The air beyond it has a unit normal prior of its own."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from recon_core.model.prior import Prior
+from recon_core.numerics.compiled import kernel
+
+_MARGIN = 4  # pixels of air on each side, so that a periodic prior does not tie opposite edges of the object together
+_LARGEST_SHARE = 0.85  # of the image; a larger box saves less than its copies cost
+
+
+@kernel
+def _cut(image: np.ndarray, left: int, top: int, inner: np.ndarray, gradient: np.ndarray) -> None:
+    """Copy the box to `inner`, and clear its gradient."""
+    for component, part, x in np.ndindex(inner.shape[:3]):
+        source, target = image[component, part, left + x, top:], inner[component, part, x]
+        slopes = gradient[component, part, x]
+        for y in range(len(target)):
+            target[y], slopes[y] = source[y], 0
+
+
+@kernel
+def _add(gradient: np.ndarray, left: int, top: int, out: np.ndarray) -> None:
+    for component, part, x in np.ndindex(gradient.shape[:3]):
+        source, target = gradient[component, part, x], out[component, part, left + x, top:]
+        for y in range(len(source)):
+            target[y] += source[y]
+
+
+class _Workspace(NamedTuple):
+    image: np.ndarray
+    gradient: np.ndarray
+    scratch: Any
+
+
+def in_box(prior: Prior, support: np.ndarray) -> Prior:
+    """The prior on the box around `support` (x, y), where that saves time."""
+    sides = []
+    for places, size in zip(np.nonzero(support), support.shape, strict=True):
+        length = min(int(np.ptp(places)) + 1 + 2 * _MARGIN, size)
+        first = int(np.clip(places.min() - _MARGIN, 0, size - length))
+        sides.append(slice(first, first + length))
+    return _Boxed(prior, *sides) if support[*sides].size <= _LARGEST_SHARE * support.size else prior
+
+
+@dataclass(frozen=True)
+class _Boxed(Prior):
+    prior: Prior
+    columns: slice
+    rows: slice
+
+    @property
+    def cooling(self) -> float:  # type: ignore[override]
+        return self.prior.cooling
+
+    def workspace(self, shape: tuple[int, ...]) -> _Workspace:
+        inner = (*shape[:2], *(side.stop - side.start for side in (self.columns, self.rows)))
+        return _Workspace(np.empty(inner, np.float32), np.empty(inner, np.float32), self.prior.workspace(inner))
+
+    def curvature(self) -> float:
+        return self.prior.curvature()
+
+    def add_gradient(self, image: np.ndarray, out: np.ndarray, workspace: _Workspace) -> None:
+        _cut(image, self.columns.start, self.rows.start, workspace.image, workspace.gradient)
+        self.prior.add_gradient(*workspace)
+        _add(workspace.gradient, self.columns.start, self.rows.start, out)
+
+    def forerunner(self) -> Self:
+        return replace(self, prior=self.prior.forerunner())
+
+    def parameters(self) -> dict[str, float]:
+        return self.prior.parameters()
+
+    def statistics(self, image: np.ndarray, region: np.ndarray, workspace: _Workspace) -> np.ndarray:
+        workspace.image[:] = image[..., self.columns, self.rows]
+        return self.prior.statistics(workspace.image, region[:, self.columns, self.rows], workspace.scratch)
+
+    def adapted(self, statistics: np.ndarray, gain: float) -> Self:
+        return replace(self, prior=self.prior.adapted(statistics, gain))
