@@ -22,7 +22,7 @@ from gadgets.offline.replay import replay_file
 from gadgets.offline.simulate import Protocol, truth, write_simulation
 from recon_core import Settings
 
-_TURNS = 5
+_TURNS = 11
 
 
 def _compare(protocol: Protocol, folder: Path) -> list[object]:
