@@ -33,6 +33,7 @@ _LONG_RUN = 100
 _SAMPLES_IN_MEMORY = 3.5
 _PROBES = 256
 _KEPT = 16  # a chain ends with from half this many samples to all
+_KEPT_BYTES = 2**24  # a slow chain keeps more, up to this size
 _SMALLEST_THREADED = 30_000  # coil pixels; below this, threads spend their time waiting for the interpreter
 
 
@@ -63,12 +64,13 @@ class Run:
 class Record:
     """What is kept of one chain beside its moments: for widening, for contrast recovery, and the samples asked for."""
 
-    def __init__(self, first: Chain, problem: Problem, settings: Settings) -> None:
+    def __init__(self, first: Chain, problem: Problem, settings: Settings, thinning: int) -> None:
         count, size = len(problem.members), settings.lesion_size
+        # A wide posterior needs more samples to settle its widening, and its long run makes their cost slight.
+        multiple = max(min(thinning, _KEPT_BYTES // (_KEPT * first.image.nbytes)), 1)
+        kept = _KEPT * multiple if count == 1 else _KEPT // 2
         #: Samples, each stacked with AᴴWA times it.
-        self.kept = Thinned(
-            (_KEPT if count == 1 else _KEPT // 2) if problem.widens or settings.contrast_recovery else 0
-        )
+        self.kept = Thinned(kept if problem.widens or settings.contrast_recovery else 0)
         self.samples = Thinned(settings.posterior_samples + settings.posterior_samples % 2)  # two chains hold enough
         depth = min(size, count) if problem.kind == "planes" else 1
         self.response = Response(first, size, count, depth) if settings.contrast_recovery else None
@@ -108,13 +110,14 @@ def run_chains(problem: Problem, settings: Settings, progress: Progress | None =
     schedule = Schedule(settings.chosen_max_steps, settings.max_seconds, spread, progress)
     found = burn_in(problem.posterior, sampler, problem.region, problem.noise_range, draws, schedule, settings.burn_in)
     discarded = schedule.steps
-    records = {chain: Record(found.chains[0], problem, settings) for chain in found.chains}
+    thinning = _thinning(found.chains[0], settings, schedule)
+    records = {chain: Record(found.chains[0], problem, settings, thinning) for chain in found.chains}
     moments, stopped_by, error = gather_moments(
         found.chains,
         settings,
         views,
         schedule,
-        max(sampler.thinning, _thinning(found.chains[0], settings, schedule)),
+        max(sampler.thinning, thinning),
         also=lambda chain: records[chain].add(chain),
         retune=lambda: sampler.tune(found.chains, problem.region),
     )

@@ -1,8 +1,12 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import signal
 
+from recon_core import Settings
 from recon_core.inference.convergence import common_drift, deviation_error, effective_sample_size, split_r_hat
+from recon_core.inference.driver import Record
 from recon_core.inference.moments import Moments, Thinned, chain_variances
 
 
@@ -56,3 +60,12 @@ def test_running_moments_equal_those_of_the_samples(components, parts):
     magnitudes = np.linalg.norm(samples.astype(float), axis=(2, 3))
     np.testing.assert_allclose(chain_variances(chains).mean(0), magnitudes.var((0, 1)), rtol=1e-3)
     np.testing.assert_allclose(chains[0].mean().real.swapaxes(1, 2), samples[0, :, :, 0].mean(0, dtype=float), 1e-9)
+
+
+@pytest.mark.parametrize(("size", "thinning", "kept"), [(128, 1, 15), (128, 4, 63), (256, 4, 31), (400, 4, 15)])
+def test_a_slow_chain_keeps_more_samples_for_widening_while_they_are_small(size, thinning, kept):
+    chain = SimpleNamespace(image=np.zeros((1, 2, size, size), np.float32))
+    record = Record(chain, SimpleNamespace(members=[None], kind=None, widens=True), Settings(), thinning)
+    for _ in range(1023):
+        record.kept.offer(object)
+    assert len(record.kept.items) == kept
