@@ -99,25 +99,32 @@ def _four(a: tuple, b: tuple, c: tuple, d: tuple) -> tuple:
 
 
 @inlined
-def _take(strip: np.ndarray, point: int, roots: np.ndarray, twiddle: int, backward: np.bool_) -> tuple:
-    """An input of an odd butterfly. Its twiddles come before it on the way back, and after it on the way there."""
-    return _turned(_swapped(_get(strip, point)), roots, twiddle) if backward else _get(strip, point)
+def _take(strip: np.ndarray, roots: np.ndarray, place: tuple, n: int, backward: np.bool_) -> tuple:
+    """The sum and the difference of inputs n and radix − n of an odd butterfly.
+
+    `place` is its first point, span, radix and twiddle. Twiddles come before it on the way back, and otherwise after.
+    """
+    at, span, radix, twiddle = place
+    a, b = _get(strip, at + n * span), _get(strip, at + (radix - n) * span)
+    if backward:
+        a, b = _turned(_swapped(a), roots, n * twiddle), _turned(_swapped(b), roots, (radix - n) * twiddle)
+    return _two(a, b)
 
 
 @inlined
-def _give(strip: np.ndarray, point: int, value: tuple, roots: np.ndarray, twiddle: int, backward: np.bool_) -> None:
-    _put(strip, point, _swapped(value) if backward else _turned(value, roots, twiddle))
+def _give(
+    strip: np.ndarray, roots: np.ndarray, place: tuple, k: int, even: tuple, odd: tuple, backward: np.bool_
+) -> None:
+    """Write even ± i · odd as outputs k and radix − k."""
+    at, span, radix, twiddle = place
+    a, b = (even[0] - odd[1], even[1] + odd[0]), (even[0] + odd[1], even[1] - odd[0])
+    _put(strip, at + k * span, _swapped(a) if backward else _turned(a, roots, k * twiddle))
+    _put(strip, at + (radix - k) * span, _swapped(b) if backward else _turned(b, roots, (radix - k) * twiddle))
 
 
 @inlined
 def _plus(total: tuple, factor: Any, value: tuple) -> tuple:
     return total[0] + factor * value[0], total[1] + factor * value[1]
-
-
-@inlined
-def _pair(even: tuple, odd: tuple) -> tuple:
-    """even ± i · odd"""
-    return (even[0] - odd[1], even[1] + odd[0]), (even[0] + odd[1], even[1] - odd[0])
 
 
 @kernel
@@ -126,17 +133,12 @@ def _stage_of_three(strip: np.ndarray, fft: Plan, span: int, backward: np.bool_)
     cosine, sine = repeated(roots, 2 * unit), repeated(roots, 2 * unit + 1)
     for first in range(0, fft.length, 3 * span):
         for at in range(first, first + span):
-            twiddle = (at - first) * stride
+            place = at, span, 3, (at - first) * stride
             origin = _swapped(_get(strip, at)) if backward else _get(strip, at)
-            plus, minus = _two(
-                _take(strip, at + span, roots, twiddle, backward),
-                _take(strip, at + 2 * span, roots, 2 * twiddle, backward),
-            )
+            plus, minus = _take(strip, roots, place, 1, backward)
             total = _two(origin, plus)[0]
             _put(strip, at, _swapped(total) if backward else total)
-            a, b = _pair(_plus(origin, cosine, plus), (sine * minus[0], sine * minus[1]))
-            _give(strip, at + span, a, roots, twiddle, backward)
-            _give(strip, at + 2 * span, b, roots, 2 * twiddle, backward)
+            _give(strip, roots, place, 1, _plus(origin, cosine, plus), (sine * minus[0], sine * minus[1]), backward)
 
 
 @kernel
@@ -144,25 +146,18 @@ def _stage_of_five(strip: np.ndarray, fft: Plan, span: int, backward: np.bool_) 
     roots, stride, unit = fft.roots, fft.length // (5 * span), fft.length // 5
     for first in range(0, fft.length, 5 * span):
         for at in range(first, first + span):
-            twiddle = (at - first) * stride
+            place = at, span, 5, (at - first) * stride
             origin = _swapped(_get(strip, at)) if backward else _get(strip, at)
-            plus, minus = _two(
-                _take(strip, at + span, roots, twiddle, backward),
-                _take(strip, at + 4 * span, roots, 4 * twiddle, backward),
-            )
-            inner_plus, inner_minus = _two(
-                _take(strip, at + 2 * span, roots, 2 * twiddle, backward),
-                _take(strip, at + 3 * span, roots, 3 * twiddle, backward),
-            )
+            plus, minus = _take(strip, roots, place, 1, backward)
+            inner_plus, inner_minus = _take(strip, roots, place, 2, backward)
             total = _two(origin, _two(plus, inner_plus)[0])[0]
             _put(strip, at, _swapped(total) if backward else total)
             for k in range(1, 3):
                 root, inner = 2 * k * unit, 4 * k * unit
                 even = _plus(_plus(origin, repeated(roots, root), plus), repeated(roots, inner), inner_plus)
                 sine = repeated(roots, root + 1)
-                a, b = _pair(even, _plus((sine * minus[0], sine * minus[1]), repeated(roots, inner + 1), inner_minus))
-                _give(strip, at + k * span, a, roots, k * twiddle, backward)
-                _give(strip, at + (5 - k) * span, b, roots, (5 - k) * twiddle, backward)
+                odd = _plus((sine * minus[0], sine * minus[1]), repeated(roots, inner + 1), inner_minus)
+                _give(strip, roots, place, k, even, odd, backward)
 
 
 @kernel
@@ -179,14 +174,11 @@ def _odd_stage(strip: np.ndarray, fft: Plan, radix: int, span: int, backward: np
     stride, unit = fft.length // (radix * span), fft.length // radix
     for first in range(0, fft.length, radix * span):
         for at in range(first, first + span):
-            twiddle = (at - first) * stride
+            place = at, span, radix, (at - first) * stride
             origin = _swapped(_get(strip, at)) if backward else _get(strip, at)
             total = origin
             for n in range(1, half + 1):
-                plus, minus = _two(
-                    _take(strip, at + n * span, roots, n * twiddle, backward),
-                    _take(strip, at + (radix - n) * span, roots, (radix - n) * twiddle, backward),
-                )
+                plus, minus = _take(strip, roots, place, n, backward)
                 _put(strip, spare + n, plus)
                 _put(strip, spare + half + n, minus)
                 total = _two(total, plus)[0]
@@ -197,9 +189,7 @@ def _odd_stage(strip: np.ndarray, fft: Plan, radix: int, span: int, backward: np
                     index += k if index + k < radix else k - radix
                     even = _plus(even, repeated(roots, 2 * index * unit), _get(strip, spare + n))
                     odd = _plus(odd, repeated(roots, 2 * index * unit + 1), _get(strip, spare + half + n))
-                a, b = _pair(even, odd)
-                _give(strip, at + k * span, a, roots, k * twiddle, backward)
-                _give(strip, at + (radix - k) * span, b, roots, (radix - k) * twiddle, backward)
+                _give(strip, roots, place, k, even, odd, backward)
 
 
 @kernel
