@@ -13,6 +13,7 @@ from recon_core.numerics.boxes import box_mean
 from recon_core.priors.kernels.series import BLOCK, add_bend, add_blocks, bend, cut_into_blocks
 from recon_core.priors.per_component import pooled_statistics
 from recon_core.priors.weighted import WeightedPrior, sapg_step
+from recon_core.priors.wrapping import WrappingPrior
 
 _RANK_WEIGHT, _RANK_WIDTH = 0.75, 0.4
 _BEND_WEIGHT, _BEND_WIDTH = 0.5, 1.5
@@ -60,8 +61,8 @@ class _Workspace(NamedTuple):
 
 
 @dataclass(frozen=True)
-class AcrossFrames(Prior):
-    """U = share · Σ U₂(frame) + λ (0.75 · rank + 0.5 · bend), where the components are the frames.
+class AcrossFrames(WrappingPrior):
+    """U = share · Σ U₂(frame) + λ (0.75 · rank + 0.5 · bend), where U₂ is `prior` and the components are the frames.
 
     rank = ½ Σ log det(0.4² I + C) over pixels and parts, for the covariance C between the frames of an 8×8 block
     about its mean in time: neighbouring pixels change in few ways. Two tilings, half a block apart, count half each.
@@ -71,7 +72,6 @@ class AcrossFrames(Prior):
 
     couples = ("component", "part", "x", "y")
 
-    prior: Prior  #: U₂
     kind: Kind
     frames: int
     frame_weight: float = 0.7  #: λ
@@ -81,10 +81,6 @@ class AcrossFrames(Prior):
         """Tied frames are smoother than their data alone would leave them, so they say nothing of the 2-D width."""
         held = replace(prior, fixed=prior.fixed | {"width"}) if isinstance(prior, WeightedPrior) else prior
         return cls(held, kind, frames)
-
-    @property
-    def cooling(self) -> float:  # type: ignore[override]
-        return self.prior.cooling
 
     @property
     def _share(self) -> float:
@@ -122,9 +118,6 @@ class AcrossFrames(Prior):
             stiffness = box_mean(1 / (np.float32(_BEND_WIDTH**2) + box_mean(power, 3)), 3).reshape(-1)
             for index, tap in zip(three, (1, -2, 1), strict=True):
                 add_bend(bends, stiffness, np.float32(tap * self.frame_weight * _BEND_WEIGHT), results[index])
-
-    def forerunner(self) -> Self:
-        return replace(self, prior=self.prior.forerunner())
 
     def parameters(self) -> dict[str, float]:
         return self.prior.parameters() | {"frame_weight": self.frame_weight}

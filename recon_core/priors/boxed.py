@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from recon_core.model.prior import Prior
 from recon_core.numerics.compiled import kernel
+from recon_core.priors.wrapping import WrappingPrior
 
 _MARGIN = 4  # pixels of air on each side, so that a periodic prior does not tie opposite edges of the object together
 _LARGEST_SHARE = 0.85  # of the image; a larger box saves less than its copies cost
@@ -49,36 +50,19 @@ def in_box(prior: Prior, support: np.ndarray) -> Prior:
 
 
 @dataclass(frozen=True)
-class _Boxed(Prior):
-    prior: Prior
+class _Boxed(WrappingPrior):
     columns: slice
     rows: slice
-
-    @property
-    def cooling(self) -> float:  # type: ignore[override]
-        return self.prior.cooling
 
     def workspace(self, shape: tuple[int, ...]) -> _Workspace:
         inner = (*shape[:2], *(side.stop - side.start for side in (self.columns, self.rows)))
         return _Workspace(np.empty(inner, np.float32), np.empty(inner, np.float32), self.prior.workspace(inner))
-
-    def curvature(self) -> float:
-        return self.prior.curvature()
 
     def add_gradient(self, image: np.ndarray, out: np.ndarray, workspace: _Workspace) -> None:
         _cut(image, self.columns.start, self.rows.start, workspace.image, workspace.gradient)
         self.prior.add_gradient(*workspace)
         _add(workspace.gradient, self.columns.start, self.rows.start, out)
 
-    def forerunner(self) -> Self:
-        return replace(self, prior=self.prior.forerunner())
-
-    def parameters(self) -> dict[str, float]:
-        return self.prior.parameters()
-
     def statistics(self, image: np.ndarray, region: np.ndarray, workspace: _Workspace) -> np.ndarray:
         workspace.image[:] = image[..., self.columns, self.rows]
         return self.prior.statistics(workspace.image, region[:, self.columns, self.rows], workspace.scratch)
-
-    def adapted(self, statistics: np.ndarray, gain: float) -> Self:
-        return replace(self, prior=self.prior.adapted(statistics, gain))

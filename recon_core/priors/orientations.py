@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from recon_core.model.prior import Prior
 from recon_core.numerics.compiled import kernel
 from recon_core.numerics.lanes import LANES, transpose
 from recon_core.priors.per_component import pooled_statistics
+from recon_core.priors.wrapping import WrappingPrior
 
 #: From the axes (plane, part, x, y) to (part, slice, across, along). `along` is never the short axis of a slab.
 _TURNS = ((1, 2, 0, 3), (1, 3, 0, 2))
@@ -80,22 +80,13 @@ class _Workspace:
 
 
 @dataclass(frozen=True)
-class Orientations(Prior):
+class Orientations(WrappingPrior):
     """The components are the planes of a slab. All orientations share the parameters of `prior`."""
 
     couples = ("component", "part", "x", "y")
 
-    prior: Prior
-
-    @property
-    def cooling(self) -> float:  # type: ignore[override]
-        return self.prior.cooling
-
     def workspace(self, shape: tuple[int, ...]) -> _Workspace:
         return _Workspace(self.prior, shape)
-
-    def curvature(self) -> float:
-        return self.prior.curvature()
 
     def add_gradient(self, image: np.ndarray, out: np.ndarray, workspace: _Workspace) -> None:
         (along_y, along_x), gradients = workspace.turned, workspace.gradients
@@ -108,12 +99,6 @@ class Orientations(Prior):
             self.prior.add_gradient(_sheet(turned), _sheet(result), scratch)
         _add_turned(gradients[0], gradients[2], gradients[1], workspace.spare, out)
 
-    def forerunner(self) -> Self:
-        return replace(self, prior=self.prior.forerunner())
-
-    def parameters(self) -> dict[str, float]:
-        return self.prior.parameters()
-
     def statistics(self, image: np.ndarray, region: np.ndarray, workspace: _Workspace) -> np.ndarray:
         def each() -> Iterator[np.ndarray]:
             yield pooled_statistics(self.prior, image, region, workspace.scratch[0])
@@ -122,6 +107,3 @@ class Orientations(Prior):
                 yield self.prior.statistics(sheet, where[0], scratch)
 
         return np.mean(list(each()), axis=0)
-
-    def adapted(self, statistics: np.ndarray, gain: float) -> Self:
-        return replace(self, prior=self.prior.adapted(statistics, gain))
