@@ -1,10 +1,11 @@
 #!/bin/bash
-# Make a base image without an image registry: docker/bootstrap-base.sh TAG
+# Make a base image without an image registry: docker/bootstrap-base.sh TAG. An image with that tag is kept.
 # As root on Debian, with mmdebstrap or the slower debootstrap. Packages come from where this machine's apt gets its own.
 set -euo pipefail
 source "$(dirname "$0")/engine.sh"
 
 tag=$1
+if "${ENGINE[@]}" image inspect "$tag" >/dev/null 2>&1; then exit 0; fi
 release=$(source /etc/os-release && echo "$VERSION_CODENAME")
 # shellcheck disable=SC2016
 mirror=$(apt-get indextargets --format '$(REPO_URI)' "Codename: $release" "Origin: Debian" | sed -n 1p)

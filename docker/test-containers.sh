@@ -29,10 +29,8 @@ replay=$!
 
 if [[ -z ${BASE_IMAGE:-} && $EUID == 0 ]] && command -v mmdebstrap debootstrap >/dev/null; then
     export BASE_IMAGE=localhost/bayesrecon-base
-    if ! "${ENGINE[@]}" image inspect "$BASE_IMAGE" >/dev/null 2>&1; then
-        step "bootstrapping $BASE_IMAGE"
-        docker/bootstrap-base.sh "$BASE_IMAGE"
-    fi
+    step "bootstrapping $BASE_IMAGE, unless it is there"
+    docker/bootstrap-base.sh "$BASE_IMAGE"
 fi
 
 step "building $image"
