@@ -3,13 +3,13 @@
 import shutil
 
 from benchmarks.common import Report, parser_with_data
-from benchmarks.speed import against_bart, exam, kinds, samplers, scaling, step
+from benchmarks.speed import against_bart, exam, kinds, measured, samplers, scaling, step
 from gadgets.commands.warm import warm
 
 PARTS = {
     "bart": against_bart.run,
-    "measured": kinds.measured,
-    "kinds": kinds.kinds,
+    "measured": measured.run,
+    "kinds": kinds.run,
     "exam": exam.run,
     "step": step.run,
     "samplers": samplers.run,

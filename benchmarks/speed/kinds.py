@@ -1,4 +1,4 @@
-"""Measured scans, and the other kinds of scan, in a running process beside BART on the same data."""
+"""Two sets of maps, a trajectory and a cine, in a running process beside BART on the same data."""
 
 from __future__ import annotations
 
@@ -10,8 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.bart import AlongTrajectory, call_bart, run_bart, save_cfl
-from benchmarks.common import Report, available, load_kspace, measured_scan
-from benchmarks.scoring import kept_lines, whitened
+from benchmarks.common import Report
 from benchmarks.speed.reference import bart_seconds, seconds
 from recon_core import reconstruct, reconstruct_frames
 from recon_core.numerics.cores import usable_cores
@@ -27,31 +26,13 @@ from recon_core.simulation import (
 )
 from recon_core.simulation.kspace import complex_noise
 
-_SCANS = ("brain_midas_7ch", "brain_espirit_8ch", "brain_cimax_16ch", "fruit_ge_8ch")
-_TURNS = 3
-
 _Case = tuple[str, Callable[[], object], Callable[[], float]]
 
 
-def _bart(kspace: np.ndarray, sets: int = 1) -> tuple[float, float]:
+def _bart_with_two_sets(kspace: np.ndarray) -> float:
     with tempfile.TemporaryDirectory() as folder:
         save_cfl(Path(folder, "kspace"), kspace)
-        return bart_seconds(Path(folder), sets)
-
-
-def measured(report: Report, data: Path) -> None:
-    rows = []
-    for name in _SCANS:
-        if not available(path := measured_scan(data, name), name):
-            continue
-        full = whitened(load_kspace(path))
-        for mask in ("uniform", "random"):
-            kspace = full * kept_lines(full.shape[1], 4, mask == "random")[:, None]
-            ours, long, short = np.median(
-                [(seconds(reconstruct, kspace), *_bart(kspace)) for _ in range(_TURNS)], axis=0
-            )
-            rows.append([name, mask, reconstruct(kspace).diagnostics.steps, ours, ours / long, ours / short])
-    report.table("Measured scans", ["Scan", "Mask", "Steps", "Warm slice, s", "÷ BART", "÷ BART's 30 iterations"], rows)
+        return bart_seconds(Path(folder), 2)[0]
 
 
 def _noisy(samples: np.ndarray) -> np.ndarray:
@@ -61,7 +42,7 @@ def _noisy(samples: np.ndarray) -> np.ndarray:
 def _cases() -> Iterator[_Case]:
     cores, tall, whole = usable_cores(), simulate_kspace(brain((320, 256))), simulate_kspace(brain((256, 256)))
     folded = _noisy(to_kspace(fold_over(to_image(tall.kspace), 256))) * regular_lines_mask((256, 256), 3)
-    yield "Two sets: 256×256, R = 3", partial(reconstruct, folded, map_sets=2), lambda: _bart(folded, 2)[0]
+    yield "Two sets: 256×256, R = 3", partial(reconstruct, folded, map_sets=2), partial(_bart_with_two_sets, folded)
 
     points = radial_trajectory(256, 48, golden=True)
     spokes = _noisy(sample_along(to_image(whole.kspace), points))
@@ -85,7 +66,7 @@ def _cases() -> Iterator[_Case]:
     )
 
 
-def kinds(report: Report, data: Path) -> None:
+def run(report: Report, data: Path) -> None:
     rows = []
     for name, ours, peer in _cases():
         took, bart = np.median([(seconds(ours), peer()) for _ in range(2)], axis=0)
