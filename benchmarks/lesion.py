@@ -26,10 +26,8 @@ from benchmarks.common import (
     rms,
 )
 from benchmarks.coverage import SHAPE
-from benchmarks.scoring import kept_lines, whitened
-from recon_core import Reconstruction, Settings, reconstruct
-from recon_core.inference.problem import build_problem
-from recon_core.model.measurement import Measurement
+from benchmarks.scoring import full_likelihood, kept_lines, whitened
+from recon_core import Reconstruction, reconstruct
 from recon_core.numerics.fourier import to_kspace
 from recon_core.simulation import regular_lines_mask, simulate_kspace
 
@@ -95,8 +93,8 @@ def _simulated(report: Report) -> None:
 
 def _with_spots(path: Path, acceleration: int) -> tuple[float, float]:
     """Predicted and kept contrast of a grid of faint spots, which the scan's own coil maps put into its k-space."""
-    (problem,) = build_problem(Measurement.of(whitened(load_kspace(path))), Settings(map_sets=1)).members
-    likelihood, centres = problem.likelihood, np.zeros(problem.shading.shape[1:], bool)
+    likelihood = full_likelihood(whitened(load_kspace(path)))
+    centres = np.zeros(likelihood.samples.shape[1:], bool)
     image, maps = likelihood.encoding.adjoint(likelihood.samples)[0], likelihood.encoding.maps[0]
     centres[::_PITCH, ::_PITCH] = True
     centres &= ndimage.binary_erosion(

@@ -13,13 +13,24 @@ from benchmarks.bart import run_bart
 from benchmarks.common import inside, rms, squares_held
 from recon_core import Reconstruction
 from recon_core.baselines import zero_filled
+from recon_core.couplings.alone import Alone
+from recon_core.inference.problem import build_problem
+from recon_core.inputs import measured_grid
+from recon_core.model.coupling import Study
+from recon_core.model.likelihood import Likelihood
 from recon_core.numerics.fourier import centred, to_image, to_kspace
+from recon_core.settings import Settings
 from recon_core.simulation import fold_over
 from recon_core.simulation.kspace import complex_noise
 
 _CENTRAL_LINES = 24
 _CORNER = 12  # pixels along each side of an image's corner, which is taken to hold only noise
 _BART_PENALTIES = [f"{kind}:3:0:{0.001 * 2**power:g}" for kind, power in product("WT", range(5))]
+
+
+def full_likelihood(kspace: np.ndarray) -> Likelihood:
+    """A full scan's white samples, with the one set of coil maps that a reconstruction would find."""
+    return build_problem(Study((measured_grid(kspace),), Alone(), range(1)), Settings(map_sets=1)).members[0].likelihood
 
 
 def whitened(kspace: np.ndarray) -> np.ndarray:

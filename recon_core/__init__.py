@@ -1,8 +1,9 @@
 """Bayesian reconstruction of MRI on arrays: the posterior mean and its standard deviation."""
 
 from recon_core.errors import ReconError, SettingsError
+from recon_core.findings import Finding
 from recon_core.model.prior import Prior, ProximalPrior
-from recon_core.reconstruct import reconstruct, reconstruct_frames, warm_up
+from recon_core.reconstruct import reconstruct, reconstruct_frames, reconstruct_volume, warm_up
 from recon_core.regions import Estimate, box, circle, measure_regions
 from recon_core.result import Diagnostics, Reconstruction
 from recon_core.settings import Settings
@@ -11,6 +12,7 @@ from recon_core.version import VERSION as __version__
 __all__ = [
     "Diagnostics",
     "Estimate",
+    "Finding",
     "Prior",
     "ProximalPrior",
     "ReconError",
@@ -23,5 +25,6 @@ __all__ = [
     "measure_regions",
     "reconstruct",
     "reconstruct_frames",
+    "reconstruct_volume",
     "warm_up",
 ]

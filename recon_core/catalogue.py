@@ -1,4 +1,4 @@
-"""The priors and samplers that options can name. A new one is a file of its own and one line here.
+"""The priors, samplers, couplings and corrections. A new one is a file of its own and one line here.
 
 Each entry names its class as text, so that reading options does not load the compiler.
 """
@@ -12,7 +12,7 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Entry:
-    path: str  #: "module:Class"; the class has a `from_settings(settings)`
+    path: str  #: "module:Class"; a prior or a sampler has a `from_settings(settings)`
 
     def load(self) -> Any:
         return pkgutil.resolve_name(self.path)
@@ -21,6 +21,7 @@ class Entry:
 @dataclass(frozen=True)
 class PriorEntry(Entry):
     has_prox: bool = False
+    options: tuple[str, ...] = ("prior-weight", "prior-width")  #: that it takes
 
 
 @dataclass(frozen=True)
@@ -29,17 +30,40 @@ class SamplerEntry(Entry):
     precision: float
     max_steps: int
     needs_prox: bool = False
+    options: tuple[str, ...] = ()  #: that only this sampler takes
+
+
+@dataclass(frozen=True)
+class CouplingEntry(Entry):
+    counter: str | None  #: of ISMRMRD, in which the frames that it couples differ
 
 
 PRIORS = {
     "adaptive": PriorEntry("recon_core.priors.adaptive:AdaptivePrior"),
     "tv": PriorEntry("recon_core.priors.total_variation:TotalVariation", has_prox=True),
-    "wavelet": PriorEntry("recon_core.priors.wavelet:WaveletSparsity", has_prox=True),
+    "wavelet": PriorEntry(
+        "recon_core.priors.wavelet:WaveletSparsity", True, ("prior-weight", "prior-width", "wavelet", "wavelet-levels")
+    ),
     "piecewise": PriorEntry("recon_core.priors.piecewise:PiecewiseConstant"),
-    "learned": PriorEntry("recon_core.priors.learned:LearnedPrior"),
+    "learned": PriorEntry("recon_core.priors.learned:LearnedPrior", options=("prior-weight", "prior-file")),
 }
 
 SAMPLERS = {
     "langevin": SamplerEntry("recon_core.samplers.langevin:Langevin", "adaptive", 0.065, 5000),
-    "split-gibbs": SamplerEntry("recon_core.samplers.split_gibbs:SplitGibbs", "tv", 0.12, 6000, needs_prox=True),
+    "split-gibbs": SamplerEntry(
+        "recon_core.samplers.split_gibbs:SplitGibbs", "tv", 0.12, 6000, True, ("coupling", "augmentation")
+    ),
+}
+
+#: By the value of the option `joint`. A volume's coupling has no name, since the scan itself calls for it.
+COUPLINGS = {
+    "none": CouplingEntry("recon_core.couplings.alone:Alone", None),
+    "phase": CouplingEntry("recon_core.couplings.series:Cycle", "phase"),
+    "repetition": CouplingEntry("recon_core.couplings.series:Series", "repetition"),
+    "contrast": CouplingEntry("recon_core.couplings.echoes:Echoes", "contrast"),
+}
+
+#: Each is tried on every scan, in this order, and wraps the encoding of those before it.
+CORRECTIONS = {
+    "gradient-delays": Entry("recon_core.corrections.delays:GradientDelays"),
 }

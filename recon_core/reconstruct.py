@@ -1,21 +1,33 @@
-"""The public functions: k-space of one slice in, posterior summaries out."""
+"""The public functions: k-space of a slice, a series or a volume in, posterior summaries out."""
 
 from __future__ import annotations
 
+import logging
 import time
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from recon_core.corrections.preparation import prepared
+from recon_core.couplings.alone import Alone
+from recon_core.couplings.volume import coupling_of_planes
 from recon_core.errors import ReconError
+from recon_core.inputs import measurement_of, read_shape, samplings_of
+from recon_core.model.coupling import Coupling, Study
 from recon_core.model.measurement import Measurement
 from recon_core.model.prior import Prior
-from recon_core.model.stack import Piece, Stack, kind_of_series, window_of
-from recon_core.numerics.fourier import resize, to_image, to_kspace
+from recon_core.numerics.fourier import to_image, to_kspace
+from recon_core.planes import Planes, Readouts
+from recon_core.progress import following
 from recon_core.result import Progress, Reconstruction
 from recon_core.settings import Settings
+from recon_core.summary.joining import joined_planes
+
+log = logging.getLogger(__name__)
+
+_EXTRAS = ("coil_maps", "complex_mean")
 
 
 def reconstruct(
@@ -30,7 +42,9 @@ def reconstruct(
     noise_covariance: np.ndarray | None = None,
     output_shape: tuple[int, int] | None = None,
     stream: Sequence[int] = (),
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
+    coil_maps: bool = False,
+    complex_mean: bool = False,
     **options: Any,
 ) -> Reconstruction:
     """Sample the posterior of one slice, and return its mean, its standard deviation and diagnostics.
@@ -52,18 +66,21 @@ def reconstruct(
         reference, reference_mask: centred k-space of the same field of view, for the coil maps alone.
         noise_covariance: E[n nᴴ] (coil, coil) of one complex sample. By default it is estimated from the data.
         output_shape: (y, x) to which every sample is interpolated, over the same field of view.
-        stream: non-negative integers, such as a slice's counters, that pick the random stream beside the seed.
-        progress: called with the steps done and the most there may be. What it raises ends the reconstruction.
+        stream: non-negative integers, such as a slice's counters, that pick the random stream beside the seed and
+            the data.
+        progress: True for a bar, or a function that is called with the steps done and the most there may be. What it
+            raises ends the reconstruction.
+        coil_maps, complex_mean: add these arrays to the result. Their product is the coils' images.
 
     Raises:
         ReconError: the input or an option cannot be used; the message says why.
     """
-    prior = options.pop("prior") if isinstance(options.get("prior"), Prior) else None
-    settings = (settings or Settings()).updated(options)
-    measurement = Measurement.of(
+    call = _Call.of(settings, options, progress, coil_maps, complex_mean)
+    matrix = output_shape if sensitivities is None else np.shape(sensitivities)[-2:]
+    (sampling,) = samplings_of([kspace], [mask], [trajectory], matrix, call.settings.trajectory_units)
+    measurement = measurement_of(
         kspace,
-        mask,
-        trajectory=trajectory,
+        sampling,
         sensitivities=sensitivities,
         reference=reference,
         reference_mask=reference_mask,
@@ -71,8 +88,7 @@ def reconstruct(
         output_shape=output_shape,
         stream=stream,
     )
-    fitted = _with_fitted_trajectories([measurement], settings)[0]
-    return _cropped(solve(fitted, settings, progress, prior), measurement.output_shape)
+    return _without_lone_set(call.results([measurement], Alone()))[0]
 
 
 def reconstruct_frames(
@@ -86,23 +102,24 @@ def reconstruct_frames(
     reference_mask: np.ndarray | None = None,
     noise_covariance: np.ndarray | None = None,
     output_shape: tuple[int, int] | None = None,
+    progress: Progress | bool | None = None,
+    coil_maps: bool = False,
+    complex_mean: bool = False,
     **options: Any,
 ) -> list[Reconstruction]:
     """Sample the frames of one slice together, and return a result for each. Their errors are correlated in time.
 
     `kspace`, `mask` and `trajectory` hold, for each frame, what `reconstruct` takes; the rest is shared. The option
     `joint` says what the frames are: "phase" for one cardiac cycle, "contrast" for echoes, and by default any series.
+    A prior of your own that couples components gets the frames as its components, and is the only tie between them.
     """
-    prior = options.pop("prior") if isinstance(options.get("prior"), Prior) else None
-    settings, count = (settings or Settings()).updated(options), len(kspace)
-    for name, values in (("masks", mask), ("trajectories", trajectory)):
-        if values is not None and len(values) != count:
-            raise ReconError(f"there are {count} frames of k-space, and {len(values)} {name}")
+    call, count = _Call.of(settings, options, progress, coil_maps, complex_mean), len(kspace)
+    masks, points = _of_each_frame(mask, count, "masks"), _of_each_frame(trajectory, count, "trajectories")
+    matrix = output_shape if sensitivities is None else np.shape(sensitivities)[-2:]
     frames = [
-        Measurement.of(
-            samples,
-            None if mask is None else mask[index],
-            trajectory=None if trajectory is None else trajectory[index],
+        measurement_of(
+            kspace[index],
+            sampling,
             sensitivities=sensitivities,
             reference=reference,
             reference_mask=reference_mask,
@@ -110,54 +127,112 @@ def reconstruct_frames(
             output_shape=output_shape,
             stream=[index],
         )
-        for index, samples in enumerate(kspace)
+        for index, sampling in enumerate(samplings_of([*kspace], masks, points, matrix, call.settings.trajectory_units))
     ]
-    if len({(len(frame.kspace), frame.shape) for frame in frames}) != 1:
+    if len({(len(frame.kspace), frame.sampling.image_shape) for frame in frames}) != 1:
         raise ReconError("there must be frames, and all of them must have the same coils and the same matrix")
-    fitted, results = _with_fitted_trajectories(frames, settings), list[Reconstruction]()
-    while (first := len(results)) < count:
-        window = window_of(first, count) if settings.couples else Piece(*[range(first, first + 1)] * 2)
-        kind = kind_of_series(settings.joint, len(window.solved) == count)
-        stack = Stack(tuple(fitted[index] for index in window.solved), kind, window.within)
-        results += solve_stack(stack, settings, None, prior)
-    return [_cropped(result, frames[0].output_shape) for result in results]
+    whole = prepared(Study(tuple(frames), call.settings.joint_entry.load()(), range(count)), call.settings)
+    return _without_lone_set(call.results(whole.members, whole.coupling))
 
 
-def _with_fitted_trajectories(frames: list[Measurement], settings: Settings) -> list[Measurement]:
-    if frames[0].trajectory is None:
-        return frames
-    from recon_core.calibration.merging import merged
-    from recon_core.calibration.trajectory_fit import TrajectoryFit
+def reconstruct_volume(
+    kspace: np.ndarray,
+    mask: np.ndarray | None = None,
+    settings: Settings | None = None,
+    *,
+    reference: np.ndarray | None = None,
+    reference_mask: np.ndarray | None = None,
+    noise_covariance: np.ndarray | None = None,
+    output_shape: tuple[int, int, int] | None = None,
+    progress: Progress | bool | None = None,
+    coil_maps: bool = False,
+    complex_mean: bool = False,
+    **options: Any,
+) -> Reconstruction:
+    """Sample a Cartesian volume, and return one result whose images have axes (z, y, x).
 
-    return list(map(TrajectoryFit.of(merged(frames), settings.gradient_delays).applied_to, frames))
-
-
-def _cropped(result: Reconstruction, shape: tuple[int, int]) -> Reconstruction:
-    images: dict[str, Any] = {
-        name: resize(one, shape) for name, one in vars(result).items() if isinstance(one, np.ndarray)
-    }
-    return replace(result, **images)
+    `kspace` has axes (coil, kz, ky, kx) or (kz, ky, kx), and kx is the readout. `mask` has axes (kz, ky), (kz, ky, kx)
+    or (ky,). The rest is as for `reconstruct`, with z before y. `joint="none"` samples each plane across x by itself.
+    """
+    call, readouts = _Call.of(settings, options, progress, coil_maps, complex_mean), Readouts.of(kspace, mask)
+    shape = read_shape(output_shape, 3) or readouts.counts.shape
+    planes = Planes.of(
+        readouts,
+        shape,
+        reference=None if reference is None else Readouts.of(reference, reference_mask, "the reference"),
+        covariance=noise_covariance,
+    )
+    call = replace(call, settings=call.settings.with_noise_times(planes.noise_gain))
+    coupling = coupling_of_planes(call.settings, planes.strongest)
+    volume = joined_planes(
+        call.results(planes, coupling), coupling, call.settings, -1, shape, noise_covariance is not None
+    )
+    return _without_lone_set([volume])[0]
 
 
 def solve(
-    measurement: Measurement, settings: Settings, progress: Progress | None = None, prior: Prior | None = None
-) -> Reconstruction:
-    """`reconstruct` for a measurement that is ready. This is the work that the entrances give to their workers."""
+    study: Study,
+    settings: Settings,
+    progress: Progress | None = None,
+    prior: Prior | None = None,
+    extras: Container[str] = (),
+) -> list[Reconstruction]:
+    """A result for each kept member. This is the work that the entrances give to their workers.
+
+    `extras` may name "coil_maps" and "complex_mean", which here always have an axis of sets.
+    """
     started = time.monotonic()
     # This loads the compiler, which a caller who only wants the options or a help text should not wait for.
     from recon_core.inference.solving import results_of
 
-    return results_of(measurement, settings, progress, prior, started)[0]
+    return results_of(study, settings, progress, prior, extras, started)
 
 
-def solve_stack(
-    stack: Stack, settings: Settings, progress: Progress | None = None, prior: Prior | None = None
-) -> list[Reconstruction]:
-    """`solve` for frames or planes that share a posterior. There is a result for each kept member."""
-    started = time.monotonic()
-    from recon_core.inference.solving import results_of
+@dataclass(frozen=True)
+class _Call:
+    """What the public functions take beside their data."""
 
-    return results_of(stack if len(stack.members) > 1 else stack.members[0], settings, progress, prior, started)
+    settings: Settings
+    prior: Prior | None
+    progress: Progress | bool | None
+    extras: list[str]
+
+    @classmethod
+    def of(
+        cls, settings: Settings | None, options: dict[str, Any], progress: Progress | bool | None, *wanted: bool
+    ) -> _Call:
+        prior = options.pop("prior") if isinstance(options.get("prior"), Prior) else None
+        settings = (settings or Settings()).updated(options)
+        for finding in settings.idle_options():
+            log.warning("%s", finding.text)
+        if prior is not None and (settings.prior_weight or settings.prior_width or settings.prior_file):
+            log.warning("The prior is your own, so the options for its weight, width and file were ignored.")
+        return cls(settings, prior, progress, [name for name, asked in zip(_EXTRAS, wanted, strict=True) if asked])
+
+    def results(self, members: Sequence[Measurement], coupling: Coupling) -> list[Reconstruction]:
+        """Of a whole run, piece by piece."""
+        pieces, results = coupling.pieces(len(members)), dict[int, Reconstruction]()
+        with following(self.progress, [len(piece.kept) for piece in pieces]) as progress_of:
+            for number, piece in enumerate(pieces):
+                own = coupling.among(piece.solved, len(members))
+                own = own.following(results[pieces[0].kept.start].diagnostics) if number else own
+                study = Study(tuple(members[index] for index in piece.solved), own, piece.within)
+                found = solve(study, self.settings, progress_of(number), self.prior, self.extras)
+                results.update(zip(piece.kept, found, strict=True))
+        return [results[index] for index in range(len(members))]
+
+
+def _of_each_frame(values: Sequence[np.ndarray] | np.ndarray | None, count: int, name: str) -> list[np.ndarray | None]:
+    if values is not None and len(values) != count:
+        raise ReconError(f"there are {count} frames of k-space, and {len(values)} {name}")
+    return [None] * count if values is None else list(values)
+
+
+def _without_lone_set(results: list[Reconstruction]) -> list[Reconstruction]:
+    def squeezed(result: Reconstruction) -> dict[str, Any]:
+        return {name: sets[0] for name, sets in result.arrays().items() if name in _EXTRAS and len(sets) == 1}
+
+    return [replace(result, **squeezed(result)) for result in results]
 
 
 def warm_up() -> None:
@@ -173,4 +248,4 @@ def warm_up() -> None:
     points = radial_trajectory(24, 16)
     spokes = sample_along(to_image(kspace), points)
     reconstruct_frames([spokes] * 3, trajectory=[points] * 3, max_steps=20)
-    solve_stack(Stack((Measurement.of(kspace),) * 2, "planes", range(2)), Settings(max_steps=20))
+    reconstruct_volume(to_kspace(np.stack([kspace] * 2, -1), [-1]), max_steps=20)

@@ -107,7 +107,7 @@ def measure_regions(
 
     Args:
         result: a reconstruction with posterior samples; 64 are best.
-        regions: boolean masks (y, x) by name, such as `circle` and `box` give.
+        regions: boolean masks of the image's shape by name, such as `circle` and `box` give.
         differences: pairs of names. By default there is one if there are two regions: the first less the second.
         probability: of the credible intervals.
     """

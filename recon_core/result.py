@@ -2,14 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict, dataclass, field, fields, replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from recon_core.archive import read_archive, write_archive
+from recon_core.errors import ReconError
+from recon_core.findings import Finding, Verdict, findings_in, verdict_of
+from recon_core.plotting import PANELS, draw
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 #: Is called with the steps that are done and the most that there may be.
 Progress = Callable[[int, int], None]
+
+_TRACE = "trace: "  # before the name of each in a saved file
 
 
 @dataclass(frozen=True)
@@ -33,7 +45,7 @@ class Diagnostics:
     model_fits: bool
     virtual_coils: int
     seconds: float
-    warnings: tuple[str, ...] = ()  #: one sentence each, for the log and the image's comment
+    warnings: tuple[str, ...] = ()  #: the text of each of the `findings`
     #: Scalar summaries along the chains by name, axes (chain, point), at the steps in `trace_steps`.
     traces: dict[str, np.ndarray] = field(default_factory=dict, repr=False, compare=False)
     trace_steps: np.ndarray = field(default_factory=lambda: np.zeros(0, int), repr=False, compare=False)
@@ -51,15 +63,42 @@ class Diagnostics:
     #: Where frames share a posterior: how many do, and the weight of the prior across them.
     joint_frames: int | None = None
     frame_weight: float | None = None
+    findings: tuple[Finding, ...] = field(default=(), repr=False)
+    #: The parameters that corrections of the encoding ended with, such as "delay_x" of a radial scan.
+    corrections: dict[str, float] = field(default_factory=dict, hash=False)
+
+    def __post_init__(self) -> None:
+        """Either of `findings` and `warnings` may be given, and the other follows."""
+        texts = tuple(finding.text for finding in self.findings)
+        if not self.warnings:
+            object.__setattr__(self, "warnings", texts)
+        elif texts != tuple(self.warnings):
+            typed = {finding.text: finding for finding in self.findings}
+            findings = tuple(typed.get(finding.text, finding) for finding in findings_in(self.warnings))
+            object.__setattr__(self, "findings", findings)
+
+    @property
+    def verdict(self) -> Verdict:
+        """The gravest severity among the findings: "sound", "mended" or "doubtful"."""
+        return verdict_of(self.findings)
+
+    def with_findings(self, findings: Iterable[Finding]) -> Diagnostics:
+        """The diagnostics with these findings in place of their own, and with their texts as the warnings."""
+        findings = tuple(findings)
+        return replace(self, findings=findings, warnings=tuple(finding.text for finding in findings))
 
     def figures(self) -> dict[str, str | float | int | bool]:
-        """The single values by name: everything but the warnings, the traces and what does not apply."""
-        return {name: value for name, value in vars(self).items() if isinstance(value, str | float | int)}
+        """The single values by name: everything but the findings, the traces and what does not apply."""
+        single = {name: value for name, value in vars(self).items() if isinstance(value, str | float | int)}
+        return {"verdict": self.verdict, **single, **self.corrections}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Reconstruction:
-    """Posterior summaries of one slice: float32, axes (y, x), in the units of the orthonormally transformed data."""
+    """Posterior summaries in float32, in the units of the orthonormally transformed data.
+
+    Those of a slice have axes (y, x), and those of a volume (z, y, x).
+    """
 
     mean: np.ndarray  #: magnitude of the posterior mean (the MMSE image)
     std: np.ndarray  #: posterior standard deviation of the magnitude
@@ -70,7 +109,55 @@ class Reconstruction:
     samples: np.ndarray | None = None  #: magnitudes of posterior samples, axes (sample, y, x), if asked for
     contrast_recovery: np.ndarray | None = None  #: share of a small lesion's contrast that is kept, if asked for
     zero_filled: np.ndarray | None = None  #: magnitude of the measured samples' image under the same coil maps
+    #: If asked for, complex64. With two sets of maps both begin with an axis of sets, to sum their product over.
+    complex_mean: np.ndarray | None = None  #: the posterior mean, whose magnitude is `mean`
+    coil_maps: np.ndarray | None = None  #: axes (coil, y, x), zero in air; times `complex_mean`, the coils' images
 
     def __iter__(self) -> Iterator[Any]:
         """Allow `mean, std, diagnostics = reconstruct(...)`."""
         return iter((self.mean, self.std, self.diagnostics))
+
+    def __repr__(self) -> str:
+        size, count = "×".join(map(str, np.shape(self.mean))), len(self.diagnostics.findings)
+        found = f" ({count} finding{'s' * (count > 1)})" * bool(count)
+        return f"<Reconstruction {size}, {self.diagnostics.verdict}{found}: {', '.join(self.arrays())}>"
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Those that it has, by name."""
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+
+    def plot(self, slice: int | None = None) -> Figure:
+        """Draw the image, its standard deviation and the verdict. Of a volume: this slice, or else the middle one."""
+        images, place = {name: image for name in PANELS if (image := getattr(self, name)) is not None}, ""
+        if self.mean.ndim == 3:
+            index = len(self.mean) // 2 if slice is None else slice
+            if not -len(self.mean) <= index < len(self.mean):
+                raise ReconError(f"there is no slice {index}; the volume has {len(self.mean)}")
+            images, place = {name: image[index] for name, image in images.items()}, f"Slice {index}. "
+        elif slice not in (None, 0):
+            raise ReconError(f"there is no slice {slice}; the result is a single one")
+        return draw(images, self.diagnostics.findings, place)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write everything to a NumPy archive. An existing file is replaced only if it is such an archive too."""
+        record = asdict(self.diagnostics)
+        traces = {_TRACE + name: trace for name, trace in record.pop("traces").items()}
+        write_archive(Path(path), self.arrays() | traces | {"trace_steps": record.pop("trace_steps")}, record)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> Reconstruction:
+        """What `save` wrote."""
+        arrays, record = read_archive(Path(path))
+        try:
+            record = {name: tuple(value) if isinstance(value, list) else value for name, value in record.items()}
+            record["findings"] = tuple(map(Finding.from_record, record["findings"]))
+            record["traces"] = {name[len(_TRACE) :]: arrays[name] for name in arrays if name.startswith(_TRACE)}
+            diagnostics = Diagnostics(**_known(Diagnostics, record | {"trace_steps": arrays["trace_steps"]}))
+            return cls(**_known(cls, arrays), diagnostics=diagnostics)
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise ReconError(f"{path} is not a whole file of `Reconstruction.save`") from error
+
+
+def _known(kind: Any, values: dict[str, Any]) -> dict[str, Any]:
+    """Those that are fields of this class. A later release may have added others."""
+    return {item.name: values[item.name] for item in fields(kind) if item.name in values}

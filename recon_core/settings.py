@@ -10,25 +10,27 @@ import difflib
 import math
 import numbers
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
-from recon_core.catalogue import PRIORS, SAMPLERS
+from recon_core.catalogue import COUPLINGS, PRIORS, SAMPLERS, CouplingEntry
 from recon_core.errors import SettingsError
+from recon_core.findings import Finding
 
 _TRUE = frozenset({"true", "yes", "on", "1"})
 _FALSE = frozenset({"false", "no", "off", "0"})
+_PRIOR_OPTIONS = ("prior-file", "prior-width")  # with a prior that does not take them, they are an error
 
 
-def _spelling(name: str) -> str:
+def spelling(name: str) -> str:
     """What is left of a name once letter case and separators are ignored."""
     return re.sub(r"[-_\s]", "", name).lower()
 
 
 def _nearest(word: str, candidates: list[str]) -> str:
-    by_spelling = {_spelling(candidate): candidate for candidate in candidates}
-    return by_spelling[difflib.get_close_matches(_spelling(word), by_spelling, n=1, cutoff=0)[0]]
+    byspelling = {spelling(candidate): candidate for candidate in candidates}
+    return byspelling[difflib.get_close_matches(spelling(word), byspelling, n=1, cutoff=0)[0]]
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Option:
     kind: type
     default: Any
     help: str
-    choices: tuple[str, ...] = ()
+    choices: Collection[str] = ()
     minimum: float = 0
     maximum: float = math.inf
     is_path: bool = False
@@ -63,7 +65,7 @@ class Option:
         if not self.choices:
             return str(value) if self.is_path else text
         for choice in self.choices:
-            if _spelling(choice) == _spelling(text):
+            if spelling(choice) == spelling(text):
                 return choice
         raise SettingsError(f"option '{self.name}' must be one of {', '.join(self.choices)}, not {value!r}")
 
@@ -90,9 +92,9 @@ class Settings:
     """The options of one reconstruction. σ is the noise standard deviation of each real part of a sample."""
 
     prior: str | None = _option(
-        str, None, "image prior; auto is adaptive for langevin and tv for split-gibbs", choices=tuple(PRIORS)
+        str, None, "image prior; auto is adaptive for langevin and tv for split-gibbs", choices=PRIORS
     )
-    sampler: str = _option(str, "langevin", "Markov chain", choices=tuple(SAMPLERS))
+    sampler: str = _option(str, "langevin", "Markov chain", choices=SAMPLERS)
     seed: int = _option(int, 0, "seed of the random streams", maximum=2**32 - 1)
     prior_weight: float | None = _option(
         float, None, "weight of the prior, for an image in units of σ; auto estimates it", minimum=1e-6, maximum=1e3
@@ -120,7 +122,7 @@ class Settings:
     )
     joint: str | None = _option(
         str, None, "the frames of a slice that share one posterior; auto takes cardiac phases and the planes of a "
-        "volume", choices=("none", "phase", "repetition", "contrast"),
+        "volume", choices=COUPLINGS,
     )  # fmt: skip
     trajectory_units: str | None = _option(
         str, None, "units of the acquisitions' trajectories; auto finds them from their range",
@@ -181,10 +183,30 @@ class Settings:
             )
         if self.widening and SAMPLERS[self.sampler].needs_prox:
             raise SettingsError(f"widening needs sampler 'langevin': '{self.sampler}' widens the posterior already")
-        if self.joint not in (None, "none") and SAMPLERS[self.sampler].needs_prox:
+        if self.joint and self.joint_entry.counter and SAMPLERS[self.sampler].needs_prox:
             raise SettingsError(f"joint '{self.joint}' needs sampler 'langevin': '{self.sampler}' takes single frames")
         if self.wavelet != "haar":
             _check_wavelet(self.wavelet)
+        for name in _PRIOR_OPTIONS:
+            if self._is_given(name) and name not in PRIORS[self.chosen_prior].options:
+                takers = " or ".join(repr(other) for other, entry in PRIORS.items() if name in entry.options)
+                raise SettingsError(f"option '{name}' needs prior {takers}; '{self.chosen_prior}' would ignore it")
+
+    def _is_given(self, name: str) -> bool:
+        attribute = name.replace("-", "_")
+        return bool(getattr(self, attribute) != getattr(Settings, attribute))
+
+    def idle_options(self) -> list[Finding]:
+        """A finding for each option that was given, and that changes nothing under the others."""
+        prior, sampler = PRIORS[self.chosen_prior], SAMPLERS[self.sampler]
+        idle = {name: f"The prior is '{self.chosen_prior}'" for entry in PRIORS.values() for name in entry.options}
+        idle |= {name: f"The sampler is '{self.sampler}'" for entry in SAMPLERS.values() for name in entry.options}
+        idle |= {} if self.contrast_recovery else {"lesion-size": "Contrast recovery was not asked for"}
+        return [
+            Finding.of("option-ignored", f"{reason}, so the option '{name}' was ignored.")
+            for name, reason in idle.items()
+            if self._is_given(name) and name not in prior.options + sampler.options
+        ]
 
     @property
     def chosen_prior(self) -> str:
@@ -192,9 +214,16 @@ class Settings:
         return self.prior or ("learned" if self.prior_file else SAMPLERS[self.sampler].prior)
 
     @property
-    def couples(self) -> bool:
+    def joint_entry(self) -> CouplingEntry:
+        """The coupling of frames that are known to be a series: the one asked for, or by default that of any series."""
+        return COUPLINGS[self.joint or ("none" if SAMPLERS[self.sampler].needs_prox else "repetition")]
+
+    @property
+    def is_joint(self) -> bool:
         """Whether any frames or planes are sampled together."""
-        return self.joint != "none" and not SAMPLERS[self.sampler].needs_prox
+        return self.joint_entry.counter is not None
+
+    couples = is_joint  # its released name
 
     @property
     def chosen_precision(self) -> float:
@@ -207,9 +236,21 @@ class Settings:
         return self.max_steps or SAMPLERS[self.sampler].max_steps + (self.burn_in or 0)
 
     def updated(self, options: Mapping[str, object]) -> Settings:
-        """A copy with these options, as users write them: any letter case, with - or _ or neither, values as text."""
+        """A copy with these options, as users write them: any letter case, with - or _ or neither, values as text.
+
+        A change of prior drops the file or the width of the earlier one, if the new one does not take it.
+        """
         changes: dict[str, Any] = {find_option(name).attribute: value for name, value in options.items()}
+        if changes.keys() & {"prior", "prior_file"}:
+            has_file = find_option("prior-file").parse(changes.get("prior_file", self.prior_file)) is not None
+            prior = find_option("prior").parse(changes.get("prior", self.prior)) or ("learned" if has_file else None)
+            dropped = [name for name in _PRIOR_OPTIONS if prior and name not in PRIORS[prior].options]
+            changes = {find_option(name).attribute: None for name in dropped} | changes
         return replace(self, **changes)
+
+    def with_noise_times(self, gain: float) -> Settings:
+        """For samples that were worked on, and whose noise level is now `gain` times that of the raw data."""
+        return self if self.noise_std is None else replace(self, noise_std=gain * self.noise_std)
 
     def as_options(self) -> dict[str, Any]:
         """Every option by name, as `updated` reads them back."""
@@ -224,7 +265,7 @@ OPTIONS: tuple[Option, ...] = tuple(
 def find_option(name: str) -> Option:
     """The option of this name, whatever its letter case and separators."""
     for option in OPTIONS:
-        if _spelling(option.name) == _spelling(name):
+        if spelling(option.name) == spelling(name):
             return option
     nearest = _nearest(name, [option.name for option in OPTIONS])
     raise SettingsError(f"unknown option {name!r}; the nearest valid one is '{nearest}'")

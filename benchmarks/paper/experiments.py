@@ -9,9 +9,7 @@ import numpy as np
 
 from benchmarks.common import load_kspace
 from benchmarks.paper.methods import Outcome, compare
-from recon_core import Settings
-from recon_core.inference.problem import build_problem
-from recon_core.model.measurement import Measurement
+from benchmarks.scoring import full_likelihood
 from recon_core.numerics.fourier import to_image, to_kspace
 from recon_core.simulation import noisy_shepp_logan, sampling_mask, shepp_logan
 from recon_core.simulation.kspace import complex_noise
@@ -47,7 +45,7 @@ def brain(kind: str, percent: int, steps: int, path: Path, index: int) -> dict[s
 
 def multi_coil(path: Path, steps: int) -> dict[str, Outcome]:
     """Every method gets the same whitened data and maps, which come from the 24×24 centre that the mask keeps."""
-    likelihood = build_problem(Measurement.of(load_kspace(path)), Settings(map_sets=1)).members[0].likelihood
+    likelihood = full_likelihood(load_kspace(path))
     maps, kspace = likelihood.encoding.maps[0], likelihood.samples
     truth, shape = np.abs((maps.conj() * to_image(kspace)).sum(0)), kspace.shape[1:]
     mask = sampling_mask("random", shape, 0.2, centre=24)

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gadgets.frames.lines import TICK_MS
 from gadgets.mrd.header import ScanHeader
-
-_TICK_MS = 2.5  # ISMRMRD fixes no unit for time stamps; this is Siemens', which Gadgetron assumes too
 
 
 class Timing(NamedTuple):
@@ -22,5 +21,5 @@ class Timing(NamedTuple):
 def timing_of(heads: np.ndarray, row: int, header: ScanHeader) -> Timing:
     """`heads` holds the ISMRMRD image headers of a series."""
     contrast, stamps = int(heads["contrast"][row]), heads["physiology_time_stamp"][:, 0]
-    trigger = _TICK_MS * float(stamps[row]) if np.ptp(heads["phase"]) and stamps.any() else None
+    trigger = TICK_MS * float(stamps[row]) if np.ptp(heads["phase"]) and stamps.any() else None
     return Timing(header.echo_time(contrast), header.inversion_time(contrast, int(heads["set"][row])), trigger)

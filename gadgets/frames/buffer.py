@@ -16,6 +16,7 @@ from gadgets.frames.frame import Frame
 from gadgets.frames.lines import Counters, Line
 from gadgets.frames.reference import Reference, ReferenceChooser, ReferenceNotReady
 from gadgets.mrd.header import ScanHeader
+from recon_core.findings import Finding
 
 
 @dataclass(eq=False)
@@ -142,12 +143,12 @@ class FrameBuffer:
                 self._stop_waiting(calibration_only)
                 calibration_only.forget_lines()
 
-    def warnings(self) -> list[str]:
+    def findings(self) -> list[Finding]:
         """About the lines that no image used."""
         coils = self._completion.coils
         count = sum(frame.received for frame in self._frames.values() if frame.coils != coils)
         text = f"{count} lines without the array's {coils} channels, such as the body coil's, were left out."
-        return [text] if count else []
+        return [Finding.of("other-coils", text)] if count else []
 
     def _wait(self, frame: Frame) -> None:
         self._released.pop(frame, None)

@@ -107,7 +107,7 @@ class GuessedCompletion(Completion):
         self._header, self._space = header, header.encoding_space()
         self._imaging_coils: set[int] = set()
         self._latest: Frame | None = None
-        self._verdicts: dict[Frame, tuple[tuple[int, bool], bool]] = {}  # with the state in which each was reached
+        self._guesses: dict[Frame, tuple[tuple[int, bool], bool]] = {}  # with the state in which each was reached
         self._guesses_hold = True
 
     @property
@@ -125,9 +125,9 @@ class GuessedCompletion(Completion):
         if not self._guesses_hold or (frame.coils <= _BODY_COIL_CHANNELS and frame.coils < self._header.coils):
             return False
         state = (frame.received, frame is not self._latest)
-        if frame not in self._verdicts or self._verdicts[frame][0] != state:
-            self._verdicts[frame] = state, looks_complete(frame, self._space, stream_moved_on=state[1])
-        return self._verdicts[frame][1]
+        if frame not in self._guesses or self._guesses[frame][0] != state:
+            self._guesses[frame] = state, looks_complete(frame, self._space, stream_moved_on=state[1])
+        return self._guesses[frame][1]
 
     def has_whole_slice(self, frame: Frame) -> bool:
         return self.closed

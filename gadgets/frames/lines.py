@@ -21,6 +21,8 @@ LEFT_OUT = {
     "phase stabilisation reference": ismrmrd.ACQ_IS_PHASE_STABILIZATION_REFERENCE,
 }
 
+TICK_MS = 2.5  #: ISMRMRD fixes no unit for time stamps; this is Siemens', which Gadgetron assumes too
+
 _ENDINGS = (ismrmrd.ACQ_LAST_IN_SLICE, ismrmrd.ACQ_LAST_IN_REPETITION, ismrmrd.ACQ_LAST_IN_MEASUREMENT)
 _OVERHEAD_BYTES = 1500  # of the objects around one line's samples
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from gadgets.mrd.coils import channels_of
 from recon_core.errors import ReconError
 
 if TYPE_CHECKING:
@@ -99,11 +100,8 @@ class NoiseScan:
     def _match(self, coils: int, names: Sequence[str]) -> tuple[int, list[int]]:
         """The channel count of the lines to use, and the channel in them of each coil."""
         counts = {count for count, _ in self._sums}
-        own = self.coil_names
-        if len(set(names)) == len(names) == coils and len(set(own)) == len(own) and len(own) in counts:
-            if not set(names) <= set(own):
-                raise ReconError("the noise scan was made with other coils")
-            return len(own), [own.index(name) for name in names]
+        if len(names) == coils and len(self.coil_names) in counts and (order := channels_of(names, self.coil_names)):
+            return len(self.coil_names), order
         if coils not in counts:
             raise ReconError(f"the noise scan has {max(counts, default=0)} channels and the data {coils}")
         return coils, list(range(coils))

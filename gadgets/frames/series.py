@@ -9,7 +9,9 @@ from gadgets.frames.buffer import FrameBuffer, Release
 from gadgets.frames.census import Census
 from gadgets.frames.lines import Counters
 from gadgets.mrd.header import ScanHeader
-from recon_core.model.stack import Kind, Piece, kind_of_series, window_of
+from recon_core.catalogue import COUPLINGS, CouplingEntry
+from recon_core.couplings.alone import Alone
+from recon_core.model.coupling import Coupling, Piece
 from recon_core.settings import Settings
 
 
@@ -19,7 +21,7 @@ class Group:
 
     releases: list[Release]
     due: list[Release]  #: those whose images are to be made; the others are only their neighbours
-    kind: Kind = "frames"
+    coupling: Coupling = field(default_factory=Alone)
 
 
 @dataclass
@@ -32,11 +34,10 @@ class _Series:
     given_out: set[int] = field(default_factory=set)
 
 
-def joint_counter(header: ScanHeader, settings: Settings) -> str | None:
-    """The counter along which frames are coupled. Auto takes cardiac phases, or the frames that a scan was cut into."""
-    if not settings.couples:
-        return None
-    return settings.joint or ("repetition" if header.shots_per_frame else "phase")
+def joint_entry(header: ScanHeader, settings: Settings) -> CouplingEntry:
+    """How frames are coupled. Auto takes cardiac phases, or the frames that a scan was cut into."""
+    takes_phases = settings.is_joint and not (settings.joint or header.shots_per_frame)
+    return COUPLINGS["phase"] if takes_phases else settings.joint_entry
 
 
 class Grouper:
@@ -46,7 +47,9 @@ class Grouper:
     """
 
     def __init__(self, buffer: FrameBuffer, header: ScanHeader, settings: Settings, census: Census | None) -> None:
-        self._buffer, self._counter = buffer, joint_counter(header, settings)
+        entry = joint_entry(header, settings)
+        self._buffer, self._counter = buffer, entry.counter
+        self._coupling: Coupling = entry.load()()
         limit = header.encoding_space().limits.get(self._counter or "")
         self._count: int | None = limit.size if limit and limit.size > 1 else None
         self._first = limit.minimum if limit else 0
@@ -102,8 +105,8 @@ class Grouper:
             return
         series = self._series[key]
         for place in series.held.keys() - series.due - series.given_out:
-            neighbours = self._expected(key, window_of(place, self._count).solved) - series.sent
-            if not any(place in window_of(other, self._count).solved for other in neighbours):
+            neighbours = self._expected(key, self._window(place).solved) - series.sent
+            if not any(place in self._window(other).solved for other in neighbours):
                 del series.held[place]
         if not series.held and self._known is not None:
             del self._series[key]
@@ -120,6 +123,9 @@ class Grouper:
         assert self._counter is not None
         return counters._replace(**{self._counter: 0}), getattr(counters, self._counter) - self._first
 
+    def _window(self, place: int) -> Piece:
+        return self._coupling.piece_of(place, self._count)
+
     def _expected(self, key: Counters, places: range) -> set[int]:
         return set(places) if self._known is None else self._known[key].intersection(places)
 
@@ -128,7 +134,7 @@ class Grouper:
         for place in [place for place in series.due if series.held[place].is_stale]:
             series.due.remove(place)
             self._buffer.take_back(series.held.pop(place))
-        for window in dict.fromkeys(window_of(place, self._count) for place in sorted(series.due)):
+        for window in dict.fromkeys(self._window(place) for place in sorted(series.due)):
             present = {place for place in window.solved if place in series.held and not series.held[place].is_stale}
             if is_final or self._expected(key, window.solved) <= present:
                 return self._group(series, window, sorted(present))
@@ -138,5 +144,5 @@ class Grouper:
         due = sorted(series.due.intersection(window.kept))
         series.due.difference_update(due)
         series.given_out.update(due)
-        kind = kind_of_series(self._counter, len(present) == self._count)
-        return Group([series.held[place] for place in present], [series.held[place] for place in due], kind)
+        coupling = self._coupling.among(present, self._count)
+        return Group([series.held[place] for place in present], [series.held[place] for place in due], coupling)

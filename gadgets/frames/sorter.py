@@ -13,6 +13,7 @@ from gadgets.frames.refusals import EchoPlanarCheck, TrajectoryCheck
 from gadgets.frames.slice_checks import SliceChecks
 from gadgets.mrd.header import ScanHeader
 from gadgets.mrd.limits import Limits
+from recon_core.findings import Finding
 
 _OTHER_SPACE = "other encoding space"
 
@@ -105,20 +106,35 @@ class LineSorter:
             self._set_aside = []
         return line
 
-    def warnings(self) -> list[str]:
-        """About the header, and about lines that were left out."""
-        warnings = list(self._header.warnings)
+    def findings(self) -> list[Finding]:
+        """About lines that no image used."""
+        findings = []
         if self._unusable_noise:
-            warnings.append(f"{self._unusable_noise} noise lines are empty, all zero or not finite, and were left out.")
-        if self.tally["empty"]:
-            warnings.append(f"{self.tally['empty']} lines hold no samples, and were left out.")
-        if blank := [str(counters) for counters, has_signal in self._has_signal.items() if not has_signal]:
-            warnings.append(f"{len(blank)} frames hold no signal at all, and have no image: {'; '.join(blank[:8])}.")
-        if count := self.tally[_OTHER_SPACE]:
-            warnings.append(
-                f"{count} lines of another encoding space were left out, since their images have another size."
+            findings.append(
+                Finding.of(
+                    "unusable-noise-lines",
+                    f"{self._unusable_noise} noise lines are empty, all zero or not finite, and were left out.",
+                )
             )
-        return warnings
+        if self.tally["empty"]:
+            findings.append(
+                Finding.of("empty-lines", f"{self.tally['empty']} lines hold no samples, and were left out.")
+            )
+        if blank := [str(counters) for counters, has_signal in self._has_signal.items() if not has_signal]:
+            findings.append(
+                Finding.of(
+                    "blank-frames",
+                    f"{len(blank)} frames hold no signal at all, and have no image: {'; '.join(blank[:8])}.",
+                )
+            )
+        if count := self.tally[_OTHER_SPACE]:
+            findings.append(
+                Finding.of(
+                    "other-encoding-space",
+                    f"{count} lines of another encoding space were left out, since their images have another size.",
+                )
+            )
+        return findings
 
     def why_no_image(self) -> str:
         """The reason why the scan gives no image."""

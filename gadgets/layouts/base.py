@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import ismrmrd
 import numpy as np
@@ -15,9 +15,13 @@ from gadgets.frames.noise_scan import NoiseScan
 from gadgets.layouts.undersampling import Comparison, Undersampling
 from gadgets.mrd.header import ScanHeader
 from gadgets.mrd.limits import Limits
+from recon_core.couplings.volume import coupling_of_planes
+from recon_core.findings import Finding
+from recon_core.model.coupling import Coupling
 from recon_core.model.measurement import Measurement
 from recon_core.result import Reconstruction
 from recon_core.settings import Settings
+from recon_core.summary.joining import joined_planes
 
 
 @dataclass(frozen=True)
@@ -58,15 +62,22 @@ class Plan:
     mask: np.ndarray  #: what was measured, for the record
     has_noise_scan: bool
     facts: list[tuple[str, str]] = field(default_factory=list)  #: labelled lines for `bayesrecon info`
-    warnings: list[str] = field(default_factory=list)  #: about the raw data
+    findings: list[Finding] = field(default_factory=list)  #: about the raw data
     comparison: Comparison | None = None  #: with the full scan, after retrospective undersampling
     mended_rows: tuple[int, ...] = ()  #: of the mask, from which spikes were subtracted
     mended_columns: tuple[int, ...] = ()
     strongest: int = 0  #: the measurement with most signal
 
+    @property
+    def coupling(self) -> Coupling:
+        """Of the measurements, where they are several."""
+        return coupling_of_planes(self.settings, self.strongest)
+
 
 class Layout(ABC):
     """Turns a frame into measurements, and their results into the frame's pixels. It holds no state."""
+
+    axis: ClassVar[int] = -3  #: of (z, y, x), counted from the end: the one that the measurements lie across
 
     @abstractmethod
     def accepts(self, release: Release, header: ScanHeader) -> bool:
@@ -80,6 +91,6 @@ class Layout(ABC):
         """`plan` for the frames of a series that are sampled together, and may have to agree on their grid."""
         return lambda release: self.plan(release, scan)
 
-    @abstractmethod
     def join(self, plan: Plan, results: Sequence[Reconstruction]) -> Reconstruction:
         """The results of the plan's measurements as one, whose pixels have axes (..., z, y, x) of `plan.shape`."""
+        return joined_planes(results, plan.coupling, plan.settings, self.axis, plan.shape, plan.has_noise_scan)

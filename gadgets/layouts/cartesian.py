@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,26 +35,23 @@ class CartesianLayout(Layout):
 
     def plan(self, release: Release, scan: ScanContext) -> Plan:
         kspace = assemble(release.lines, release.reference, scan.header, scan.limits)
-        covariance, noise_scan = from_noise_scan(len(kspace.lines), kspace.head.sample_time_us, scan, kspace.warnings)
+        covariance, noise_scan = from_noise_scan(len(kspace.lines), kspace.head.sample_time_us, scan, kspace.findings)
         remove_offset(kspace, noise_scan is not None and noise_scan.has_offset)
         comparison = scan.undersampling.apply(kspace) if scan.undersampling else None
         if covariance is None:
-            covariance = after_noise_adjust(kspace.noise_estimate, scan)
+            covariance = after_noise_adjust(kspace.readouts.noise_estimate, scan)
         division = self.divide(kspace, covariance, tuple(release.frame.counters))
-        settings = scan.settings
-        if settings.noise_std is not None:
-            settings = replace(settings, noise_std=settings.noise_std * division.noise_gain)
         return Plan(
             measurements=division.measurements,
             strongest=division.strongest,
-            settings=settings,
+            settings=scan.settings.with_noise_times(division.noise_gain),
             shape=tuple(axis.kept for axis in kspace.axes),
             spacing=tuple(axis.spacing for axis in kspace.axes),
             head=kspace.head,
             mask=division.pattern > 0,
             has_noise_scan=covariance is not None,
             facts=list(_facts(kspace, division, release, noise_scan)),
-            warnings=kspace.warnings,
+            findings=kspace.findings,
             comparison=comparison,
             mended_rows=() if kspace.is_volume else kspace.mended_lines,
             mended_columns=kspace.mended_lines if kspace.is_volume else (),

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gadgets.mrd.header import EncodingSpace
-from recon_core.numerics.fourier import resize, to_image
 
 LARGEST_SHIFT = 2  #: a stated centre that is off by no more is taken for a rounding; the shift only tilts the phase
 _ROUNDING = 0.004  # fields of view that differ by less than this share have the same pixels
@@ -67,6 +66,13 @@ def plan_phase_axis(steps: np.ndarray, centre: int, stated: Extent) -> tuple[Axi
     return plan_axis(size, stated.encoded_view, stated), centre
 
 
+def despiked(power: np.ndarray) -> np.ndarray:
+    """The median of each value and its two neighbours, so that a spike cannot pass for the centre of k-space."""
+    padded = np.concatenate([power[:1], power, power[-1:]])
+    before, after = padded[:-2], padded[2:]
+    return np.maximum(np.minimum(before, after), np.minimum(np.maximum(before, after), power))
+
+
 def true_centre(power: np.ndarray, stated: int) -> int:
     """The stated centre of k-space, unless the power along the axis has a clear peak elsewhere.
 
@@ -76,8 +82,7 @@ def true_centre(power: np.ndarray, stated: int) -> int:
     if len(steps) < 3:
         return stated
     values = power[steps]
-    despiked = np.median([values, np.r_[values[1:], values[-1]], np.r_[values[0], values[:-1]]], axis=0)
-    coarse = int(np.argmax(despiked))
+    coarse = int(np.argmax(despiked(values)))
     peak = max(steps[max(coarse - 1, 0) : coarse + 2].tolist(), key=lambda step: power[step])
     between = steps[(np.abs(steps - stated) < abs(peak - stated)) & ((steps - stated) * (peak - stated) >= 0)]
     if abs(peak - stated) <= LARGEST_SHIFT + 1 or not len(between):
@@ -85,14 +90,3 @@ def true_centre(power: np.ndarray, stated: int) -> int:
     distances = np.abs(steps - stated)
     near = values[distances <= max(distances.min(), LARGEST_SHIFT)].max()
     return peak if power[peak] > _CLEAR_PEAK * near else stated
-
-
-def as_planes(samples: np.ndarray, axis: Axis, may_overwrite: bool = False) -> np.ndarray:
-    """Samples (coil, ..., k) as the planes (plane, coil, ...) that are kept, at the measured grid's intensity."""
-    count = min(axis.interpolated, axis.kept)
-    fits = may_overwrite and count <= samples.shape[-1]
-    planes = samples[..., :count] if fits else np.empty((*samples.shape[:-1], count), np.complex64)
-    for values, out in zip(samples, planes, strict=True):
-        profile = resize(to_image(resize(values, [axis.interpolated]), [-1]), [count])
-        out[:] = profile * np.sqrt(axis.interpolated / axis.solved)
-    return np.moveaxis(planes, -1, 0)

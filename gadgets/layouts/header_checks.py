@@ -12,6 +12,7 @@ from gadgets.frames.frame import stated_centre
 from gadgets.frames.lines import Line
 from gadgets.layouts.grid import extent
 from gadgets.mrd.header import EncodingSpace, ScanHeader
+from recon_core.findings import Finding
 from recon_core.numerics.fourier import centred, to_image
 
 _ALIKE = 0.15  # the largest relative difference between two shares of k-space that count as the same
@@ -48,19 +49,23 @@ def _is_oversampled(lines: list[Line], share: float) -> bool:
     return bool(profile[centred(round(share * len(profile)), len(profile))].sum() > (1 - _OUTSIDE) * profile.sum())
 
 
-def doubts_about(space: EncodingSpace) -> list[str]:
+def doubts_about(space: EncodingSpace) -> list[Finding]:
     """A phase encoding with more steps than pixels over the same field of view has probably lost its oversampling."""
     encoded, recon = space.encoded, space.recon
     return [
-        f"The encoded matrix has {encoded.matrix[axis]} {name} and the image {recon.matrix[axis]}, over the same field "
-        "of view. If that is oversampling which the field of view omits, the image is squashed along that axis."
+        Finding.of(
+            "squashed",
+            f"The encoded matrix has {encoded.matrix[axis]} {name} and the image {recon.matrix[axis]}, over the same "
+            "field of view. If that is oversampling which the field of view omits, the image is squashed along that "
+            "axis.",
+        )
         for axis, name in ((1, "lines"), (2, "partitions"))
         if encoded.matrix[axis] > 1.03 * recon.matrix[axis] > 1.03
         and 0 < encoded.field_of_view[axis] <= 1.005 * recon.field_of_view[axis]
     ]
 
 
-def following_trajectory(lines: list[Line], space: EncodingSpace, warnings: list[str]) -> list[Line]:
+def following_trajectory(lines: list[Line], space: EncodingSpace, findings: list[Finding]) -> list[Line]:
     """The lines, renumbered and turned round where the trajectory that they carry contradicts their counters."""
     if any(line.acquisition.trajectory_dimensions < 2 for line in lines):
         return lines
@@ -79,7 +84,11 @@ def following_trajectory(lines: list[Line], space: EncodingSpace, warnings: list
     backwards = (along < 0) & ~np.array([line.is_reversed for line in lines])
     if (steps == counters).all() and not backwards.any():
         return lines
-    warnings.append("The lines' trajectories contradict their counters or flags, and were followed.")
+    findings.append(
+        Finding.of(
+            "trajectory-followed", "The lines' trajectories contradict their counters or flags, and were followed."
+        )
+    )
     lines = [copy.copy(line) for line in lines]
     for line, step, is_backwards in zip(lines, steps.tolist(), backwards.tolist(), strict=True):
         line.position = (line.position[0], step)

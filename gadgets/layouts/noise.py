@@ -9,12 +9,13 @@ import numpy as np
 from gadgets.frames.noise_scan import NoiseScan
 from gadgets.layouts.base import ScanContext
 from recon_core.errors import ReconError
+from recon_core.findings import Finding
 
 _WHITENED = (0.6, 2.5)  # the least and the typical variance estimated from whitened data, over the known one
 
 
 def from_noise_scan(
-    coils: int, dwell_time: float, scan: ScanContext, warnings: list[str]
+    coils: int, dwell_time: float, scan: ScanContext, findings: list[Finding]
 ) -> tuple[np.ndarray | None, NoiseScan | None]:
     """From the first noise scan that fits the frame's coils, with that scan. If none fits, the frame gets a warning."""
     reasons, header = [], scan.header
@@ -22,11 +23,11 @@ def from_noise_scan(
         try:
             covariance = noise_scan.covariance(coils, dwell_time, header.coil_names)
         except ReconError as error:
-            reasons.append(f"The noise is estimated from the data, because {error}.")
+            reasons.append(Finding.of("noise-scan-unused", f"The noise is estimated from the data, because {error}."))
         else:
             # Single precision drops the last bits, in which sums of lines in different orders differ.
             return (covariance.conj() if header.conjugate else covariance).astype(np.complex64), noise_scan
-    warnings += reasons[:1]
+    findings += reasons[:1]
     return None, None
 
 

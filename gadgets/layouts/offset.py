@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gadgets.layouts.placing import KSpace
+from recon_core.findings import Finding
 from recon_core.numerics.fourier import centred, to_image
 
 _OVER_ALL_OTHERS = 8.0  # the central point's power over that of any other in its row
@@ -33,8 +34,16 @@ def remove_offset(kspace: KSpace, is_in_noise_scan: bool) -> None:
     if is_in_noise_scan and point > _OVER_THE_MEDIAN * np.median(others):
         for coil, offset in zip(kspace.lines, sums.sum(1) / np.count_nonzero(usable), strict=True):
             coil[measured] -= np.complex64(offset)
-        kspace.warnings.append("The samples have a constant (DC) offset, as the noise scan has. It was subtracted.")
+        kspace.findings.append(
+            Finding.of(
+                "offset-subtracted",
+                "The samples have a constant (DC) offset, as the noise scan has. It was subtracted.",
+            )
+        )
     elif point > _OVER_ALL_OTHERS * others.max():
-        kspace.warnings.append(
-            "The samples have a constant (DC) offset, so the bright point at the centre of the image may be false."
+        kspace.findings.append(
+            Finding.of(
+                "offset-suspected",
+                "The samples have a constant (DC) offset, so the bright point at the centre of the image may be false.",
+            )
         )

@@ -12,11 +12,12 @@ import numpy as np
 
 from gadgets.frames.lines import Line
 from gadgets.layouts import readout
-from gadgets.layouts.grid import Axis
-from recon_core.calibration.noise import estimate_noise_covariance
+from gadgets.layouts.grid import Axis, despiked
+from recon_core.findings import Finding
+from recon_core.model.sampling import Timing
+from recon_core.planes import Readouts, among_zeros
 
 _CHANCE_ZEROS = 0.02  # share of samples up to which exact zeros are values, as in quantised data, and not gaps
-_LINES_FOR_NOISE = 1024
 
 Cell = tuple[int, int] | None
 
@@ -29,11 +30,11 @@ class KSpace:
     counts: np.ndarray  #: how often each sample of the centred grid was measured, axes (kz, ky, kx)
     axes: tuple[Axis, Axis, Axis]  #: (z, y, x)
     head: ismrmrd.AcquisitionHeader  #: of the central line, for geometry, time and dwell time
-    warnings: list[str]
+    findings: list[Finding]
     oversampling: float  #: of the readouts, as they came
     first_steps: tuple[int, int]  #: the scan's own numbers (kz, ky) for the grid's first partition and row
-    reference_lines: np.ndarray | None = None  #: for coil maps: over the same field of view, on a smaller matrix
-    reference_counts: np.ndarray | None = None
+    timing: Timing  #: axes (kz, ky)
+    reference_readouts: Readouts | None = None  #: for coil maps: over the same field of view, on a smaller matrix
     is_reference_separate: bool = False
     mended_lines: tuple[int, ...] = ()  #: along ky, from which spikes were subtracted
 
@@ -42,38 +43,24 @@ class KSpace:
         return len(self.counts) > 1
 
     @property
+    def readouts(self) -> Readouts:
+        return Readouts(self.lines, self.counts)
+
+    @property
     def is_measured(self) -> np.ndarray:
         """Axes (kz, ky): where the `lines` lie."""
-        return np.asarray(self.counts.any(-1))
+        return self.readouts.is_measured
 
     @property
     def samples(self) -> np.ndarray:
         """A copy on the whole grid (coil, kz, ky, kx), which for a volume may be several times larger."""
-        return spread(self.lines, self.is_measured)
+        return among_zeros(self.lines, self.is_measured)
 
     @property
     def reference(self) -> np.ndarray | None:
         """The same of the reference."""
-        if self.reference_lines is None or self.reference_counts is None:
-            return None
-        return spread(self.reference_lines, self.reference_counts.max(-1) > 0)
-
-    def noise_estimate(self) -> np.ndarray:
-        """The covariance of one raw sample. Some of a volume's lines are laid out by radius, as a slice's are."""
-        if not self.is_volume:
-            return estimate_noise_covariance(self.samples, self.counts)
-        places = np.argwhere(self.is_measured)
-        radii = np.linalg.norm((places - np.array(self.counts.shape[:2]) // 2) / self.counts.shape[:2], axis=1)
-        outwards = np.argsort(radii, kind="stable")[:: -(-len(radii) // _LINES_FOR_NOISE)]
-        chosen = np.r_[outwards[1::2][::-1], outwards[::2]]
-        return estimate_noise_covariance(self.lines[:, chosen], self.counts[tuple(places[chosen].T)])
-
-
-def spread(values: np.ndarray, is_measured: np.ndarray) -> np.ndarray:
-    """Values (coil, line, ...) at their places (coil, kz, ky, ...), with zeros between them."""
-    grid = np.zeros((len(values), *is_measured.shape, *values.shape[2:]), values.dtype)
-    grid[:, is_measured] = values
-    return grid
+        readouts = self.reference_readouts
+        return None if readouts is None else among_zeros(readouts.values, readouts.is_measured)
 
 
 def distinct(lines: list[Line]) -> list[Line]:
@@ -94,19 +81,13 @@ def distinct(lines: list[Line]) -> list[Line]:
 
 def steps_and_power(lines: list[Line]) -> list[tuple[np.ndarray, np.ndarray]]:
     """For kz and ky: each line's step, and the largest power of a line at every step from 0 on."""
-    power = np.array([_power_without_spikes(line) for line in lines])
+    power = np.array([despiked(np.square(np.abs(line.kept), dtype=float).sum(0)).sum() for line in lines])
     axes = []
     for steps in np.array([line.position for line in lines]).T:
         profile = np.zeros(steps.max() + 1)
         np.maximum.at(profile, steps, power)
         axes.append((steps, profile))
     return axes
-
-
-def _power_without_spikes(line: Line) -> float:
-    """No sample counts for more than the third strongest."""
-    power = np.square(np.abs(line.kept), dtype=float).sum(0)
-    return float(np.minimum(power, np.sort(power)[-3:][0]).sum())
 
 
 def cells_of(lines: list[Line], centre: Sequence[int], shape: Sequence[int], wrap: bool = False) -> list[Cell]:

@@ -16,6 +16,7 @@ from gadgets.mrd.header import EncodingSpace, ScanHeader
 from gadgets.mrd.limits import Limits
 from recon_core.errors import ReconError
 from recon_core.numerics.fourier import resize
+from recon_core.planes import Readouts
 
 _REFERENCE_SIZE = 64  # coil maps need no more of k-space
 
@@ -32,8 +33,8 @@ def reference_lines(reference: Reference, header: ScanHeader) -> list[Line]:
 
 def assemble_reference(
     reference: Reference, kspace: KSpace, centre: tuple[int, int], length: int, header: ScanHeader, limits: Limits
-) -> tuple[np.ndarray, np.ndarray]:
-    """The lines and counts of the centre of the calibration lines' k-space, over the field of view of `kspace`."""
+) -> Readouts:
+    """The centre of the calibration lines' k-space, over the field of view of `kspace`."""
     lines = reference_lines(reference, header)
     windows = readout.find_windows(lines)
     z, y, x = kspace.axes
@@ -50,7 +51,7 @@ def assemble_reference(
     values, counts, _ = place_measured(lines, windows, cells, shape, header.conjugate, phases, size, is_lenient=True)
     is_measured, size = (counts.max(-1) > 0), x.solved if kspace.is_volume else min(size, _REFERENCE_SIZE)
     counts = resize(counts, [size])
-    return resize(values, [size])[:, (counts.max(-1) > 0)[is_measured]], counts
+    return Readouts(resize(values, [size])[:, (counts.max(-1) > 0)[is_measured]], counts)
 
 
 def _own_readout(windows: list[readout.Window], space: EncodingSpace, kspace: KSpace) -> tuple[int, int]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gadgets.frames.lines import Line
+from recon_core.findings import Finding
 from recon_core.model.labels import Labels
 
 _SIGNIFICANCE = 4.0  # standard errors
@@ -24,7 +25,7 @@ class _Pairs(NamedTuple):
     sizes: np.ndarray
 
 
-def aligning_phases(lines: list[Line], warnings: list[str]) -> np.ndarray:
+def aligning_phases(lines: list[Line], findings: list[Finding]) -> np.ndarray:
     """A factor for each line that takes it to the phase of its first measurement. Repeats that differ are warned of."""
     factors, pairs = np.ones(len(lines), np.complex64), _pairs(lines)
     if not pairs.indices:
@@ -46,7 +47,7 @@ def aligning_phases(lines: list[Line], warnings: list[str]) -> np.ndarray:
     )
     if differs.any():
         differing = [(lines[a], lines[b]) for (a, b), wrong in zip(pairs.indices, differs, strict=True) if wrong]
-        warnings.append(_warning(differing, float(np.sqrt(excess[differs].sum() / power[differs].sum()))))
+        findings.append(_finding(differing, float(np.sqrt(excess[differs].sum() / power[differs].sum()))))
     return factors
 
 
@@ -78,14 +79,15 @@ def _pairs(lines: list[Line]) -> _Pairs:
     return _Pairs(indices, np.array(passes), cross, np.real(power), sizes.real)
 
 
-def _warning(differing: list[tuple[Line, Line]], share: float) -> str:
-    where = Labels().name(first.position[1] for first, _ in differing)
+def _finding(differing: list[tuple[Line, Line]], share: float) -> Finding:
+    steps = [first.position[1] for first, _ in differing]
+    where = Labels().name(steps)
     text = (
         f"Repeats of {where} differ by {share:.0%} of their signal, beyond the noise, and were averaged all the same."
     )
     users = {n for a, b in differing for n in range(8) if a.acquisition.idx.user[n] != b.acquisition.idx.user[n]}
     if users:
-        return f"{text} They differ in idx.user[{min(users)}], and may be separate images."
-    if any(a.average == b.average for a, b in differing):
-        return f"{text} They have the same counters, and may be separate images."
-    return text
+        text += f" They differ in idx.user[{min(users)}], and may be separate images."
+    elif any(a.average == b.average for a, b in differing):
+        text += " They have the same counters, and may be separate images."
+    return Finding.of("repeats-differ", text, **Labels().places(steps))

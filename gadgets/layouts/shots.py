@@ -12,9 +12,12 @@ from gadgets.frames.lines import Line
 from gadgets.layouts.assembly import slice_thickness
 from gadgets.layouts.grid import Axis, extent, plan_phase_axis
 from gadgets.layouts.placing import distinct
+from gadgets.layouts.timing import along_rows, timing_of
 from gadgets.mrd.header import EncodingSpace, ScanHeader
 from gadgets.mrd.limits import Limits
 from recon_core.errors import ReconError
+from recon_core.findings import Finding
+from recon_core.model.sampling import Timing
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +30,10 @@ class Shots:
     z: Axis
     first: Line  #: of the central partition, for geometry and time
     share: float  #: of the partitions, that were measured
+    timing: Timing  #: of the central partition
 
 
-def gather_shots(lines: list[Line], header: ScanHeader, limits: Limits, warnings: list[str]) -> Shots:
+def gather_shots(lines: list[Line], header: ScanHeader, limits: Limits, findings: list[Finding]) -> Shots:
     if any(line.points is None for line in lines):
         raise ReconError("some of its lines have a trajectory, and others none")
     partitions = defaultdict(list)
@@ -37,7 +41,7 @@ def gather_shots(lines: list[Line], header: ScanHeader, limits: Limits, warnings
         if not np.isfinite(line.kept).all():
             raise ReconError(f"shot {line.position[1]} holds NaN or infinite samples")
         partitions[line.position[0]].append(line)
-    z, centre = _partition_axis(np.array(sorted(partitions)), header.encoding_space(lines[0].space), warnings)
+    z, centre = _partition_axis(np.array(sorted(partitions)), header.encoding_space(lines[0].space), findings)
     central = partitions[min(partitions, key=lambda step: abs(step - centre))]
     length = max(line.kept.shape[1] for line in lines)
     limits.check_samples(lines[0].coils * len(central) * length * z.solved, is_volume=z.solved > 1)
@@ -49,7 +53,10 @@ def gather_shots(lines: list[Line], header: ScanHeader, limits: Limits, warnings
             samples[:, shot, : line.kept.shape[1], (step - centre + z.solved // 2) % z.solved] = line.kept
     counts = np.arange(length) < np.array([line.kept.shape[1] for line in central])[:, None]
     samples = np.conjugate(samples, out=samples) if header.conjugate else samples
-    return Shots(samples, counts, points, z, central[0], len(partitions) / z.solved)
+    timing = timing_of(central, 1e-6 * central[0].acquisition.sample_time_us)
+    # Each readout is a shot of its own, and its points give its direction.
+    timing = along_rows(timing)._replace(shots=None, polarities=1)
+    return Shots(samples, counts, points, z, central[0], len(partitions) / z.solved, timing)
 
 
 def _points(lines: list[Line], length: int) -> np.ndarray:
@@ -59,7 +66,7 @@ def _points(lines: list[Line], length: int) -> np.ndarray:
     return points
 
 
-def _partition_axis(steps: np.ndarray, space: EncodingSpace, warnings: list[str]) -> tuple[Axis, int]:
+def _partition_axis(steps: np.ndarray, space: EncodingSpace, findings: list[Finding]) -> tuple[Axis, int]:
     """With the step at its centre."""
     if len(steps) == 1:
         return Axis(1, 1, 1, slice_thickness(space)), int(steps[0])
@@ -67,8 +74,11 @@ def _partition_axis(steps: np.ndarray, space: EncodingSpace, warnings: list[str]
     if np.ptp(steps) >= len(steps) or centre not in steps or len(steps) > axis.solved:
         raise ReconError("a stack of spokes or spirals needs every partition about its centre, and some are missing")
     if len(steps) < axis.solved:
-        warnings.append(
-            f"Only {len(steps)} of {axis.solved} partitions were measured. The rest are taken as zero, which blurs "
-            "the image across slices; the uncertainty map does not show that."
+        findings.append(
+            Finding.of(
+                "partitions-missing",
+                f"Only {len(steps)} of {axis.solved} partitions were measured. The rest are taken as zero, which blurs "
+                "the image across slices; the uncertainty map does not show that.",
+            )
         )
     return axis, centre

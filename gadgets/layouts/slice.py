@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
-
 import numpy as np
 
 from gadgets.frames.buffer import Release
-from gadgets.layouts.base import Plan
 from gadgets.layouts.cartesian import CartesianLayout, Division, times
-from gadgets.layouts.joining import join
 from gadgets.layouts.placing import KSpace
+from gadgets.layouts.timing import along_rows
 from gadgets.mrd.header import ScanHeader
+from recon_core.inputs import checked_counts, measurement_of
 from recon_core.model.labels import Labels
-from recon_core.model.measurement import Measurement
-from recon_core.result import Reconstruction
+from recon_core.samplings.grid import Grid
 
 
 class SliceLayout(CartesianLayout):
@@ -24,18 +20,14 @@ class SliceLayout(CartesianLayout):
 
     def divide(self, kspace: KSpace, covariance: np.ndarray | None, stream: tuple[int, ...]) -> Division:
         _, y, x = kspace.axes
-        reference = kspace.reference
-        measurement = Measurement.of(
+        reference, rows = kspace.reference, Labels("line", kspace.first_steps[1])
+        measurement = measurement_of(
             kspace.samples[:, 0],
-            kspace.counts[0],
+            Grid(counts=checked_counts(kspace.counts[0], "k-space"), rows=rows, timing=along_rows(kspace.timing)),
             reference=None if reference is None else reference[:, 0],
-            reference_mask=None if kspace.reference_counts is None else kspace.reference_counts[0] > 0,
+            reference_mask=None if kspace.reference_readouts is None else kspace.reference_readouts.counts[0] > 0,
             noise_covariance=covariance,
             output_shape=(y.interpolated, x.interpolated),
             stream=stream,
         )
-        measurement = replace(measurement, rows=Labels("line", kspace.first_steps[1]))
         return Division([measurement], kspace.counts[0], f"{times([y.solved, x.solved])} (phase, readout)")
-
-    def join(self, plan: Plan, results: Sequence[Reconstruction]) -> Reconstruction:
-        return join(plan, results, -3)

@@ -13,20 +13,21 @@ from gadgets.frames.lines import Line
 from gadgets.layouts.assembly import of_first_space
 from gadgets.layouts.base import Layout, OnDemand, Plan, ScanContext
 from gadgets.layouts.cartesian import times
-from gadgets.layouts.grid import Extent, as_planes, extent
-from gadgets.layouts.joining import join
+from gadgets.layouts.grid import Extent, extent
 from gadgets.layouts.noise import after_noise_adjust, from_noise_scan, noise_fact
 from gadgets.layouts.shots import Shots, gather_shots
 from gadgets.layouts.units import Units, find_units
 from gadgets.mrd.header import ScanHeader
-from recon_core.calibration.merging import merged
-from recon_core.calibration.noise import estimate_noise_covariance
-from recon_core.calibration.trajectory_fit import TrajectoryFit
+from recon_core.calibration.noise import estimate_noise_covariance, quiet_pieces
+from recon_core.corrections.preparation import Preparation
 from recon_core.errors import ReconError
+from recon_core.findings import Finding
+from recon_core.inputs import measurement_of
 from recon_core.model.labels import Labels
 from recon_core.model.measurement import Measurement
-from recon_core.model.trajectory import Trajectory
+from recon_core.planes import as_planes, strongest_of
 from recon_core.result import Reconstruction
+from recon_core.samplings.trajectory import Trajectory, shape_that_holds
 
 
 class TrajectoryLayout(Layout):
@@ -48,7 +49,7 @@ class TrajectoryLayout(Layout):
         return lambda release: _plan(frames.get(release) or _Frame.of(release, scan), geometry, scan)
 
     def join(self, plan: Plan, results: Sequence[Reconstruction]) -> Reconstruction:
-        result = join(plan, results, -3)
+        result = super().join(plan, results)
         return replace(result, diagnostics=replace(result.diagnostics, faulty_rows=()))  # shots are no rows of the mask
 
 
@@ -57,19 +58,24 @@ class _Frame:
     shots: Shots
     reference: Shots | None
     stream: tuple[int, ...]
-    warnings: list[str]
+    findings: list[Finding]
 
     @classmethod
     def of(cls, release: Release, scan: ScanContext) -> _Frame:
-        warnings: list[str] = []
-        shots = gather_shots(of_first_space(release.lines, warnings), scan.header, scan.limits, warnings)
+        findings: list[Finding] = []
+        shots = gather_shots(of_first_space(release.lines, findings), scan.header, scan.limits, findings)
         reference, calibration = None, release.reference.lines if release.reference else list[Line]()
         if calibration and all(line.points is not None and line.space == shots.first.space for line in calibration):
             reference = gather_shots(calibration, scan.header, scan.limits, [])
         if calibration and (reference is None or reference.z != shots.z):
             reference = None
-            warnings.append("The calibration lines have no trajectory in the image's space, and were left out.")
-        return cls(shots, reference, tuple(release.frame.counters), warnings)
+            findings.append(
+                Finding.of(
+                    "calibration-left-out",
+                    "The calibration lines have no trajectory in the image's space, and were left out.",
+                )
+            )
+        return cls(shots, reference, tuple(release.frame.counters), findings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,71 +86,75 @@ class _Geometry:
     y: Extent
     units: Units
     grid: tuple[int, int]  #: (y, x) that the trajectory needs, over the image's field of view
-    warnings: list[str]
-    fit: TrajectoryFit | None = None
+    findings: list[Finding]
+    preparation: Preparation | None = None
 
     @classmethod
     def of(cls, frames: list[_Frame], scan: ScanContext) -> _Geometry:
-        first, warnings = frames[0].shots, list[str]()
+        first, findings = frames[0].shots, list[Finding]()
         points = np.concatenate([frame.shots.points[frame.shots.counts] for frame in frames])
         if not np.isfinite(points).all():
             raise ReconError("the trajectory holds NaN or infinite values")
         space, spanned = scan.header.encoding_space(first.first.space), 2 * round(float(np.abs(points).max()))
         x, y = (extent(space, axis, max(spanned, 8)) for axis in (0, 1))
-        units = find_units(points, x, y, scan.settings.trajectory_units, warnings)
-        grid = Trajectory.of(points[None] * units.factors, (1, len(points)), (y.recon, x.recon)).shape
+        units = find_units(points, x, y, scan.settings.trajectory_units, findings)
+        grid = shape_that_holds(points * units.factors, (y.recon, x.recon))
         scan.limits.check_grid(len(first.samples), (1, *grid))
         scan.limits.check_undersampling((1, *grid), len(points))
         scan.limits.check_interpolation((1, *grid), (1, y.recon, x.recon))
-        geometry = cls(x, y, units, grid, warnings)
+        geometry = cls(x, y, units, grid, findings)
         centres = [geometry.measurement(one.shots, one.shots.samples[..., one.shots.z.solved // 2]) for one in frames]
-        return replace(geometry, fit=TrajectoryFit.of(merged(centres), scan.settings.gradient_delays))
+        return replace(geometry, preparation=Preparation.of(Measurement.merged(centres), scan.settings))
 
     def measurement(self, shots: Shots, samples: np.ndarray, covariance: np.ndarray | None = None) -> Measurement:
-        """Of one plane's samples, before the fit."""
-        trajectory = Trajectory((shots.points * self.units.factors).astype(np.float32), self.grid, self.grid)
-        shape = self.y.recon, self.x.recon
-        return Measurement.of(
-            samples, shots.counts, trajectory=trajectory, noise_covariance=covariance, output_shape=shape
+        """Of one plane's samples, before their preparation."""
+        trajectory = Trajectory(
+            counts=shots.counts.astype(np.float32),
+            rows=Labels("shot", shots.first.position[1]),
+            timing=shots.timing,
+            points=(shots.points * self.units.factors).astype(np.float32),
+            shape=self.grid,
+            nominal=self.grid,
+        )
+        return measurement_of(
+            samples, trajectory, noise_covariance=covariance, output_shape=(self.y.recon, self.x.recon)
         )
 
 
 def _plan(frame: _Frame, geometry: _Geometry, scan: ScanContext) -> Plan:
-    shots, fit, x, y, z = frame.shots, geometry.fit, geometry.x, geometry.y, frame.shots.z
-    assert fit is not None
-    head, warnings = shots.first.acquisition.getHead(), [*frame.warnings, *geometry.warnings]
+    shots, preparation, x, y, z = frame.shots, geometry.preparation, geometry.x, geometry.y, frame.shots.z
+    assert preparation is not None
+    head, findings = shots.first.acquisition.getHead(), [*frame.findings, *geometry.findings]
 
     def estimate() -> np.ndarray:
         outermost = np.flatnonzero(shots.samples.any((0, 1, 2)))[0]
-        return estimate_noise_covariance(shots.samples[..., outermost], shots.counts, shots.points)
+        return estimate_noise_covariance(quiet_pieces(shots.samples[..., outermost], shots.counts, shots.points))
 
-    known, noise_scan = from_noise_scan(len(shots.samples), head.sample_time_us, scan, warnings)
+    known, noise_scan = from_noise_scan(len(shots.samples), head.sample_time_us, scan, findings)
     if known is None:
         known = after_noise_adjust(estimate, scan)
     covariance = estimate() if known is None and z.solved > 1 else known
-    planes, settings = as_planes(shots.samples, z), scan.settings
-    references = None if frame.reference is None else as_planes(frame.reference.samples, z)
-    if settings.noise_std is not None:
-        settings = replace(settings, noise_std=settings.noise_std * shots.share**0.5)
+    planes = as_planes(shots.samples, *z[:3])
+    references = None if frame.reference is None else as_planes(frame.reference.samples, *z[:3])
 
     def plane(index: int) -> Measurement:
         own = geometry.measurement(shots, planes[index], None if covariance is None else shots.share * covariance)
         if frame.reference is not None and references is not None:
             own = replace(own, reference=geometry.measurement(frame.reference, references[index]))
         stream = frame.stream + (index,) * (z.solved > 1)
-        return fit.applied_to(replace(own, stream=stream, rows=Labels("shot", shots.first.position[1])))
+        return preparation.applied_to(replace(own, stream=stream))
 
     return Plan(
         measurements=OnDemand(plane, len(planes)) if len(planes) > 1 else [plane(0)],
-        settings=settings,
+        settings=scan.settings.with_noise_times(shots.share**0.5),
         shape=(z.kept, y.recon, x.recon),
         spacing=(z.spacing, y.recon_view / y.recon, x.recon_view / x.recon),
         head=head,
         mask=_cells_crossed(shots.points[shots.counts] * geometry.units.factors, geometry.grid),
         has_noise_scan=known is not None,
-        facts=[*_facts(frame, geometry, fit), noise_fact(noise_scan, head.sample_time_us)],
-        warnings=warnings,
-        strongest=int(np.argmax([np.linalg.norm(one) for one in planes])),
+        facts=[*_facts(frame, geometry, preparation), noise_fact(noise_scan, head.sample_time_us)],
+        findings=findings,
+        strongest=strongest_of(planes),
     )
 
 
@@ -155,16 +165,14 @@ def _cells_crossed(points: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
     return mask
 
 
-def _facts(frame: _Frame, geometry: _Geometry, fit: TrajectoryFit) -> Iterator[tuple[str, str]]:
+def _facts(frame: _Frame, geometry: _Geometry, preparation: Preparation) -> Iterator[tuple[str, str]]:
     (coils, count, length, partitions), x, y, z = frame.shots.samples.shape, geometry.x, geometry.y, frame.shots.z
     yield "Sampling", f"{count} shots of {length} samples" + f" in each of {partitions} partitions" * (partitions > 1)
     yield "Units", f"the trajectory is {geometry.units.description}"
-    if fit.delays is not None:
-        shift, phase = (", ".join(f"{value:.2f}" for value in values) for values in (fit.delays[:3], fit.delays[3:]))
-        found = f"{shift} cycles per field of view (x, y, xy), and a phase of {phase} rad (x, y)"
-        yield "Delays", found if any(fit.delays) else "none were found"
-    wider = ", wider than the image since the object reaches its edge" * (fit.shape != geometry.grid)
-    yield "Solved on", f"{times(fit.shape)} (y, x){wider}"
+    for correction in preparation.corrections:
+        yield from correction.facts()
+    wider = ", wider than the image since the object reaches its edge" * (preparation.shape != geometry.grid)
+    yield "Solved on", f"{times(preparation.shape)} (y, x){wider}"
     voxel = times([y.recon_view / y.recon, x.recon_view / x.recon, z.spacing])
     yield "Images", f"{z.kept} of " * (partitions > 1) + f"{y.recon} × {x.recon} (rows, columns), voxels of {voxel} mm"
     source = "from the calibration shots" if frame.reference else "from the fully sampled centre"

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gadgets.layouts.placing import KSpace, spread
+from gadgets.layouts.placing import KSpace
 from recon_core.errors import ReconError, SettingsError
 from recon_core.numerics.fourier import resize, to_image
+from recon_core.planes import among_zeros
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Undersampling:
         kspace.lines = kspace.lines[:, ~dropped[np.nonzero(kspace.is_measured)[1]]]
         kspace.counts[:, dropped] = 0
         if not kspace.is_reference_separate:  # lines that were taken out must not shape the maps
-            kspace.reference_lines = kspace.reference_counts = None
+            kspace.reference_readouts = None
         return Comparison(full, _root_sum_of_squares(kspace), float(np.mean(~dropped[rows])))
 
 
@@ -71,7 +72,7 @@ def _root_sum_of_squares(kspace: KSpace) -> np.ndarray:
     shape = [axis.interpolated for axis in kspace.axes]
     power = np.zeros(shape)
     for lines in kspace.lines:
-        coil = spread(lines[None], kspace.is_measured)[0]
+        coil = among_zeros(lines[None], kspace.is_measured)[0]
         power += np.square(np.abs(to_image(resize(coil, shape), (0, 1, 2))), dtype=float)
     gain = math.prod(shape) / kspace.counts.size
     return resize(np.sqrt(gain * power), [axis.kept for axis in kspace.axes])

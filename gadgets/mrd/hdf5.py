@@ -12,10 +12,12 @@ import ismrmrd
 import numpy as np
 from ismrmrd.hdf5 import acquisition_header_dtype
 
+from gadgets.mrd.coils import channels_of
 from gadgets.mrd.fastmri import FastMriFile
 from gadgets.mrd.header import parse_header
 from gadgets.mrd.limits import Limits
 from recon_core.errors import ReconError
+from recon_core.findings import Finding
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _IN_USE = "the file is in use by another program, which has it open for writing"
@@ -51,8 +53,8 @@ def open_hdf5(path: Path, group: str | None, for_noise: bool = False) -> Iterato
             stack.enter_context(file)
             source = _find_scan(file, group, for_noise, keep=path.stat().st_size <= _READ_ONCE_BYTES)
         if is_in_use:
-            source.header = source.header.warning_of(
-                f"{_IN_USE.capitalize()}. Any lines that it has not saved yet are missing."
+            source.header = source.header.noting(
+                Finding.of("file-in-use", f"{_IN_USE.capitalize()}. Any lines that it has not saved yet are missing.")
             )
         yield source
 
@@ -143,13 +145,14 @@ class IsmrmrdFile:
         named = [other for other in others if wanted and other.header.measurement.get("measurementID") == wanted]
         for other in named + [other for other in reversed(others) if _is_adjustment(other._group)]:
             theirs = other.header.coil_names
-            if names and theirs and not set(names) <= set(theirs):
+            try:
+                order = channels_of(names, theirs)
+            except ReconError:
                 continue
             self.format += f", with the noise lines of group {other._group.name.strip('/')!r}"
             lines = [line for line in other._read() if line.is_flag_set(ismrmrd.ACQ_IS_NOISE_MEASUREMENT)]
-            if not (names and theirs and len(set(theirs)) == len(theirs)):
+            if order is None:
                 return lines
-            order = [theirs.index(name) for name in names]
             return [_with_coils(line, order) for line in lines if line.active_channels == len(theirs)]
         return []
 

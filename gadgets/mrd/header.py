@@ -11,6 +11,7 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException, ElementTree
 
 from recon_core.errors import ReconError
+from recon_core.findings import Finding
 
 _SMALLEST_VIEW_MM = 1.0
 
@@ -27,7 +28,7 @@ class Range(NamedTuple):
         return self.maximum - self.minimum + 1
 
 
-class Grid(NamedTuple):
+class Dimensions(NamedTuple):
     """A matrix and its field of view in mm, both (x, y, z). Zero stands for a value that is not given."""
 
     matrix: tuple[int, ...] = (0, 0, 0)
@@ -38,8 +39,8 @@ class Grid(NamedTuple):
 class EncodingSpace:
     """One encoding space."""
 
-    encoded: Grid = field(default_factory=Grid)
-    recon: Grid = field(default_factory=Grid)
+    encoded: Dimensions = field(default_factory=Dimensions)
+    recon: Dimensions = field(default_factory=Dimensions)
     limits: dict[str, Range] = field(default_factory=dict)  #: by element name, such as "slice"
     trajectory: str = "cartesian"
     trajectory_name: str = ""
@@ -79,7 +80,7 @@ class ScanHeader:
     inversion_times: tuple[float, ...] = ()  #: in ms
     #: A user counter that numbers diffusion weightings, and the scan's count of sets. Each weighting becomes a set.
     weighting_counter: tuple[int, int] | None = None
-    warnings: tuple[str, ...] = ()  #: about the header, or the file that holds it
+    findings: tuple[Finding, ...] = ()  #: about the header, or the file that holds it; every image has them
     shots_per_frame: int | None = None  #: where a continuous scan is cut into frames, which are its repetitions
 
     def encoding_space(self, index: int = 0) -> EncodingSpace:
@@ -106,15 +107,22 @@ class ScanHeader:
                 return times[value] or None
         return None
 
-    def warning_of(self, text: str) -> ScanHeader:
-        return replace(self, warnings=(*self.warnings, text))
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The text of the `findings`."""
+        return tuple(finding.text for finding in self.findings)
+
+    def noting(self, *findings: Finding) -> ScanHeader:
+        return replace(self, findings=tuple(dict.fromkeys((*self.findings, *findings))))
 
     def cut_into_frames(self, shots: int | None) -> ScanHeader:
         """The header of the same scan in frames of this many shots, whose number it cannot know."""
         if shots is None or shots == self.shots_per_frame:
             return self
         if self.encoding_space().trajectory == "cartesian":
-            return self.warning_of("The scan is Cartesian, so the option 'shots-per-frame' was ignored.")
+            return self.noting(
+                Finding.of("option-ignored", "The scan is Cartesian, so the option 'shots-per-frame' was ignored.")
+            )
         limits = {"kspace_encoding_step_1": Range(0, shots - 1, None)}
         limits |= dict.fromkeys(("repetition", "average", "segment"), Range(0, 0, None))
         spaces = tuple(replace(space, limits=space.limits | limits) for space in self.encoding_spaces)
@@ -184,7 +192,7 @@ def _in_millimetres(header: ScanHeader) -> ScanHeader:
     if not views or max(views) >= _SMALLEST_VIEW_MM:
         return header
 
-    def scaled(grid: Grid) -> Grid:  # a slice's thickness may be in millimetres all the same
+    def scaled(grid: Dimensions) -> Dimensions:  # a slice's thickness may be in millimetres all the same
         x, y, z = grid.field_of_view
         return grid._replace(field_of_view=(1000 * x, 1000 * y, 1000 * z if z < 0.5 else z))
 
@@ -194,7 +202,7 @@ def _in_millimetres(header: ScanHeader) -> ScanHeader:
     warning = (
         f"The field of view is given as {max(views):g} mm, which was taken to mean metres. Positions are as given."
     )
-    return replace(header, encoding_spaces=tuple(spaces)).warning_of(warning)
+    return replace(header, encoding_spaces=tuple(spaces)).noting(Finding.of("view-in-metres", warning))
 
 
 def _with_weightings_as_sets(header: ScanHeader) -> ScanHeader:
@@ -212,9 +220,12 @@ def _with_weightings_as_sets(header: ScanHeader) -> ScanHeader:
 def _noting_the_table(header: ScanHeader) -> ScanHeader:
     if not any(header.table_position):
         return header
-    return header.warning_of(
-        f"The header gives a relative table position of {max(header.table_position, key=abs):g} mm. It is not applied, "
-        "so positions cannot be compared with those of scans at another table position."
+    return header.noting(
+        Finding.of(
+            "table-position",
+            f"The header gives a relative table position of {max(header.table_position, key=abs):g} mm. It is not "
+            "applied, so positions cannot be compared with those of scans at another table position.",
+        )
     )
 
 
@@ -251,8 +262,8 @@ def _section(root: Element, name: str) -> dict[str, str]:
     return {leaf.tag: text for leaf in leaves if (text := (leaf.text or "").strip())}
 
 
-def _space(encoding: Element, name: str) -> Grid:
-    return Grid(
+def _space(encoding: Element, name: str) -> Dimensions:
+    return Dimensions(
         tuple(round(positive_number(_text(encoding, f"{name}/matrixSize/{axis}"))) for axis in "xyz"),
         tuple(positive_number(_text(encoding, f"{name}/fieldOfView_mm/{axis}")) for axis in "xyz"),
     )

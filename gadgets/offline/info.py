@@ -9,16 +9,18 @@ from gadgets.frames.buffer import FrameBuffer
 from gadgets.frames.census import Census, NoImages, take_census
 from gadgets.frames.lines import Counters
 from gadgets.frames.noise_scan import NoiseScan
-from gadgets.frames.series import Group, Grouper, joint_counter
+from gadgets.frames.series import Group, Grouper, joint_entry
 from gadgets.frames.sorter import LineSorter, describe
 from gadgets.layouts.base import ScanContext
 from gadgets.layouts.cartesian import times
-from gadgets.mrd.header import Grid, ScanHeader
+from gadgets.mrd.header import Dimensions, ScanHeader
 from gadgets.mrd.sources import Source
 from gadgets.offline.replay import FILE_LIMITS, summary_of
 from gadgets.pipeline.jobs import jobs_for, plan_group
+from recon_core.checks.inspection import inspect
+from recon_core.corrections.preparation import prepared
 from recon_core.errors import ReconError
-from recon_core.inference.inspection import inspect_stack
+from recon_core.findings import Finding, gravest_first, verdict_of
 from recon_core.settings import Settings
 
 _MOST_WARNINGS = 4  # of one frame; a volume may have one for each plane
@@ -46,9 +48,9 @@ def describe_scan(
     yield "Counters", _counters(census)
     buffer, sorter = FrameBuffer(header, census), LineSorter(header, FILE_LIMITS, NoiseScan())
     readings: dict[str, Counter[str]] = defaultdict(Counter)
-    warnings: dict[str, None] = {}
+    findings: dict[Finding, None] = {}
     refusals = []
-    found: dict[Counters, dict[str, None]] = {}  # the warnings of each frame's measurements
+    found: dict[Counters, dict[Finding, None]] = {}  # those of each frame's measurements
     scan = ScanContext(header, settings, FILE_LIMITS, [noise_scan or census.noise])
     for group in groups(source, Grouper(buffer, header, settings, census), buffer, sorter):
         planned, errors = plan_group(group, scan)
@@ -60,28 +62,30 @@ def describe_scan(
                 readings[label][text] += 1
             if len(plans) > 1:
                 readings["Joint"][
-                    f"{len(plans)} frames share a posterior, along {joint_counter(header, settings)}"
+                    f"{len(plans)} frames share a posterior, along {joint_entry(header, settings).counter}"
                 ] += 1
-            warnings |= dict.fromkeys(plans[index].warnings)
-        for job in jobs_for(plans, due, group.kind):
+            findings |= dict.fromkeys(plans[index].findings)
+        for job in jobs_for(plans, due, group.coupling):
             kept = [frames[job.places[index][0]] for index in job.kept]
             try:
-                inspections = inspect_stack(job.stack(plans, None), plans[0].settings)
+                inspections = inspect(prepared(job.study(plans), settings), plans[0].settings)
             except ReconError as error:
                 refusals += [text for counters in set(kept) if (text := f"{counters}: {error}") not in refusals]
                 continue
             for counters, index in zip(kept, job.kept, strict=True):
-                for warning in inspections[index].warnings:
-                    found.setdefault(counters, {})[warning] = None
+                for finding in inspections[index].findings:
+                    found.setdefault(counters, {})[finding] = None
     for label, texts in readings.items():
         for text, count in texts.most_common(4):
             yield label, text if len(texts) == 1 else f"{text} ({count} of {texts.total()} frames)"
-    for warning in [*warnings, *buffer.warnings(), *sorter.warnings()]:
-        yield "Warning", warning
-    for counters, texts_of_frame in found.items():
-        yield "Warning", f"{counters}: {'; '.join(list(texts_of_frame)[:_MOST_WARNINGS])}"
+    shared = [*findings, *buffer.findings(), *header.findings, *sorter.findings(), *settings.idle_options()]
+    yield from (("Warning", finding.text) for finding in shared)
+    for counters, own in found.items():
+        yield from (("Warning", f"{counters}: {finding.text}") for finding in gravest_first(own)[:_MOST_WARNINGS])
     if refusals:
         raise ReconError(summary_of(refusals))
+    verdict = verdict_of([*shared, *(finding for own in found.values() for finding in own)])
+    yield "Verdict", f"{verdict}, by the checks that need no sampling"
 
 
 def groups(source: Source, grouper: Grouper, buffer: FrameBuffer, sorter: LineSorter) -> Iterator[Group]:
@@ -100,7 +104,7 @@ def groups(source: Source, grouper: Grouper, buffer: FrameBuffer, sorter: LineSo
     yield from ready()
 
 
-def _space(space: Grid) -> str:
+def _space(space: Dimensions) -> str:
     return f"{times(space.matrix)} over {times(space.field_of_view)} mm (readout, phase, partition)"
 
 

@@ -19,7 +19,7 @@ from gadgets.mrd.sources import naming, open_source
 from gadgets.offline.info import groups
 from gadgets.offline.replay import FILE_LIMITS
 from recon_core.errors import ReconError
-from recon_core.model.measurement import Measurement
+from recon_core.inputs import measured_grid
 from recon_core.settings import Settings
 from recon_core.training.library import Picture
 
@@ -57,7 +57,7 @@ def _from_numpy(path: Path) -> Iterator[Picture]:
         raise ReconError(f"it must be a NumPy file that holds {wanted}") from error
     for each, subject in zip(stack, map(str, subjects), strict=True):
         yield (
-            Picture.of_scan(Measurement.of(each), subject, str(path)) if is_scan else Picture(each, subject, str(path))
+            Picture.of_scan(measured_grid(each), subject, str(path)) if is_scan else Picture(each, subject, str(path))
         )
 
 
@@ -80,5 +80,7 @@ def _from_raw_data(path: Path) -> Iterator[Picture]:
         scan = ScanContext(header, Settings(joint="none"), FILE_LIMITS, [census.noise])
         buffer, sorter = FrameBuffer(header, census), LineSorter(header, FILE_LIMITS, NoiseScan())
         for group in groups(source, Grouper(buffer, header, scan.settings, census), buffer, sorter):
+            if group.due[0].frame.is_off_grid:
+                raise ReconError("training needs Cartesian scans")
             for measurement in layout_of(group.due[0], header).plan(group.due[0], scan).measurements:
                 yield Picture.of_scan(measurement, header.patient.get("patientID") or str(path), str(path))

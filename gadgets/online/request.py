@@ -15,7 +15,7 @@ from gadgets.online.openrecon import FROM_PRESET
 from gadgets.options.config import read_config
 from gadgets.options.presets import preset_path
 from recon_core.errors import SettingsError
-from recon_core.settings import Option, Settings, find_option
+from recon_core.settings import Option, Settings, find_option, spelling
 
 GADGET = "gadgets.bayesian_recon"
 
@@ -116,8 +116,8 @@ class Request:
 
 def _canonical(name: str) -> str:
     name = name[:80].strip()
-    online = {"config": "config", "pixels": PIXELS.name, "noiseadjust": NOISE_ADJUST.name}
-    return online.get(re.sub("[-_]", "", name.lower())) or find_option(name).name
+    online = {spelling(own): own for own in ("config", PIXELS.name, NOISE_ADJUST.name)}
+    return online.get(spelling(name)) or find_option(name).name
 
 
 def _is_ours(external: Element) -> bool:

@@ -11,7 +11,8 @@ from gadgets.frames.series import Group
 from gadgets.layouts import layout_of
 from gadgets.layouts.base import Layout, Plan, ScanContext
 from gadgets.mrd.limits import LimitError
-from recon_core.model.stack import Kind, Parameters, Stack, slabs_of
+from recon_core.model.coupling import Coupling, Study
+from recon_core.result import Diagnostics
 
 #: The index of a frame's plan, and of a measurement within it.
 Place = tuple[int, int]
@@ -21,12 +22,13 @@ Place = tuple[int, int]
 class Job:
     places: list[Place]
     kept: range  #: of the places, whose results it gives
-    kind: Kind = "frames"
+    coupling: Coupling
     follows: bool = False  #: it takes its parameters from the first job, and so has to wait for that
 
-    def stack(self, plans: Sequence[Plan], parameters: Parameters | None) -> Stack:
+    def study(self, plans: Sequence[Plan], first: Diagnostics | None = None) -> Study:
+        """`first` is what the job that this one follows has found."""
         members = tuple(plans[frame].measurements[index] for frame, index in self.places)
-        return Stack(members, self.kind, self.kept, parameters)
+        return Study(members, self.coupling if first is None else self.coupling.following(first), self.kept)
 
 
 def plan_group(group: Group, scan: ScanContext) -> tuple[dict[Release, tuple[Layout, Plan]], dict[Release, Exception]]:
@@ -46,30 +48,30 @@ def plan_group(group: Group, scan: ScanContext) -> tuple[dict[Release, tuple[Lay
     return planned, errors
 
 
-def jobs_for(plans: Sequence[Plan], due: Container[int], kind: Kind) -> list[Job]:
+def jobs_for(plans: Sequence[Plan], due: Container[int], coupling: Coupling) -> list[Job]:
     """For a volume, or for slices of which those in `due` are wanted. Only frames on one grid are sampled together."""
     if not plans:
         return []
     if len(plans[0].measurements) > 1:
-        return _volume_jobs(plans[0])
+        return _volume_jobs(plans[0].coupling, len(plans[0].measurements))
     alike = defaultdict(list)
     for frame, plan in enumerate(plans):
         one = plan.measurements[0]
-        alike[len(one.kspace), one.shape, one.output_shape, one.trajectory is None].append(frame)
+        alike[len(one.kspace), type(one.sampling), one.sampling.image_shape, one.output_shape].append(frame)
     jobs = []
     for frames in alike.values():
         if wanted := [index for index, frame in enumerate(frames) if frame in due]:
-            jobs.append(Job([(frame, 0) for frame in frames], range(wanted[0], wanted[-1] + 1), kind))
+            jobs.append(Job([(frame, 0) for frame in frames], range(wanted[0], wanted[-1] + 1), coupling))
     return jobs
 
 
-def _volume_jobs(plan: Plan) -> list[Job]:
-    """The slab with most signal comes first, and gives the others σ and the prior's parameters."""
-    count = len(plan.measurements)
-    if not plan.settings.couples:
-        return [Job([(0, index)], range(1)) for index in range(count)]
-    slabs = sorted(slabs_of(count), key=lambda slab: plan.strongest not in slab.kept)
+def _volume_jobs(coupling: Coupling, count: int) -> list[Job]:
     return [
-        Job([(0, index % count) for index in slab.solved], slab.within, "planes", slab is not slabs[0])
-        for slab in slabs
+        Job(
+            [(0, index) for index in piece.solved],
+            piece.within,
+            coupling.among(piece.solved, count),
+            coupling.hands_over and number > 0,
+        )
+        for number, piece in enumerate(coupling.pieces(count))
     ]

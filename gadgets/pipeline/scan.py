@@ -177,10 +177,10 @@ class _Scan:
     def _deliver(self, task: GroupTask) -> Iterator[SliceImages | Notice]:
         if self._fewest_noise_lines is None:
             self._fewest_noise_lines = task.noise_lines
-        for warning in task.warnings():
-            if warning not in self._said:
-                self._said.add(warning)
-                yield Notice("warning", warning)
+        for finding in [*self._context.settings.idle_options(), *task.findings()]:
+            if finding.text not in self._said:
+                self._said.add(finding.text)
+                yield Notice.of(finding)
         for release in task.group.due:
             if release.is_repeat:
                 counters = release.frame.counters
@@ -191,8 +191,7 @@ class _Scan:
         for counters, count in self._buffer.lost.items():
             yield Notice("error", f"{counters}: {count} lines came too long after its image had left to be used")
         if self._sent:
-            for warning in self._buffer.warnings() + self._sorter.warnings():
-                yield Notice("warning", warning)
+            yield from map(Notice.of, self._buffer.findings() + self._sorter.findings())
         if self._fewest_noise_lines not in (None, self._noise_scan().lines):
             yield Notice(
                 "warning", "Some images had left before the last noise lines came, and were made without them."

@@ -17,10 +17,9 @@ from gadgets.layouts.base import Plan, ScanContext
 from gadgets.pipeline.jobs import Place, jobs_for, plan_group
 from gadgets.pipeline.workers import Abandoned
 from recon_core.errors import ReconError
-from recon_core.model.stack import Parameters
-from recon_core.reconstruct import solve, solve_stack
+from recon_core.findings import Finding
+from recon_core.reconstruct import solve
 from recon_core.result import Progress, Reconstruction
-from recon_core.settings import Settings
 
 log = logging.getLogger(__name__)
 
@@ -34,6 +33,11 @@ class Notice:
     level: str  #: "info", "warning" or "error"
     text: str
     frame: Counters | None = field(default=None, compare=False)  #: that an error has left without images
+    finding: Finding | None = field(default=None, compare=False)  #: that a warning about the scan tells of
+
+    @classmethod
+    def of(cls, finding: Finding, frame: Counters | None = None) -> Notice:
+        return cls("warning", finding.text if frame is None else f"{frame}: {finding.text}", finding=finding)
 
 
 class Pool(Protocol):
@@ -49,20 +53,19 @@ class GroupTask:
         self.group = group
         self.noise_lines = scan.noise_scans[0].lines  #: how many the scan had when the task began
         self._places = {release: place_of(release.frame.counters) for release in group.due}
-        self._settings, self._header = scan.settings, scan.header
+        self._scan, self._header = scan, scan.header
         self._futures: list[Future[Any]] = []
         self._abandoned = False
         self._planned, self._errors = plan_group(group, scan)
         self._plans = [plan for _, plan in self._planned.values()]
         due = {index for index, release in enumerate(self._planned) if release in self._places}
-        self._jobs = jobs_for(self._plans, due, group.kind)
+        self._jobs = jobs_for(self._plans, due, group.coupling)
         self._fractions = [0.0] * len(self._jobs)  # of each job that is done
 
-    def warnings(self) -> list[str]:
-        """About the raw data."""
-        return [
-            text for release, (_, plan) in self._planned.items() if release in self._places for text in plan.warnings
-        ]
+    def findings(self) -> list[Finding]:
+        """About the header and the raw data, which many frames may share."""
+        plans = [plan for release, (_, plan) in self._planned.items() if release in self._places]
+        return [*self._header.findings, *(finding for plan in plans for finding in plan.findings)]
 
     @property
     def unsubmitted(self) -> int:
@@ -93,19 +96,14 @@ class GroupTask:
     def submit_next(self, pool: Pool, client: object, threads: int, when_done: Callable[[], None]) -> None:
         job, progress = self._jobs[len(self._futures)], partial(self._progress, len(self._futures))
         try:
-            stack = job.stack(self._plans, self._first_parameters() if job.follows else None)
+            study = job.study(self._plans, self._futures[0].result()[0].diagnostics if job.follows else None)
         except Exception as error:
             self._futures.append(Future())
             self._futures[-1].set_exception(error)
             return
         settings = replace(self._plans[job.places[0][0]].settings, threads=threads)
-        work = (solve, stack.members[0]) if len(stack.members) == 1 else (solve_stack, stack)
-        self._futures.append(pool.submit(*work, settings, progress=progress, client=client))
+        self._futures.append(pool.submit(solve, study, settings, progress=progress, client=client))
         self._futures[-1].add_done_callback(lambda _: when_done())
-
-    def _first_parameters(self) -> Parameters:
-        found = self._futures[0].result()[0].diagnostics
-        return Parameters(found.noise_std, found.prior_weight, found.prior_width)
 
     def _progress(self, index: int, done: int, budget: int) -> None:
         if self._abandoned:
@@ -142,7 +140,7 @@ class GroupTask:
         placement = Placement(
             plan.head, plan.spacing, counters, self._places[release], self._header.echo_time(counters.contrast)
         )
-        return _outputs(result, plan, placement, self._settings)
+        return _outputs(result, plan, placement, self._scan)
 
     def _parts(self, frame: int) -> list[Reconstruction]:
         """The results of a plan's measurements, in order."""
@@ -150,20 +148,15 @@ class GroupTask:
         for job, future in zip(self._jobs, self._futures, strict=False):
             places = [job.places[index] for index in job.kept]
             if any(place[0] == frame for place in places):
-                results = [future.result()] if len(job.places) == 1 else future.result()
-                parts.update(zip(places, results, strict=True))
+                parts.update(zip(places, future.result(), strict=True))
         return [parts[place] for place in sorted(parts) if place[0] == frame]
 
 
-def _outputs(
-    result: Reconstruction, plan: Plan, placement: Placement, settings: Settings
-) -> list[SliceImages | Notice]:
-    notices, own, counters = [], result.diagnostics, placement.counters
-    if own.warnings:
-        notices.append(Notice("warning", f"{counters}: {' '.join(own.warnings)}"))
+def _outputs(result: Reconstruction, plan: Plan, placement: Placement, scan: ScanContext) -> list[SliceImages | Notice]:
+    own, counters, settings = result.diagnostics, placement.counters, scan.settings
+    notices = [Notice.of(finding, counters) for finding in own.findings]
     diagnostics = replace(
-        own,
-        warnings=(*own.warnings, *plan.warnings),
+        own.with_findings([*own.findings, *plan.findings, *scan.header.findings]),
         faulty_rows=tuple(sorted({*own.faulty_rows, *plan.mended_rows})),
         faulty_columns=tuple(sorted({*own.faulty_columns, *plan.mended_columns})),
     )

@@ -43,7 +43,7 @@ class Box(NamedTuple):
     slice: int | None = None
 
 
-class Grid:
+class SliceGrid:
     """The slices of a series."""
 
     def __init__(self, series: StoredSeries) -> None:
@@ -77,7 +77,7 @@ class Grid:
 
 
 def labelled_regions(
-    labels: Path | np.ndarray, grid: Grid, names: Mapping[int, str], default_slice: int | None
+    labels: Path | np.ndarray, grid: SliceGrid, names: Mapping[int, str], default_slice: int | None
 ) -> dict[str, Pixels]:
     """A region for each whole number but 0 in a label image, or for each array of an archive of masks."""
     if isinstance(labels, Path) and labels.name.lower().endswith((".nii", ".nii.gz")):
@@ -115,7 +115,7 @@ def _from_numpy(path: Path) -> dict[str, np.ndarray]:
         raise ReconError(f"{path} is neither NIfTI (.nii, .nii.gz) nor a NumPy array of numbers") from error
 
 
-def _from_nifti(path: Path, grid: Grid) -> dict[int, np.ndarray]:
+def _from_nifti(path: Path, grid: SliceGrid) -> dict[int, np.ndarray]:
     """Each pixel takes the label at its place in the patient. Labels without a place are matched voxel by voxel."""
     try:
         import nibabel

@@ -11,7 +11,7 @@ import numpy as np
 
 from gadgets.export.result import Result, open_result
 from gadgets.images.series import SAMPLES
-from gadgets.regions.labels import Box, Circle, Grid, Pixels, labelled_regions
+from gadgets.regions.labels import Box, Circle, Pixels, SliceGrid, labelled_regions
 from recon_core.errors import ReconError
 from recon_core.regions import FEWEST_SAMPLES, Estimate, estimates_from_sums
 
@@ -51,7 +51,7 @@ def measure_result(
                 f"{path} holds {result.sample_count or 'no'} posterior samples a slice, and regions need "
                 f"{FEWEST_SAMPLES} or more; reconstruct it again with --posterior-samples 64"
             )
-        grid, found = Grid(result.mean), {}
+        grid, found = SliceGrid(result.mean), {}
         if labels is not None:
             found = labelled_regions(Path(labels) if isinstance(labels, str) else labels, grid, names or {}, slice)
         for name, region in (regions or {}).items():

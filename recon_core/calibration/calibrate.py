@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from recon_core.calibration.block import SMALLEST_BLOCK, calibration_block, no_calibration_error, surround_with_air
-from recon_core.calibration.centre import on_cartesian_grid
 from recon_core.calibration.compression import mix_coils, principal_coils
 from recon_core.calibration.espirit import espirit
 from recon_core.calibration.fine_grid import interpolate, project, smooth_image
-from recon_core.calibration.holes import with_holes_filled
 from recon_core.calibration.map_sets import folds_over, guided_set, two_sets
 from recon_core.calibration.noise import whitening
-from recon_core.calibration.shading import shading_of, strongest_coil
-from recon_core.calibration.weighting import Weighting, weighted_by_misfit
-from recon_core.encodings import cartesian_encoding
-from recon_core.encodings.off_grid import OffGrid
+from recon_core.calibration.shading import ratio, shading_of, strongest_coil
 from recon_core.model.encoding import Encoding
 from recon_core.model.measurement import Measurement
+from recon_core.model.sampling import Weighting
 from recon_core.numerics.fourier import resize
 
 # A pixel is left out as air only if its ESPIRiT eigenvalue is low and the low-resolution image is dark there too.
@@ -34,10 +31,13 @@ class Coils:
     """What the calibration data say of the coils and of the object."""
 
     mixing: np.ndarray  #: axes (virtual coil, coil): whitens and compresses
+    unmixing: np.ndarray  #: axes (coil, virtual coil): its inverse
     maps: np.ndarray  #: axes (set, virtual coil, y, x), zero in air
     display: np.ndarray | None  #: as in `CoilEncoding`
-    shading: np.ndarray  #: this and the next are as in `Calibration`
-    tissue: np.ndarray
+    #: Complex, axes (set, y, x). The first set's magnitude takes the image that the encoding shows to the units and
+    #: coil shading of the raw data. Summed over the sets, this times that image has the raw data's phase.
+    shading: np.ndarray
+    tissue: np.ndarray  #: axes (set, y, x): where the low-resolution image is bright, and the set has maps
 
     def with_sets(self, count: int) -> Coils:
         """The same with an empty second set, if it has fewer than `count`."""
@@ -46,7 +46,15 @@ class Coils:
         maps, shading, tissue = (
             np.concatenate([one, np.zeros_like(one)]) for one in (self.maps, self.shading, self.tissue)
         )
-        return Coils(self.mixing, maps, None, shading, tissue)
+        return Coils(self.mixing, self.unmixing, maps, None, shading, tissue)
+
+    def raw_maps(self) -> np.ndarray:
+        """Axes (set, coil, y, x): the raw coils' images are Σ these · `shading[0]` · the image that is shown."""
+        raw = np.array([mix_coils(self.unmixing, one) for one in self.maps])
+        if self.display is not None:
+            along, across = self.display
+            raw[1] = ratio(raw[1] - along * raw[0], across) * self.maps[1].any(0)
+        return ratio(raw, self.shading[0]).astype(np.complex64)
 
 
 @dataclass(frozen=True)
@@ -54,49 +62,49 @@ class Calibration:
     """A problem whose thermal noise has unit variance in each real part of a sample of weight 1."""
 
     encoding: Encoding
-    kspace: np.ndarray  #: axes (virtual coil, ky, kx), or (virtual coil, shot, sample)
-    #: Complex, axes (set, y, x). The first set's magnitude takes the image that the encoding shows to the units and
-    #: coil shading of the raw data. Summed over the sets, this times that image has the raw data's phase.
-    shading: np.ndarray
-    tissue: np.ndarray  #: axes (set, y, x): where the low-resolution image is bright, and the set has maps
+    kspace: np.ndarray  #: axes (virtual coil, row, column)
+    coils: Coils
 
     @classmethod
     def of(cls, measurement: Measurement, coils: Coils, weighting: Weighting) -> Calibration:
-        white, weights = mix_coils(coils.mixing, measurement.kspace), weighting.counts / np.float32(weighting.repeats)
-        if measurement.rejected is not None:
-            white *= weights > 0
-        encoding: Encoding
-        if (trajectory := measurement.trajectory) is None:
-            encoding = cartesian_encoding(coils.maps, weights, coils.display)
-        else:
-            full_weights = np.maximum(measurement.counts, 1) / np.float32(weighting.repeats)
-            plain = OffGrid(coils.maps, weights, coils.display, trajectory=trajectory, full_weights=full_weights)
-            encoding = weighted_by_misfit(plain, white)
-        return cls(encoding, white, coils.shading, coils.tissue)
+        white, sampling = mix_coils(coils.mixing, measurement.kspace), measurement.sampling
+        if sampling.rejected is not None:
+            white *= weighting.counts > 0
+        encoding = sampling.encoding(coils.maps, coils.display, weighting, white)
+        for correction in measurement.corrections or ():
+            encoding = correction.encoding(encoding, sampling)
+        return cls(encoding, white, coils)
+
+
+class _Centre(NamedTuple):
+    """A measurement's calibration data, on a Cartesian grid."""
+
+    kspace: np.ndarray
+    counts: np.ndarray
+
+    @classmethod
+    def of(cls, measurement: Measurement) -> _Centre:
+        return cls(
+            measurement.sampling.calibration_kspace(measurement.kspace), measurement.sampling.calibration_counts()
+        )
 
 
 def calibrate(
     measurement: Measurement, covariance: np.ndarray, virtual_coils: int | None = None, map_sets: int | None = None
 ) -> Calibration:
-    """Whiten, compress and find the maps. `covariance` is that of a sample measured once."""
-    weighting = Weighting.of(measurement)
+    """Whiten, compress and find the maps of one measurement. `covariance` is that of a sample measured once."""
+    weighting = measurement.sampling.weighting()
     coils = find_coils(measurement, covariance / weighting.repeats, virtual_coils, map_sets)
     return Calibration.of(measurement, coils, weighting)
 
 
 def find_coils(
-    measurement: Measurement,
-    covariance: np.ndarray,
-    virtual_coils: int | None,
-    map_sets: int | None,
-    is_pieced: bool = False,
+    measurement: Measurement, covariance: np.ndarray, virtual_coils: int | None, map_sets: int | None
 ) -> Coils:
-    """`covariance` is that of a sample of weight 1. The centre of k-space `is_pieced` from several frames, or shots."""
-    if measurement.trajectory is not None:
-        map_sets, is_pieced = map_sets or 1, True  # a trajectory does not fold the object over
-    own = on_cartesian_grid(measurement)
-    own, counts = replace(own, kspace=with_holes_filled(own)), own.counts
-    source = own if own.reference is None else _at_the_scans_strength(on_cartesian_grid(own.reference), own)
+    """`covariance` is that of a sample of weight 1."""
+    sampling, own = measurement.sampling, _Centre.of(measurement)
+    counts, map_sets = own.counts, map_sets or sampling.map_sets
+    source = own if measurement.reference is None else _at_the_scans_strength(_Centre.of(measurement.reference), own)
     wide, wide_mask = surround_with_air(source.kspace, source.counts)
     block, spans = calibration_block(wide, wide_mask), np.divide(wide_mask.shape, source.counts.shape).tolist()
     mixing, unmixing = whitening(covariance)
@@ -121,7 +129,7 @@ def find_coils(
         maps, shading, display = maps / scale, np.zeros((len(maps), *counts.shape), complex), None
         shading[0] = 1 / scale
     else:
-        maps, is_covered = _find_maps(mix_coils(mixing, block), guide, brightness, spans, map_sets, is_pieced)
+        maps, is_covered = _find_maps(mix_coils(mixing, block), guide, brightness, spans, map_sets, sampling.is_pieced)
         shading, display = shading_of(maps, unmixing, strongest_coil(block))
         maps *= is_covered
     # Maps and shading come from all useful coils, so that keeping fewer does not change the intensity.
@@ -129,7 +137,7 @@ def find_coils(
     tissue = np.array([brightness >= min(_TISSUE_BRIGHTNESS, brightness.max())] * len(maps))
     if len(maps) == 2 and (overlap := tissue[1] & maps[1, kept].any(0)).any():
         tissue[1] = overlap
-    return Coils(mixing[kept], maps[:, kept], display, shading, tissue)
+    return Coils(mixing[kept], unmixing[:, kept], maps[:, kept], display, shading, tissue)
 
 
 def _find_maps(
@@ -155,11 +163,10 @@ def _find_maps(
     return maps, (brightness >= _AIR_BRIGHTNESS) | (eigenvalues > _LEAST_EIGENVALUE)
 
 
-def _at_the_scans_strength(reference: Measurement, measurement: Measurement) -> Measurement:
+def _at_the_scans_strength(reference: _Centre, own: _Centre) -> _Centre:
     """The reference scaled to the scan's signal level, so that the scan's noise level applies to it."""
-    reference = replace(reference, kspace=with_holes_filled(reference))
-    shape = np.minimum(reference.counts.shape, measurement.counts.shape).tolist()
-    both = (resize(reference.counts, shape) > 0) & (resize(measurement.counts, shape) > 0)
-    wanted, present = (np.linalg.norm(resize(scan.kspace, shape)[:, both]) for scan in (measurement, reference))
+    shape = np.minimum(reference.counts.shape, own.counts.shape).tolist()
+    both = (resize(reference.counts, shape) > 0) & (resize(own.counts, shape) > 0)
+    wanted, present = (np.linalg.norm(resize(scan.kspace, shape)[:, both]) for scan in (own, reference))
     gain = wanted / present if wanted > 0 and present > 0 else 1.0
-    return replace(reference, kspace=reference.kspace * np.float32(gain))
+    return reference._replace(kspace=reference.kspace * np.float32(gain))

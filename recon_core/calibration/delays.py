@@ -47,12 +47,16 @@ def spoke_directions(points: np.ndarray, counts: np.ndarray) -> np.ndarray | Non
     return directions if crosses.all() and np.abs(across[measured]).max() < _LARGEST_DELAY else None
 
 
+def can_show_delays(directions: np.ndarray) -> bool:
+    """Whether spokes in these directions (shot, 2) are enough to tell."""
+    return len(np.unique(np.round(np.arctan2(directions[:, 1], directions[:, 0]) % np.pi, 2))) >= _FEWEST_SPOKES
+
+
 def gradient_delays(samples: np.ndarray, counts: np.ndarray, points: np.ndarray, directions: np.ndarray) -> Delays:
     """All zero if the spokes agree without them, or are too few to tell."""
-    angles = np.arctan2(directions[:, 1], directions[:, 0])
-    if len(np.unique(np.round(angles % np.pi, 2))) < _FEWEST_SPOKES:
+    if not can_show_delays(directions):
         return Delays()
-    order = np.argsort(angles, kind="stable")
+    order = np.argsort(np.arctan2(directions[:, 1], directions[:, 0]), kind="stable")
     few, many = (
         _Crossing(*(values[shots] for values in (samples.swapaxes(0, 1), counts, points, directions)))
         for count in (_SPOKES_TO_SEARCH, _SPOKES_TO_REFINE)

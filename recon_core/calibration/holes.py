@@ -9,21 +9,17 @@ from collections import defaultdict
 
 import numpy as np
 
-from recon_core.model.measurement import Measurement
-
 _REACH = 2  # rows and columns
 _CENTRAL_ROWS = 20  # on each side of the centre
 _RIDGE = 1e-6
 
 
-def with_holes_filled(measurement: Measurement) -> np.ndarray:
-    """Its k-space, with each rejected sample predicted or, far from the centre, zero."""
-    if measurement.rejected is None:
-        return measurement.kspace
-    kspace = measurement.kspace * ~measurement.rejected
+def with_holes_filled(kspace: np.ndarray, kept: np.ndarray, rejected: np.ndarray) -> np.ndarray:
+    """k-space (coil, ky, kx) with each `rejected` sample predicted from those `kept` or, far from the centre, zero."""
+    kspace = kspace * ~rejected
     middle = kspace.shape[1] // 2
     rows = slice(max(middle - _CENTRAL_ROWS, 0), middle + _CENTRAL_ROWS)
-    good, holes = measurement.kept_counts[rows] > 0, measurement.rejected[rows]
+    good, holes = kept[rows], rejected[rows]
     steps = range(-_REACH, _REACH + 1)
     offsets = [(down, right) for down in steps for right in steps if down or right]
     usable = np.array([np.roll(good, (-down, -right), (0, 1)) for down, right in offsets])

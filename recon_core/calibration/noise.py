@@ -13,16 +13,12 @@ _WORTH_WHITENING = 1.2
 _FEWEST_SAMPLES = 32  # of each coil, to contradict a noise scan
 
 
-def estimate_noise_covariance(kspace: np.ndarray, mask: np.ndarray, points: np.ndarray | None = None) -> np.ndarray:
-    """E[n nᴴ] of one complex sample, from where the scan holds least signal.
+def estimate_noise_covariance(samples: np.ndarray) -> np.ndarray:
+    """E[n nᴴ] of one complex sample, from those of `quiet_lines` or `quiet_pieces`.
 
-    `kspace` has axes (coil, ..., kx) and is centred; `mask` counts the measurements of each sample. The outer
-    lines are transformed along the readout and their quietest bands taken, which usually lie in air. A mask without
-    whole lines leaves only the outermost samples. Noise is flat across k-space and signal is not: where signal
-    remains, the coils' correlations cannot be trusted, and the result is white at the level of the quietest ones.
-    With the `points` of a trajectory, the axes are (coil, shot, sample), and pieces of shots take the place of lines.
+    Noise is flat across k-space and signal is not: where signal remains, the coils' correlations cannot be trusted,
+    and the result is white at the level of the quietest ones.
     """
-    samples = _quiet_samples(kspace, mask, points)
     flat = _is_flat(samples)
     covariance = _covariance(samples if flat else samples[:, : (samples.shape[1] + 1) // 2])
     variances = np.linalg.eigvalsh(covariance)
@@ -33,7 +29,9 @@ def estimate_noise_covariance(kspace: np.ndarray, mask: np.ndarray, points: np.n
     return covariance
 
 
-def _quiet_pieces(samples: np.ndarray, counts: np.ndarray, points: np.ndarray) -> np.ndarray:
+def quiet_pieces(samples: np.ndarray, counts: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """`quiet_lines` for samples (coil, shot, sample) along a trajectory, with pieces of shots in place of lines."""
+    counts = counts.astype(np.float32)
     length = int(np.clip(np.count_nonzero(counts, axis=1).max() // 8, 1, _PIECE))
     used = counts.shape[1] // length * length
     counts, radius = (values[:, :used].reshape(-1, length) for values in (counts, np.linalg.norm(points, axis=-1)))
@@ -51,11 +49,14 @@ def _quietest_inside(hybrid: np.ndarray) -> np.ndarray:
     return middle if _is_flat(middle) and _are_proportional(_covariance(middle), _covariance(samples)) else samples
 
 
-def _quiet_samples(kspace: np.ndarray, mask: np.ndarray, points: np.ndarray | None) -> np.ndarray:
-    """Axes (coil, outermost first, position), scaled to the noise of one measurement."""
+def quiet_lines(kspace: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """The samples with least signal, axes (coil, outermost first, position), scaled to the noise of one measurement.
+
+    `kspace` has axes (coil, ..., kx) and is centred; `mask` counts the measurements of each sample. The outer
+    lines are transformed along the readout and their quietest bands taken, which usually lie in air. A mask without
+    whole lines leaves only the outermost samples.
+    """
     counts = np.broadcast_to(mask, kspace.shape[1:]).astype(np.float32)
-    if points is not None:
-        return _quiet_pieces(kspace, counts, points)
     axes = np.ix_(*[(np.arange(size) - size // 2) / size for size in counts.shape])
     radius = np.sqrt(sum(axis**2 for axis in axes))
     measured = counts > 0
@@ -131,12 +132,11 @@ def whitening(covariance: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return (directions / deviations).conj().T, directions * deviations
 
 
-def noise_gain(kspace: np.ndarray, mask: np.ndarray, covariance: np.ndarray, points: np.ndarray | None = None) -> float:
-    """The noise level of k-space (coil, ky, kx) over that of `covariance`.
+def noise_gain(samples: np.ndarray, covariance: np.ndarray) -> float:
+    """The noise level of these quiet samples over that of `covariance`.
 
-    It is 1 unless the quietest samples behave as noise does: flat across k-space, and white under that covariance.
+    It is 1 unless they behave as noise does: flat across k-space, and white under that covariance.
     """
-    samples = _quiet_samples(kspace, mask, points)
     white = np.tensordot(whitening(covariance)[0], samples, 1)
     is_noise = (
         white[0].size >= _FEWEST_SAMPLES

@@ -18,7 +18,7 @@ def strongest_coil(block: np.ndarray) -> np.ndarray:
 
 
 def shading_of(maps: np.ndarray, unmixing: np.ndarray, strongest: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    """`Calibration.shading` and `CoilEncoding.display` for unit maps (set, virtual coil, y, x).
+    """`Coils.shading` and `CoilEncoding.display` for unit maps (set, virtual coil, y, x).
 
     They make the image the root sum of squares of the raw coils' images, so it does not depend on how the coils were
     whitened. Its phase is the one that the `strongest` combination of raw coils sees.
@@ -29,11 +29,12 @@ def shading_of(maps: np.ndarray, unmixing: np.ndarray, strongest: np.ndarray) ->
     shading = gain * np.exp(1j * np.angle(seen[0]))
     if len(maps) == 1:
         return shading[None], None
-    along = _ratio((raw[0].conj() * raw[1]).sum(0), gain**2)
-    across = _ratio(np.linalg.norm(raw[1] - along * raw[0], axis=0), gain)
-    second = shading * _ratio(seen[1] - along * seen[0], across * seen[0])
+    along = ratio((raw[0].conj() * raw[1]).sum(0), gain**2)
+    across = ratio(np.linalg.norm(raw[1] - along * raw[0], axis=0), gain)
+    second = shading * ratio(seen[1] - along * seen[0], across * seen[0])
     return np.array([shading, second]), np.array([along, across])
 
 
-def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+def ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
+    """The quotient, and 0 where there is none."""
     return np.divide(above, below, out=np.zeros(above.shape, np.result_type(above, below)), where=below != 0)

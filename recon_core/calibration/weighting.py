@@ -1,36 +1,16 @@
-"""How much each sample counts in the likelihood."""
+"""Less weight for the parts of a trajectory that the model cannot fit."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from recon_core.encodings.off_grid import OffGrid
 from recon_core.model.image import from_parts, to_parts
-from recon_core.model.measurement import Measurement
 from recon_core.numerics.linear import conjugate_gradients
-from recon_core.numerics.nufft import density
 
-#: Where a trajectory is denser than usual by more than this, its samples weigh less. At its full weight the centre
-#: of a radial scan would make the steps several times shorter, though it is already far more certain than the rest.
-_MOST_CROWDING = 3.0
 _ITERATIONS, _RIDGE, _RINGS_AN_OCTAVE = 12, 1e-3, 2
-
-
-@dataclass(frozen=True, eq=False)
-class Weighting:
-    counts: np.ndarray  #: as how many measurements each sample is taken
-    repeats: float  #: how many measurements have the noise level σ together: those of one cell of k-space
-
-    @classmethod
-    def of(cls, measurement: Measurement) -> Weighting:
-        trajectory, counts = measurement.trajectory, measurement.kept_counts
-        if trajectory is None:
-            return cls(counts, float(measurement.counts.max()))
-        crowding = density(counts, trajectory.nominal_points, trajectory.nominal)
-        usual = float(np.quantile(crowding, 0.5, weights=counts / crowding, method="inverted_cdf"))  # by area
-        return cls(counts * np.minimum(_MOST_CROWDING * usual / crowding, 1), usual)
 
 
 def weighted_by_misfit(encoding: OffGrid, samples: np.ndarray) -> OffGrid:
@@ -48,7 +28,7 @@ def weighted_by_misfit(encoding: OffGrid, samples: np.ndarray) -> OffGrid:
 
     image = conjugate_gradients(product, to_parts(encoding.adjoint(encoding.weights * samples)), _ITERATIONS)
     power = np.square(np.abs(samples - encoding.forward(from_parts(image)))).mean(0) * encoding.full_weights / 2
-    radii = np.log2(np.maximum(np.linalg.norm(encoding.trajectory.nominal_points, axis=-1), 1))
+    radii = np.log2(np.maximum(np.linalg.norm(encoding.nominal_points, axis=-1), 1))
     rings = (_RINGS_AN_OCTAVE * radii).astype(int)
     used = [measured & (rings == ring) for ring in np.unique(rings[measured])]
     # A spike or a lost shot is for the sampler's residual to find, so the worst tenth of a ring counts as the next.

@@ -14,7 +14,6 @@ import numpy as np
 from recon_core.encodings.coils import CoilEncoding
 from recon_core.encodings.convolution import Convolution, StripMaps, covered_box
 from recon_core.model.encoding import Gram
-from recon_core.model.trajectory import Trajectory
 from recon_core.numerics.lane_fft import quickest_length
 from recon_core.numerics.nufft import at_points, density, on_grid, toeplitz_gain
 
@@ -25,21 +24,31 @@ _LANCZOS_MARGIN = 1.05
 class OffGrid(CoilEncoding):
     """Samples have axes (coil, shot, sample), and their weights (shot, sample)."""
 
-    trajectory: Trajectory
-    full_weights: np.ndarray | float = (
-        1.0  #: σ² over each sample's noise variance; crowded samples weigh less than that
-    )
+    points: np.ndarray  #: axes (shot, sample, 2): (kx, ky) in cycles per field of view of the maps
+    nominal: tuple[int, ...]  #: (y, x) of the maps without their margin, which sets the image's intensity
+    #: σ² over each sample's noise variance; crowded samples weigh less than that.
+    full_weights: np.ndarray | float = 1.0
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """(y, x) of the image."""
+        return self.maps.shape[2:]
+
+    @property
+    def nominal_points(self) -> np.ndarray:
+        """The points in cycles per nominal field of view."""
+        return self.points * np.divide(self.nominal, self.shape)[::-1]
 
     @property
     def _scale(self) -> np.float32:
-        return np.float32(1 / math.sqrt(math.prod(self.trajectory.nominal)))
+        return np.float32(1 / math.sqrt(math.prod(self.nominal)))
 
     def forward(self, image: np.ndarray) -> np.ndarray:
         coils = (self.maps * image[:, None]).sum(0)
-        return at_points(coils, self.trajectory.points) * (self._scale * (self.weights > 0))
+        return at_points(coils, self.points) * (self._scale * (self.weights > 0))
 
     def adjoint(self, samples: np.ndarray) -> np.ndarray:
-        coils = on_grid(samples * (self._scale * (self.weights > 0)), self.trajectory.points, self.trajectory.shape)
+        coils = on_grid(samples * (self._scale * (self.weights > 0)), self.points, self.shape)
         return (self.maps.conj() * coils).sum(1)
 
     def gram(self) -> Gram:
@@ -48,7 +57,7 @@ class OffGrid(CoilEncoding):
     @cached_property
     def _convolution(self) -> Convolution:
         lengths = [quickest_length(2 * (side.stop - side.start)) for side in covered_box(self.maps)]
-        gain = toeplitz_gain(self.weights, self.trajectory.points, self.trajectory.shape, lengths)
+        gain = toeplitz_gain(self.weights, self.points, self.shape, lengths)
         return Convolution.of(self.strip_maps, gain * self._scale**2)
 
     @cached_property
@@ -71,11 +80,11 @@ class OffGrid(CoilEncoding):
 
     @property
     def frequencies(self) -> np.ndarray:
-        return np.linalg.norm(self.trajectory.points / self.trajectory.shape[::-1], axis=-1)
+        return np.linalg.norm(self.points / self.shape[::-1], axis=-1)
 
     @cached_property
     def crowding(self) -> np.ndarray:
-        return density(self.weights > 0, self.trajectory.nominal_points, self.trajectory.nominal, refinements=2)
+        return density(self.weights > 0, self.nominal_points, self.nominal, refinements=2)
 
     @property
     def noise_shares(self) -> np.ndarray:

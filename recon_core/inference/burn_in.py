@@ -1,4 +1,4 @@
-"""From the data to chains in equilibrium, with σ and the prior's parameters estimated on the way."""
+"""From the data to chains in equilibrium, estimating σ and the parameters of prior and encoding on the way."""
 
 from __future__ import annotations
 
@@ -10,17 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recon_core.inference.convergence import common_drift
 from recon_core.inference.noise_level import NoiseRange, with_noise_of
 from recon_core.inference.schedule import Schedule
 from recon_core.model.posterior import Posterior
 from recon_core.numerics.draws import NormalDraws
 from recon_core.samplers.base import Chain, Sampler
 from recon_core.samplers.langevin import Descent
+from recon_core.summary.convergence import common_drift
 
 _DESCENT_ROUND = 5  # steps at one σ
 _SAMPLE_OVER_MODE = 1.2  # the residual of a sample over that of the mode
 _WARMING_ROUNDS = 2  # samples this close to the mode say nothing about the parameters
+_ENCODING_ROUNDS = 3  # between two adaptations of the encoding, in which the image follows the last
 _WINDOW = 6  # rounds over which the chains and the parameters must be still
 _DRIFT_TOLERANCE = 0.05
 _PARAMETER_TOLERANCE = 0.05
@@ -31,7 +32,7 @@ _LEAST_STEPS_TO_TUNE = 20
 class Equilibrium:
     """What burn-in ends with."""
 
-    posterior: Posterior  #: with σ and the prior's parameters at their estimates
+    posterior: Posterior  #: with σ and the other parameters at their estimates
     chains: list[Chain]
     residual: float  #: RMS misfit of a sample over the object, in the units of the whitened data
 
@@ -39,7 +40,7 @@ class Equilibrium:
 def burn_in(
     posterior: Posterior,
     sampler: Sampler,
-    region: np.ndarray,
+    tissue: np.ndarray,
     noise_range: NoiseRange,
     draws: Sequence[NormalDraws],
     schedule: Schedule,
@@ -47,7 +48,7 @@ def burn_in(
 ) -> Equilibrium:
     """Run one chain for each of `draws`: for `steps` steps or, by default, until they settle.
 
-    Parameters are estimated over the pixels of `region` (component, x, y).
+    Parameters are estimated over the pixels of `tissue` (component, x, y).
     """
     until = schedule.max_steps // 2 if steps is None else steps
     posterior, start = descend(posterior, noise_range, draws[0], schedule, until // 2)
@@ -56,7 +57,7 @@ def burn_in(
         chains = stage.start(posterior, images, draws)
         posterior = settle(
             chains,
-            region,
+            tissue,
             schedule,
             stride=stage.round_steps,
             until=schedule.steps + (until - schedule.steps) // (len(stages) - index),
@@ -64,10 +65,10 @@ def burn_in(
             noise_range=noise_range if index == 0 else None,
         )
         if index == 0:
-            residual = math.sqrt(np.average(chains[0].misfit(), weights=region.sum(2)))
+            residual = math.sqrt(np.average(chains[0].misfit(), weights=tissue.sum(2)))
         images = [chain.image for chain in chains]
     if schedule.steps >= _LEAST_STEPS_TO_TUNE:
-        sampler.tune(chains, region)
+        sampler.tune(chains, tissue)
     return Equilibrium(posterior, chains, residual)
 
 
@@ -111,7 +112,7 @@ class _Snapshot(NamedTuple):
 
 def settle(
     chains: Sequence[Chain],
-    region: np.ndarray,
+    tissue: np.ndarray,
     schedule: Schedule,
     *,
     stride: int,
@@ -121,16 +122,17 @@ def settle(
 ) -> Posterior:
     """Run the chains up to step `until`, and return their posterior with its parameters adapted.
 
-    The parameters move every `stride` steps: the prior's always, and σ if there is a `noise_range`.
+    The parameters move every `stride` steps: the prior's always, and σ and the encoding's if there is a `noise_range`.
     """
     posterior = chains[0].posterior
     adapts_noise = noise_range is not None and noise_range.lowest < noise_range.highest
+    adapts_encoding = noise_range is not None and any(one.encoding.adapts for one in posterior.likelihood.members)
     history: deque[_Snapshot] = deque(maxlen=_WINDOW + 1)
-    pixels = np.flatnonzero(np.broadcast_to(region[:, None], chains[0].image.shape))
+    pixels = np.flatnonzero(np.broadcast_to(tissue[:, None], chains[0].image.shape))
 
     def measure(chain: Chain) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
         sample = chain.image.take(pixels) * np.float32(chain.posterior.sigma)
-        return chain.prior_statistics(region), chain.misfit() if adapts_noise else None, sample
+        return chain.prior_statistics(tissue), chain.misfit() if adapts_noise else None, sample
 
     rounds = 0
     while schedule.steps < until and schedule.elapsed_share() < 0.5:
@@ -142,7 +144,13 @@ def settle(
         prior = posterior.prior.adapted(np.mean(statistics, axis=0), gain=1.5 * min(1.0, (rounds / 40) ** -0.8))
         posterior = replace(posterior, prior=prior)
         if noise_range and adapts_noise:
-            posterior = with_noise_of(posterior, np.mean(misfits, axis=0), region, noise_range)
+            posterior = with_noise_of(posterior, np.mean(misfits, axis=0), tissue, noise_range)
+        if adapts_encoding and rounds % _ENCODING_ROUNDS == 0:
+            image = np.mean([chain.image for chain in chains], axis=0) * np.float32(chains[0].posterior.sigma)
+            likelihood = posterior.likelihood.adapted(image)
+            if adapts_encoding := likelihood is not posterior.likelihood:
+                posterior = replace(posterior, likelihood=likelihood)
+                history.clear()
         for chain in chains:
             chain.retarget(posterior)
         watched = [posterior.sigma, prior.parameters().get("weight", 0.0), prior.curvature() ** 0.5]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,20 +12,20 @@ import numpy as np
 
 from recon_core.errors import ReconError
 from recon_core.inference.burn_in import burn_in
-from recon_core.inference.convergence import LARGEST_R_HAT, deviation_error, worst_r_hat
-from recon_core.inference.moments import Moments, Thinned, chain_variances, probe_traces
 from recon_core.inference.problem import Problem
-from recon_core.inference.residuals import Residuals
-from recon_core.inference.response import Response
 from recon_core.inference.schedule import Schedule
 from recon_core.model.image import from_parts, member_of
-from recon_core.model.posterior import Posterior
+from recon_core.model.measurement import Measurement
+from recon_core.model.residuals import Residuals
 from recon_core.numerics.cores import Mapper, usable_cores
 from recon_core.numerics.draws import NormalDraws
 from recon_core.numerics.fourier import resample_nearest
 from recon_core.result import Progress
-from recon_core.samplers.base import Chain, Motion
+from recon_core.samplers.base import Chain, Flight
 from recon_core.settings import Settings
+from recon_core.summary.convergence import LARGEST_R_HAT, deviation_error, worst_r_hat
+from recon_core.summary.moments import Moments, Thinned, chain_variances, probe_traces
+from recon_core.summary.response import Response
 
 CHAINS = 2
 _SEGMENT = 20  # steps between looks at the clock
@@ -51,7 +52,7 @@ class Sampled:
 class Run:
     """The chains' moments, in units of the posterior's σ, and how the run went."""
 
-    posterior: Posterior  #: the one that was sampled, with its parameters at their estimates
+    problem: Problem  #: with the posterior that was sampled, whose parameters are at their estimates
     members: list[Sampled]
     steps: int
     burn_in: int
@@ -72,7 +73,7 @@ class Record:
         #: Samples, each stacked with AᴴWA times it.
         self.kept = Thinned(kept if problem.widens or settings.contrast_recovery else 0)
         self.samples = Thinned(settings.posterior_samples + settings.posterior_samples % 2)  # two chains hold enough
-        depth = min(size, count) if problem.kind == "planes" else 1
+        depth = min(size, problem.depth)
         self.response = Response(first, size, count, depth) if settings.contrast_recovery else None
 
     def add(self, chain: Chain) -> None:
@@ -94,22 +95,21 @@ class View(NamedTuple):
 def worthwhile_threads(problem: Problem, settings: Settings) -> int:
     """One for each chain, unless the problem is small."""
     first = problem.members[0]
-    size = len(first.likelihood.samples) * first.region[0].size * min(len(problem.members), 4)
+    size = len(first.likelihood.samples) * first.tissue[0].size * min(len(problem.members), 4)
     return min(settings.threads or usable_cores(), CHAINS) if size >= _SMALLEST_THREADED else 1
 
 
-def run_chains(problem: Problem, settings: Settings, progress: Progress | None = None, spread: Mapper = map) -> Run:
+def run_chains(problem: Problem, settings: Settings, progress: Progress | None = None, each: Mapper = map) -> Run:
     """Sample the problem's posterior."""
     sampler, members = problem.sampler, [problem.members[index] for index in problem.kept]
-    seeds = np.random.SeedSequence(settings.seed, spawn_key=members[0].inspection.measurement.stream).spawn(CHAINS)
-    draws = [NormalDraws(seed) for seed in seeds]
+    draws = _draws(settings.seed, [member.inspection.measurement for member in members])
     views = [
-        View(member.region[0], member.inspection.measurement.output_shape, own, member.likelihood.encoding.shown)
+        View(member.tissue[0], member.inspection.measurement.output_shape, own, member.likelihood.encoding.shown)
         for member, own in zip(members, (member_of(index, len(problem.members)) for index in problem.kept), strict=True)
     ]
-    schedule = Schedule(settings.chosen_max_steps, settings.max_seconds, spread, progress)
-    found = burn_in(problem.posterior, sampler, problem.region, problem.noise_range, draws, schedule, settings.burn_in)
-    discarded = schedule.steps
+    schedule = Schedule(settings.chosen_max_steps, settings.max_seconds, each, progress)
+    found = burn_in(problem.posterior, sampler, problem.tissue, problem.noise_range, draws, schedule, settings.burn_in)
+    problem, discarded = problem.with_posterior(found.posterior), schedule.steps
     thinning = _thinning(found.chains[0], settings, schedule)
     records = {chain: Record(found.chains[0], problem, settings, thinning) for chain in found.chains}
     moments, stopped_by, error = gather_moments(
@@ -119,15 +119,20 @@ def run_chains(problem: Problem, settings: Settings, progress: Progress | None =
         schedule,
         max(sampler.thinning, thinning),
         also=lambda chain: records[chain].add(chain),
-        retune=lambda: sampler.tune(found.chains, problem.region),
+        retune=lambda: sampler.tune(found.chains, problem.tissue),
     )
     sampled = []
-    for index, member, view, chains in zip(problem.kept, members, views, moments, strict=True):
+    for index, view, chains in zip(problem.kept, views, moments, strict=True):
         typical = np.float32(found.posterior.sigma) * from_parts(np.mean([one.rough_mean() for one in chains], axis=0))
-        sampled.append(Sampled(index, view.own, chains, Residuals.of(member.likelihood, typical)))
-    return Run(
-        found.posterior, sampled, schedule.steps, discarded, stopped_by, error, found.residual, [*records.values()]
-    )
+        sampled.append(Sampled(index, view.own, chains, Residuals.of(problem.members[index].likelihood, typical)))
+    return Run(problem, sampled, schedule.steps, discarded, stopped_by, error, found.residual, [*records.values()])
+
+
+def _draws(seed: int, measurements: Sequence[Measurement]) -> list[NormalDraws]:
+    """Of each chain. They follow the data, so that the samples of two scans are independent."""
+    stream = tuple(itertools.dropwhile(lambda counter: counter == 0, measurements[0].stream))
+    seeds = np.random.SeedSequence([seed, *(one.fingerprint() for one in measurements)], spawn_key=stream)
+    return [NormalDraws(own) for own in seeds.spawn(CHAINS)]
 
 
 def _thinning(chain: Chain, settings: Settings, schedule: Schedule) -> int:
@@ -166,10 +171,10 @@ def gather_moments(
     check_at = discarded + max(least, _LEAST_SAMPLING) if precision else schedule.max_steps
 
     def gather(chain: Chain) -> None:
-        motion = chain.motion
+        flight = chain.flight
         for view, moments in zip(views, gathered, strict=True):
-            own_motion = motion and Motion(motion.velocity[view.own], motion.step)
-            moments[chains.index(chain)].add(np.ascontiguousarray(chain.image[view.own]), own_motion)
+            own_flight = flight and Flight(flight.velocity[view.own], flight.step)
+            moments[chains.index(chain)].add(np.ascontiguousarray(chain.image[view.own]), own_flight)
         if also:
             also(chain)
 

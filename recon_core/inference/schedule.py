@@ -19,12 +19,12 @@ class Schedule:
         self,
         max_steps: int,
         max_seconds: float | None = None,
-        spread: Mapper = map,
+        mapper: Mapper = map,
         progress: Progress | None = None,
     ) -> None:
         self.max_steps, self.steps = max_steps, 0
         self._max_seconds, self._started = max_seconds or math.inf, time.monotonic()
-        self._spread, self._progress = spread, progress
+        self._mapper, self._progress = mapper, progress
 
     def elapsed_share(self) -> float:
         """How much of the time budget is spent."""
@@ -47,7 +47,7 @@ class Schedule:
                     each(chain)
             return then(chain) if then else None
 
-        results = list((self._spread if len(chains) > 1 else map)(run, chains))
+        results = list((self._mapper if len(chains) > 1 else map)(run, chains))
         self.steps += steps
         if self._progress:
             self._progress(self.steps, self.max_steps)

@@ -1,1 +1,1 @@
-"""The types that the core is built from: measurement, image, encoding, prior and posterior."""
+"""The types that the core is built from: sampling, measurement, coupling, encoding, prior and posterior."""

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
+
+from recon_core.findings import Finding
 
 
 class Gram(Protocol):
@@ -18,6 +20,8 @@ class Gram(Protocol):
 class Encoding(ABC):
     """The linear map A from an image (component, y, x) to its samples (coil, ...). An instance never changes."""
 
+    #: It has parameters that burn-in is to estimate, by `adapted`.
+    adapts: ClassVar[bool] = False
     #: W: the inverse variance of each sample relative to 1/σ², and 0 where unmeasured. It has no coil axis.
     weights: np.ndarray
 
@@ -73,3 +77,18 @@ class Encoding(ABC):
     def shown(self, image: np.ndarray) -> np.ndarray:
         """Parts (component, part, x, y) whose root sum of squares is the image to show. The map is linear."""
         return image
+
+    def adapted(self, image: np.ndarray, residual: np.ndarray) -> Encoding:
+        """The encoding with parameters that leave less of the `residual` y − A `image`, or itself if none clearly do.
+
+        Burn-in asks until it gets the same one back. The noise of a sample of weight 1 is about 1 in these units.
+        """
+        return self
+
+    def parameters(self) -> dict[str, float]:
+        """The adapted values to report, by name."""
+        return {}
+
+    def findings(self) -> list[Finding]:
+        """What the user is to be told of them."""
+        return []

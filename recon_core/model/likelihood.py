@@ -5,19 +5,24 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from recon_core.model.encoding import Encoding, Gram
-from recon_core.model.image import joined, member_of, to_parts
+from recon_core.model.image import from_parts, joined, member_of, to_parts
 
 
 class DataTerm(ABC):
     """½‖y/σ − Ax‖²_W, as a sampler needs it."""
 
     nonnegative: bool  #: the image is real and x ≥ 0
+
+    @property
+    @abstractmethod
+    def members(self) -> Sequence[Likelihood]:
+        """That of each measurement."""
 
     @property
     @abstractmethod
@@ -47,6 +52,10 @@ class DataTerm(ABC):
     def misfit(self, image: np.ndarray, gram_image: np.ndarray, sigma: float) -> np.ndarray:
         """The mean square of y − σAx in the noise group of each column (component, x), given x and AᴴWAx."""
 
+    @abstractmethod
+    def adapted(self, image: np.ndarray) -> DataTerm:
+        """With the encodings adapted to this image, in parts and in the samples' units; itself if none changes."""
+
 
 @dataclass(frozen=True, eq=False)
 class Likelihood(DataTerm):
@@ -55,6 +64,10 @@ class Likelihood(DataTerm):
     encoding: Encoding
     samples: np.ndarray  #: axes (coil, ...)
     nonnegative: bool = False
+
+    @property
+    def members(self) -> Sequence[Likelihood]:
+        return (self,)
 
     @cached_property
     def projection(self) -> np.ndarray:
@@ -89,13 +102,24 @@ class Likelihood(DataTerm):
         energy = np.maximum(self._energy + sigma * np.bincount(groups, excess), 0)
         return np.tile(energy[groups] / self._group_size, (len(image), 1))
 
+    def adapted(self, image: np.ndarray) -> Likelihood:
+        if not self.encoding.adapts:
+            return self
+        estimate = from_parts(image)
+        encoding = self.encoding.adapted(estimate, self.samples - self.encoding.forward(estimate))
+        return self if encoding is self.encoding else replace(self, encoding=encoding)
+
 
 @dataclass(frozen=True, eq=False)
 class JointLikelihood(DataTerm):
     """Independent measurements, each of its own member of the image."""
 
-    members: Sequence[Likelihood]
+    likelihoods: Sequence[Likelihood]
     nonnegative: bool = False
+
+    @property
+    def members(self) -> Sequence[Likelihood]:
+        return self.likelihoods
 
     @cached_property
     def projection(self) -> np.ndarray:
@@ -119,6 +143,10 @@ class JointLikelihood(DataTerm):
     def misfit(self, image: np.ndarray, gram_image: np.ndarray, sigma: float) -> np.ndarray:
         own = [member_of(index, len(self.members)) for index in range(len(self.members))]
         return joined([one.misfit(image[at], gram_image[at], sigma) for one, at in zip(self.members, own, strict=True)])
+
+    def adapted(self, image: np.ndarray) -> JointLikelihood:
+        members = [one.adapted(image[member_of(index, len(self.members))]) for index, one in enumerate(self.members)]
+        return self if members == list(self.members) else replace(self, likelihoods=members)
 
 
 @dataclass(frozen=True)

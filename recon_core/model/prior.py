@@ -50,7 +50,7 @@ class Prior(ABC):
         return {name: value for name, value in vars(self).items() if isinstance(value, float)}
 
     def statistics(self, image: np.ndarray, region: np.ndarray, workspace: Any) -> np.ndarray:
-        """What `adapted` needs of one sample, averaged over the pixels of `region` (component, x, y)."""
+        """What `adapted` needs of one sample, averaged over the tissue, which is `region` (component, x, y)."""
         return np.zeros(0)
 
     def adapted(self, statistics: np.ndarray, gain: float) -> Self:

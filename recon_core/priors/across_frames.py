@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from recon_core.model.prior import Prior
-from recon_core.model.stack import Kind
 from recon_core.numerics.boxes import box_mean
 from recon_core.priors.kernels.series import BLOCK, add_bend, add_blocks, bend, cut_into_blocks
 from recon_core.priors.per_component import pooled_statistics
@@ -66,39 +65,32 @@ class AcrossFrames(WrappingPrior):
 
     rank = ½ Σ log det(0.4² I + C) over pixels and parts, for the covariance C between the frames of an 8×8 block
     about its mean in time: neighbouring pixels change in few ways. Two tilings, half a block apart, count half each.
-    bend = ½ Σ log(1.5² + the 3×3 mean of the squared second difference in time): most changes are gradual. Echoes have
-    no such term. The more λ ties the frames, the smaller the share of the 2-D prior.
+    bend = ½ Σ log(1.5² + the 3×3 mean of the squared second difference in time): most changes are gradual.
+    The more λ ties the frames, the smaller the share of the 2-D prior.
     """
 
     couples = ("component", "part", "x", "y")
 
-    kind: Kind
+    gradual: range  #: the frames that have a second difference, in which the last frame is followed by the first
     frames: int
     frame_weight: float = 0.7  #: λ
 
     @classmethod
-    def of(cls, prior: Prior, kind: Kind, frames: int) -> Self:
+    def of(cls, prior: Prior, gradual: range, frames: int) -> Self:
         """Tied frames are smoother than their data alone would leave them, so they say nothing of the 2-D width."""
         held = replace(prior, fixed=prior.fixed | {"width"}) if isinstance(prior, WeightedPrior) else prior
-        return cls(held, kind, frames)
+        return cls(held, gradual, frames)
 
     @property
     def _share(self) -> float:
         """The mean of the frames has the 2-D prior alone, so a short series keeps more of it."""
         return 1 - _SPATIAL_LOSS * self.frame_weight * (1 - 1 / self.frames)
 
-    @property
-    def _bent(self) -> range:
-        """The frames that have a second difference."""
-        if self.kind == "echoes" or self.frames < 3:
-            return range(0)
-        return range(self.frames) if self.kind == "cycle" else range(1, self.frames - 1)
-
     def workspace(self, shape: tuple[int, ...]) -> _Workspace:
         return _Workspace(self.prior.workspace((1, *shape[1:])), [_Tiling(shape, shift) for shift in (0, BLOCK // 2)])
 
     def curvature(self) -> float:
-        across = _RANK_WEIGHT / _RANK_WIDTH**2 + 16 * _BEND_WEIGHT / _BEND_WIDTH**2 * bool(self._bent)
+        across = _RANK_WEIGHT / _RANK_WIDTH**2 + 16 * _BEND_WEIGHT / _BEND_WIDTH**2 * bool(self.gradual)
         return self._share * self.prior.curvature() + self.frame_weight * across
 
     def add_gradient(self, image: np.ndarray, out: np.ndarray, workspace: _Workspace) -> None:
@@ -112,7 +104,7 @@ class AcrossFrames(WrappingPrior):
             tiling.add_gradient(image, mean, self.frame_weight * _RANK_WEIGHT / 2, out)
         frames, results = (array.reshape(*image.shape[:2], -1) for array in (image, out))
         bends, power = np.empty_like(frames[0]), np.empty(image.shape[2:], np.float32)
-        for middle in self._bent:
+        for middle in self.gradual:
             three = middle - 1, middle, (middle + 1) % self.frames
             bend(frames[three[0]], frames[middle], frames[three[2]], bends, power.reshape(-1))
             stiffness = box_mean(1 / (np.float32(_BEND_WIDTH**2) + box_mean(power, 3)), 3).reshape(-1)
@@ -122,14 +114,17 @@ class AcrossFrames(WrappingPrior):
     def parameters(self) -> dict[str, float]:
         return self.prior.parameters() | {"frame_weight": self.frame_weight}
 
-    def statistics(self, image: np.ndarray, region: np.ndarray, workspace: _Workspace) -> np.ndarray:
-        """The share of the ways to change that stand out from the noise, where the object changes; then those of U₂."""
+    def statistics(self, image: np.ndarray, tissue: np.ndarray, workspace: _Workspace) -> np.ndarray:
+        """The effective rank of the changes, tr C (C + (3σ)² I)⁻¹ / (frames − 1); then the statistics of U₂.
+
+        It is averaged over the blocks, each weighted by its tissue and by tr C.
+        """
         tiling = workspace.tilings[0]
         _, covariance, precision = tiling.precisions(image, image.mean(0), _PLAIN_CHANGE)
         busy = np.einsum("bfg,bfg->b", covariance, precision) / (self.frames - 1)
-        weights = tiling.sums(region.max(0)) * (np.einsum("bff->b", covariance) + 1e-9)
+        weights = tiling.sums(tissue.max(0)) * (np.einsum("bff->b", covariance) + 1e-9)
         return np.array(
-            [np.average(busy, weights=weights), *pooled_statistics(self.prior, image, region, workspace.spatial)]
+            [np.average(busy, weights=weights), *pooled_statistics(self.prior, image, tissue, workspace.spatial)]
         )
 
     def adapted(self, statistics: np.ndarray, gain: float) -> Self:

@@ -51,12 +51,12 @@ class AdaptivePrior(WeightedPrior):
         for part, result in zip(image[0], out[0], strict=True):
             add_force(part, float(self.weight), float(self.width**2), workspace, result, _NOTHING)
 
-    def statistics(self, image: np.ndarray, region: np.ndarray, workspace: np.ndarray) -> np.ndarray:
+    def statistics(self, image: np.ndarray, tissue: np.ndarray, workspace: np.ndarray) -> np.ndarray:
         """The virial of U/τ, which is the share of directions in which the image is busier than ε."""
         flat, unused = np.empty_like(image[0]), np.zeros_like(image[0, 0])
         for part, result in zip(image[0], flat, strict=True):
             add_force(part, 0.0, float(self.width**2), workspace, unused, result)
-        return np.array([1 - flat.mean(0)[region[0]].mean()])
+        return np.array([1 - flat.mean(0)[tissue[0]].mean()])
 
     def adapted(self, statistics: np.ndarray, gain: float) -> Self:
         """The prior tightens along one path: first τ rises, and from its largest value on ε falls."""

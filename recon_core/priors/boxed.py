@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
-from recon_core.model.prior import Prior
+from recon_core.model.prior import Prior, ProximalPrior
 from recon_core.numerics.compiled import kernel
 from recon_core.priors.wrapping import WrappingPrior
 
@@ -46,7 +46,8 @@ def in_box(prior: Prior, support: np.ndarray) -> Prior:
         length = min(int(np.ptp(places)) + 1 + 2 * _MARGIN, size)
         first = int(np.clip(places.min() - _MARGIN, 0, size - length))
         sides.append(slice(first, first + length))
-    return _Boxed(prior, *sides) if support[*sides].size <= _LARGEST_SHARE * support.size else prior
+    kind = _ProximalBoxed if isinstance(prior, ProximalPrior) else _Boxed
+    return kind(prior, *sides) if support[*sides].size <= _LARGEST_SHARE * support.size else prior
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,17 @@ class _Boxed(WrappingPrior):
         self.prior.add_gradient(*workspace)
         _add(workspace.gradient, self.columns.start, self.rows.start, out)
 
-    def statistics(self, image: np.ndarray, region: np.ndarray, workspace: _Workspace) -> np.ndarray:
+    def statistics(self, image: np.ndarray, tissue: np.ndarray, workspace: _Workspace) -> np.ndarray:
         workspace.image[:] = image[..., self.columns, self.rows]
-        return self.prior.statistics(workspace.image, region[:, self.columns, self.rows], workspace.scratch)
+        return self.prior.statistics(workspace.image, tissue[:, self.columns, self.rows], workspace.scratch)
+
+
+class _ProximalBoxed(_Boxed, ProximalPrior):
+    def prox(self, image: np.ndarray, scale: float, out: np.ndarray, workspace: _Workspace) -> None:
+        _cut(image, self.columns.start, self.rows.start, workspace.image, workspace.gradient)
+        cast(ProximalPrior, self.prior).prox(workspace.image, scale, workspace.gradient, workspace.scratch)
+        out[:] = image
+        out[..., self.columns, self.rows] = workspace.gradient
+
+    def unrounded(self) -> Self:
+        return replace(self, prior=cast(ProximalPrior, self.prior).unrounded())

@@ -64,7 +64,8 @@ def _add_turned(
 def _sheet(turned: np.ndarray) -> np.ndarray:
     """The slices of (part, slice, across, along) side by side, as one image.
 
-    Each slice's last plane then meets the next one's first, and not its own. Both lie in a slab's overlap.
+    Each slice's last plane then meets the next one's first, and not its own. Both lie in a slab's overlap, or in
+    the mirror beyond an end of the volume.
     """
     return np.ascontiguousarray(turned).reshape(1, len(turned), -1, turned.shape[3])
 
@@ -99,11 +100,11 @@ class Orientations(WrappingPrior):
             self.prior.add_gradient(_sheet(turned), _sheet(result), scratch)
         _add_turned(gradients[0], gradients[2], gradients[1], workspace.spare, out)
 
-    def statistics(self, image: np.ndarray, region: np.ndarray, workspace: _Workspace) -> np.ndarray:
+    def statistics(self, image: np.ndarray, tissue: np.ndarray, workspace: _Workspace) -> np.ndarray:
         def each() -> Iterator[np.ndarray]:
-            yield pooled_statistics(self.prior, image, region, workspace.scratch[0])
+            yield pooled_statistics(self.prior, image, tissue, workspace.scratch[0])
             for turn, scratch in zip(_TURNS, workspace.scratch[1:], strict=True):
-                sheet, where = (_sheet(array.transpose(turn)) for array in (image, region[:, None]))
+                sheet, where = (_sheet(array.transpose(turn)) for array in (image, tissue[:, None]))
                 yield self.prior.statistics(sheet, where[0], scratch)
 
         return np.mean(list(each()), axis=0)

@@ -11,11 +11,6 @@ import numpy as np
 from recon_core.model.prior import Prior, ProximalPrior
 
 
-def for_components(prior: Prior, count: int) -> Prior:
-    """The prior of an image of `count` components."""
-    return prior if "component" in prior.couples else for_sets(prior, count)
-
-
 def for_sets(prior: Prior, count: int) -> Prior:
     """A copy of the prior for each of `count` sets of maps, which sees that set's components."""
     if count == 1:
@@ -23,10 +18,10 @@ def for_sets(prior: Prior, count: int) -> Prior:
     return (_ProximalCopies if isinstance(prior, ProximalPrior) else _Copies)((prior,) * count)
 
 
-def pooled_statistics(prior: Prior, image: np.ndarray, region: np.ndarray, workspace: Any) -> np.ndarray:
-    """The statistics of a 2-D prior over the region of all components together."""
-    sizes = region.sum((1, 2))
-    each = [prior.statistics(image[at, None], region[at, None], workspace) for at in np.flatnonzero(sizes)]
+def pooled_statistics(prior: Prior, image: np.ndarray, tissue: np.ndarray, workspace: Any) -> np.ndarray:
+    """The statistics of a 2-D prior over the tissue of all components together."""
+    sizes = tissue.sum((1, 2))
+    each = [prior.statistics(image[at, None], tissue[at, None], workspace) for at in np.flatnonzero(sizes)]
     return np.array(each).T @ (sizes[sizes > 0] / sizes.sum())
 
 
@@ -59,8 +54,8 @@ class _Copies(Prior):
         """Those of the first component, which holds most of the image."""
         return self.priors[0].parameters()
 
-    def statistics(self, image: np.ndarray, region: np.ndarray, workspace: list[Any]) -> np.ndarray:
-        each = self._each(workspace, image, region)
+    def statistics(self, image: np.ndarray, tissue: np.ndarray, workspace: list[Any]) -> np.ndarray:
+        each = self._each(workspace, image, tissue)
         return np.array([prior.statistics(component, where, scratch) for prior, scratch, component, where in each])
 
     def adapted(self, statistics: np.ndarray, gain: float) -> Self:

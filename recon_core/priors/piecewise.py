@@ -31,8 +31,8 @@ class PiecewiseConstant(WeightedPrior):
     def add_gradient(self, image: np.ndarray, out: np.ndarray, workspace: GradientPenalty) -> None:
         workspace.add_gradient(image[0], image.shape[1] * self.weight, self.width, out[0])
 
-    def statistics(self, image: np.ndarray, region: np.ndarray, workspace: GradientPenalty) -> np.ndarray:
-        return np.array([image.shape[1] * workspace.virial(image[0], self.width, region[0])])
+    def statistics(self, image: np.ndarray, tissue: np.ndarray, workspace: GradientPenalty) -> np.ndarray:
+        return np.array([image.shape[1] * workspace.virial(image[0], self.width, tissue[0])])
 
     def adapted(self, statistics: np.ndarray, gain: float) -> Self:
         return self.with_estimates(weight=max(sapg_step(self.weight, statistics[0], gain, largest=3.0), _LEAST_WEIGHT))

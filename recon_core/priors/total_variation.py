@@ -39,8 +39,8 @@ class TotalVariation(NormPrior):
         radius, scratch = np.float32(scale * self.weight), workspace.penalty
         chambolle_prox(image[0], radius, _PROX_ITERATIONS, workspace.dual, scratch.columns[0], scratch.squares, out[0])
 
-    def statistics(self, image: np.ndarray, region: np.ndarray, workspace: _Workspace) -> np.ndarray:
-        return np.array([workspace.penalty.virial(image[0], self.width, region[0])])
+    def statistics(self, image: np.ndarray, tissue: np.ndarray, workspace: _Workspace) -> np.ndarray:
+        return np.array([workspace.penalty.virial(image[0], self.width, tissue[0])])
 
     def adapted(self, statistics: np.ndarray, gain: float) -> Self:
         return self.with_estimates(weight=sapg_step(self.weight, statistics[0], gain))

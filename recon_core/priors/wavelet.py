@@ -61,12 +61,12 @@ class WaveletSparsity(NormPrior):
         thresholds = np.array([scale * self.coarse_weight, scale * self.weight], np.float32)
         np.subtract(image, self._clipped(image, thresholds, thresholds, workspace), out=out)
 
-    def statistics(self, image: np.ndarray, region: np.ndarray, workspace: _Workspace) -> np.ndarray:
+    def statistics(self, image: np.ndarray, tissue: np.ndarray, workspace: _Workspace) -> np.ndarray:
         squares = np.square(workspace.analyse(image)).sum(0)
         virial = squares / np.maximum(np.sqrt(squares), self.width) / image.shape[1]
-        coarse = np.zeros_like(region[0])
+        coarse = np.zeros_like(tissue[0])
         coarse[tuple(map(slice, workspace.transform.coarse))] = True
-        located = workspace.transform.locate(region[0])
+        located = workspace.transform.locate(tissue[0])
         bands = [band & located if (band & located).any() else band for band in (coarse, ~coarse)]
         return np.array([virial[band].mean() if band.any() else 1.0 for band in bands])
 

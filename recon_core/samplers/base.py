@@ -15,7 +15,7 @@ from recon_core.numerics.draws import NormalDraws
 from recon_core.settings import Settings
 
 
-class Motion(NamedTuple):
+class Flight(NamedTuple):
     """The velocity that carried a chain over the last half of its step."""
 
     velocity: np.ndarray
@@ -25,7 +25,7 @@ class Motion(NamedTuple):
 class Chain(ABC):
     """A Markov chain. It is the only thing that changes while sampling, and only one thread uses it at a time."""
 
-    motion: Motion | None = None
+    flight: Flight | None = None
     memory = 1.0  #: about how many steps it takes to forget a sample
     data_weight = 1.0  #: of a sample in the density that the chain really samples
 
@@ -41,11 +41,13 @@ class Chain(ABC):
     def retarget(self, posterior: Posterior) -> None:
         """Go on from the same image under a posterior with other parameters."""
         self.image /= np.float32(posterior.sigma / self.posterior.sigma)
+        if posterior.likelihood is not self.posterior.likelihood:
+            vars(self).pop("_gram", None)
         self.posterior = posterior
 
-    def prior_statistics(self, region: np.ndarray) -> np.ndarray:
+    def prior_statistics(self, tissue: np.ndarray) -> np.ndarray:
         """What the prior needs of the current sample to adapt its parameters."""
-        return self.posterior.prior.statistics(self.image, region, self.workspace)
+        return self.posterior.prior.statistics(self.image, tissue, self.workspace)
 
     @cached_property
     def _gram(self) -> Gram:
@@ -83,5 +85,5 @@ class Sampler(ABC):
     def start(self, posterior: Posterior, images: Sequence[np.ndarray], draws: Sequence[NormalDraws]) -> list[Chain]:
         """A chain from each image, with its own random draws."""
 
-    def tune(self, chains: Sequence[Any], region: np.ndarray) -> None:  # noqa: B027
-        """Set the chains up for sampling, once they are in equilibrium over `region` (component, x, y)."""
+    def tune(self, chains: Sequence[Any], tissue: np.ndarray) -> None:  # noqa: B027
+        """Set the chains up for sampling, once they are in equilibrium over `tissue` (component, x, y)."""

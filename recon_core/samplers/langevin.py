@@ -14,7 +14,7 @@ import numpy as np
 from recon_core.model.posterior import Posterior
 from recon_core.numerics.compiled import kernel
 from recon_core.numerics.draws import NormalDraws
-from recon_core.samplers.base import Chain, Motion, Sampler
+from recon_core.samplers.base import Chain, Flight, Sampler
 
 STEP = 1.8  #: over the root of the largest curvature; 2 is the limit of stability
 REFLECTING_STEP = 0.8  #: a reflection within a long step adds energy, at worst without bound
@@ -85,7 +85,7 @@ class LangevinChain(Chain):
         posterior.prior.add_gradient(self.image, self._gradient, self.workspace)
         curvature = likelihood.curvature + posterior.prior.curvature()
         step = (REFLECTING_STEP if likelihood.nonnegative else STEP) / math.sqrt(curvature)
-        self.motion = Motion(self._velocity, step)
+        self.flight = Flight(self._velocity, step)
         decay = math.exp(-self.friction * step)
         kick = math.sqrt(self.temperature * (1 - decay**2))
         constants = np.array([step, decay, kick, 1 / posterior.sigma], np.float32)
@@ -111,6 +111,7 @@ class LangevinChain(Chain):
 
     def retarget(self, posterior: Posterior) -> None:
         self._gradient /= np.float32(posterior.sigma / self.posterior.sigma)
+        self._gradient_is_current &= posterior.likelihood is self.posterior.likelihood
         super().retarget(posterior)
 
 
@@ -128,9 +129,9 @@ class Langevin(Sampler):
     def start(self, posterior: Posterior, images: Sequence[np.ndarray], draws: Sequence[NormalDraws]) -> list[Chain]:
         return [LangevinChain(posterior, image, own) for image, own in zip(images, draws, strict=True)]
 
-    def tune(self, chains: Sequence[LangevinChain], region: np.ndarray) -> None:
+    def tune(self, chains: Sequence[LangevinChain], tissue: np.ndarray) -> None:
         """A wide posterior gets little friction, since a chain needs long flights to cross it."""
-        spread = float(np.std((chains[0].image - chains[1].image).swapaxes(0, 1)[:, region])) / math.sqrt(2)
+        spread = float(np.std((chains[0].image - chains[1].image).swapaxes(0, 1)[:, tissue])) / math.sqrt(2)
         for chain in chains:
             chain.friction = min(max(_FRICTION_TIMES_SPREAD / max(spread, 1e-6), 0.02), 0.5)
-            chain.memory = 1 / (chain.friction * chain.motion.step) if chain.motion else 1.0
+            chain.memory = 1 / (chain.friction * chain.flight.step) if chain.flight else 1.0

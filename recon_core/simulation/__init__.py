@@ -2,9 +2,9 @@
 
 from recon_core.simulation.anatomy import brain
 from recon_core.simulation.coils import coil_sensitivities
+from recon_core.simulation.heartbeat import beating
 from recon_core.simulation.kspace import SimulatedSlice, fold_over, simulate_kspace
 from recon_core.simulation.masks import MASK_KINDS, regular_lines_mask, sampling_mask
-from recon_core.simulation.motion import beating
 from recon_core.simulation.phantoms import asymmetric_object, noisy_shepp_logan, shepp_logan
 from recon_core.simulation.trajectories import radial_trajectory, sample_along, spiral_trajectory
 

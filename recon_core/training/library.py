@@ -10,8 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from recon_core.calibration.calibrate import calibrate
+from recon_core.checks.inspection import inspect
+from recon_core.couplings.alone import Alone
 from recon_core.errors import ReconError
-from recon_core.inference.inspection import inspect
+from recon_core.model.coupling import Study
 from recon_core.model.image import to_parts
 from recon_core.model.measurement import Measurement
 from recon_core.settings import Settings
@@ -42,10 +44,8 @@ class Picture:
 
     @classmethod
     def of_scan(cls, measurement: Measurement, subject: str, collection: str) -> Picture:
-        """The image of a fully sampled slice, under the coil maps that a reconstruction would use."""
-        if measurement.trajectory is not None:
-            raise ReconError("training needs Cartesian scans")
-        inspection = inspect(measurement, Settings())
+        """The image of a fully sampled Cartesian slice, under the coil maps that a reconstruction would use."""
+        (inspection,) = inspect(Study((measurement,), Alone(), range(1)), Settings())
         calibration = calibrate(inspection.measurement, inspection.covariance, None, 1)
         if (share := np.mean(calibration.encoding.weights > 0)) < 0.9:
             raise ReconError(f"training needs fully sampled scans, and this one holds {share:.0%}")

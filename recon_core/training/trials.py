@@ -93,7 +93,7 @@ class Trial:
             chain.retarget(replace(chain.posterior, prior=_Tied(prior, *spring)))
             for _ in range(steps):
                 chain.step()
-            if chain.motion and not np.abs(chain.motion.velocity).max() < _HOT:
+            if chain.flight and not np.abs(chain.flight.velocity).max() < _HOT:
                 return None
         self.steps += steps
         return np.concatenate([chain.image for chain in self.chains])

@@ -172,7 +172,7 @@ def test_a_volume_gains_from_its_3d_prior_and_has_no_seams(tmp_path, monkeypatch
     path = scan_of(**fields).write(tmp_path / "volume.h5")
     joint, alone = (offline(path, tmp_path, {"joint": name, "precision": 0.1}) for name in ("auto", "none"))
     assert error(pixels(joint), **fields) < 0.95 * error(pixels(alone), **fields)
-    monkeypatch.setattr("recon_core.model.stack._SLAB", 48)
+    monkeypatch.setattr("recon_core.couplings.volume._SLAB", 48)
     whole = offline(path, tmp_path, {"precision": 0.1})
     ratios = pixels(joint, 2).mean((0, 1)) / pixels(whole, 2).mean((0, 1))  # of three slabs to one, plane by plane
     assert np.abs(np.diff(ratios)[[15, 31]]).max() < 0.04 and np.abs(ratios - 1).max() < 0.15

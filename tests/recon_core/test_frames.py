@@ -5,7 +5,10 @@ import pytest
 from scipy import ndimage
 
 from recon_core import ReconError, SettingsError, reconstruct_frames
-from recon_core.model.stack import LONGEST_WHOLE, slabs_of, window_of
+from recon_core.couplings.echoes import Echoes
+from recon_core.couplings.series import Cycle, Series
+from recon_core.couplings.volume import Volume
+from recon_core.model.coupling import LONGEST_WHOLE
 from recon_core.numerics.fourier import to_kspace
 from recon_core.priors.across_frames import AcrossFrames
 from recon_core.priors.orientations import Orientations
@@ -124,13 +127,13 @@ def gradient(prior, image):
     return out
 
 
-@pytest.mark.parametrize("kind", ["cycle", "frames", "echoes"])
-def test_the_gradient_across_frames_is_that_of_its_energy(kind):
+@pytest.mark.parametrize(("kind", "coupling"), [("cycle", Cycle()), ("frames", Series()), ("echoes", Echoes())])
+def test_the_gradient_across_frames_is_that_of_its_energy(kind, coupling):
     series, direction = 2 * np.random.default_rng(0).standard_normal((2, 5, 2, 13, 18))
     slope = (energy(series + 1e-4 * direction, kind) - energy(series - 1e-4 * direction, kind)) / 2e-4
-    assert np.vdot(gradient(AcrossFrames(GaussianPrior(0), kind, 5, 1.0), series), direction) == pytest.approx(
-        slope, 2e-3
-    )
+    assert np.vdot(
+        gradient(AcrossFrames(GaussianPrior(0), coupling.gradual(5), 5, 1.0), series), direction
+    ) == pytest.approx(slope, 2e-3)
 
 
 def test_the_three_orientations_add_up_to_one_prior():
@@ -141,14 +144,14 @@ def test_the_three_orientations_add_up_to_one_prior():
 @pytest.mark.parametrize("count", [None, 1, 7, 24, 25, 33, 100])
 def test_windows_are_bounded_and_give_each_frame_once(count):
     frames = range((count or 50) + 20)  # a header may announce too few
-    windows = {window_of(frame, count) for frame in frames}
+    windows = {Series().piece_of(frame, count) for frame in frames}
     assert sorted(frame for window in windows for frame in window.kept)[: len(frames)] == list(frames)
     assert all(len(one.solved) <= LONGEST_WHOLE and set(one.kept) <= set(one.solved) for one in windows)
 
 
 @pytest.mark.parametrize("count", [2, 20, 21, 97])
 def test_slabs_give_each_plane_once(count):
-    assert [plane for slab in slabs_of(count) for plane in slab.kept] == list(range(count))
+    assert [plane for slab in Volume().pieces(count) for plane in slab.kept] == list(range(count))
 
 
 def test_refusals():

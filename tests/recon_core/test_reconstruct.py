@@ -1,3 +1,4 @@
+import itertools
 import subprocess
 import sys
 
@@ -82,9 +83,10 @@ def test_the_scale_of_the_data_does_not_matter(scale):
 
 
 def test_the_precision_asked_for_is_the_precision_between_seeds():
-    results = [reconstruct(SCAN.kspace, MASK, precision=0.04, seed=seed) for seed in (0, 1)]
-    assert [result.diagnostics.stopped_by for result in results] == ["precision"] * 2
-    assert error(results[0].std[INSIDE], results[1].std[INSIDE]) / np.sqrt(2) == pytest.approx(0.04, rel=0.25)
+    results = [reconstruct(SCAN.kspace, MASK, precision=0.04, seed=seed) for seed in range(5)]
+    assert {result.diagnostics.stopped_by for result in results} == {"precision"}
+    apart = [error(one.std[INSIDE], other.std[INSIDE]) for one, other in itertools.combinations(results, 2)]
+    assert np.median(apart) / np.sqrt(2) == pytest.approx(0.04, rel=0.25)
 
 
 @pytest.mark.parametrize(("budget", "stop"), [({"max_steps": 40}, "steps"), ({"max_seconds": 0.01}, "time")])

@@ -73,7 +73,7 @@ def _virial(
     image: np.ndarray,
     width: np.float32,
     logarithmic: bool,
-    region: np.ndarray,
+    tissue: np.ndarray,
     columns: np.ndarray,
     squares: np.ndarray,
 ) -> float:
@@ -85,7 +85,7 @@ def _virial(
             stiffness[y] = squares[y]
         _to_stiffness(stiffness, np.float32(1), width, logarithmic)
         for y in range(len(squares)):
-            total += region[x, y] * squares[y] * stiffness[y]
+            total += tissue[x, y] * squares[y] * stiffness[y]
     return total
 
 
@@ -131,7 +131,7 @@ class GradientPenalty:
     def add_gradient(self, image: np.ndarray, weight: float, width: float, out: np.ndarray) -> None:
         _add_gradient(image, np.float32(weight), np.float32(width), self._logarithmic, self.columns, self.squares, out)
 
-    def virial(self, image: np.ndarray, width: float, region: np.ndarray) -> float:
-        """x·∇ of the penalty, for each real unknown in `region` (x, y)."""
-        total = _virial(image, np.float32(width), self._logarithmic, region, self.columns, self.squares)
-        return total / (len(image) * np.count_nonzero(region))
+    def virial(self, image: np.ndarray, width: float, tissue: np.ndarray) -> float:
+        """x·∇ of the penalty, for each real unknown in `tissue` (x, y)."""
+        total = _virial(image, np.float32(width), self._logarithmic, tissue, self.columns, self.squares)
+        return total / (len(image) * np.count_nonzero(tissue))

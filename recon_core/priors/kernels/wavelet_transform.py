@@ -92,9 +92,9 @@ class WaveletTransform:
                 _turn_and_unfilter(part, ny, nx, self._filters, self._line, self._turned)
                 _turn_and_unfilter(self._turned, nx, ny, self._filters, self._line, part)
 
-    def locate(self, region: np.ndarray) -> np.ndarray:
-        """Which coefficients lie over the pixels of `region` (x, y)."""
-        located = region.copy()
+    def locate(self, tissue: np.ndarray) -> np.ndarray:
+        """Which coefficients lie over the pixels of `tissue` (x, y)."""
+        located = tissue.copy()
         for nx, ny in self._sizes:
             order = (np.r_[0 : size - 1 : 2, 1:size:2, size - size % 2 : size] for size in (nx, ny))
             located[:nx, :ny] = located[np.ix_(*order)]

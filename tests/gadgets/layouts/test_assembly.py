@@ -42,7 +42,7 @@ def assert_holds(kspace, rows=KEPT, columns=slice(None), samples=FULL):
 def test_clean_scan():
     kspace = one_frame(HEADER, lines_of(FULL))
     assert_holds(kspace)
-    assert (kspace.warnings, kspace.reference) == ([], None)
+    assert (kspace.findings, kspace.reference) == ([], None)
 
 
 @pytest.mark.parametrize(
@@ -99,7 +99,7 @@ def test_centre_line_is_found_where_the_header_fails(limits):
     kspace = one_frame(HEADER.but(lines=limits), lines_of(full_kspace(), range(12, ROWS), first=12))
     assert np.argmax(np.linalg.norm(kspace.samples[:, 0], axis=(0, 2))) == ROWS // 2
     assert np.count_nonzero(kspace.counts[0, :, 0]) == 28
-    assert "centre" in kspace.warnings[0]
+    assert "centre" in kspace.findings[0].text
 
 
 def test_lines_numbered_from_one_are_all_kept():
@@ -110,14 +110,14 @@ def test_lines_beyond_the_matrix_are_dropped_with_a_warning():
     extra = [acquisition(noise((COILS, COLUMNS)), step) for step in (0, 1, 2, 43, 44)]
     kspace = one_frame(HEADER.but(lines=(0, 44, 23)), lines_of(FULL, first=-3) + extra)
     assert_holds(kspace)
-    assert kspace.warnings == ["5 lines lie outside the matrix and were dropped."]
+    assert [one.text for one in kspace.findings] == ["5 lines lie outside the matrix and were dropped."]
 
 
 def test_matrix_widens_for_lines_that_the_image_can_resolve():
     header = HEADER.but(encoded=(COLUMNS, len(KEPT), 1), encoded_view=(96, 80, 5))
     kspace = one_frame(header, lines_of(FULL))
     assert_holds(kspace)
-    assert "widened from 26 to 40" in kspace.warnings[0]
+    assert "widened from 26 to 40" in kspace.findings[0].text
 
 
 @pytest.mark.parametrize(
@@ -190,7 +190,7 @@ def test_separate_reference_is_for_maps_only(mode, first, width):
     assert_holds(kspace, range(0, ROWS, 2))
     block = np.zeros((ROWS, COLUMNS))
     block[CENTRE, centred(width, COLUMNS)] = 1
-    np.testing.assert_array_equal(kspace.reference_counts[0], block)
+    np.testing.assert_array_equal(kspace.reference_readouts.counts[0], block)
     np.testing.assert_allclose(kspace.reference[:, 0], other * block, atol=1e-4)
 
 
@@ -284,7 +284,7 @@ def test_measured_siemens_scan_has_its_spine_coil_at_the_back(shared):
 
 def test_slices_under_one_counter_give_a_warning():
     lines = lines_of(FULL) + lines_of(2 * FULL, position=(0, 0, 12))
-    assert "12 mm apart" in one_frame(HEADER, lines).warnings[-1]
+    assert "12 mm apart" in one_frame(HEADER, lines).findings[-1].text
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,8 @@ from recon_core.calibration.block import calibration_block
 from recon_core.calibration.calibrate import calibrate
 from recon_core.calibration.compression import principal_coils
 from recon_core.calibration.fine_grid import interpolate, project
-from recon_core.calibration.noise import estimate_noise_covariance, whitening
-from recon_core.model.measurement import Measurement
+from recon_core.calibration.noise import estimate_noise_covariance, quiet_lines, whitening
+from recon_core.inputs import measured_grid
 from recon_core.numerics.fourier import resize, to_image, to_kspace
 from recon_core.simulation import regular_lines_mask, sampling_mask, shepp_logan, simulate_kspace
 from recon_core.simulation.kspace import complex_noise
@@ -25,19 +25,21 @@ def test_correlated_noise_is_found_beside_a_bright_object():
     kspace = kspace + np.tensordot(MIXING, noise(kspace.shape), 1)
     mask = regular_lines_mask(SHAPE, 2)
     expected = 2 * MIXING @ MIXING.conj().T
-    assert np.linalg.norm(estimate_noise_covariance(kspace * mask, mask) - expected) < 0.12 * np.linalg.norm(expected)
+    assert np.linalg.norm(
+        estimate_noise_covariance(quiet_lines(kspace * mask, mask)) - expected
+    ) < 0.12 * np.linalg.norm(expected)
 
 
 @pytest.mark.parametrize("mask", [4 * regular_lines_mask(SHAPE, 3), sampling_mask("random", SHAPE, 0.4)])
 def test_the_estimate_is_for_a_sample_measured_once(mask):
     kspace = 5 * noise((3, *SHAPE)) / np.sqrt(np.maximum(mask, 1))
-    np.testing.assert_allclose(estimate_noise_covariance(kspace, mask), 50 * np.eye(3), rtol=0.1)
+    np.testing.assert_allclose(estimate_noise_covariance(quiet_lines(kspace, mask)), 50 * np.eye(3), rtol=0.1)
 
 
 def test_a_receivers_filter_does_not_lower_the_estimate():
     passband = np.clip(4 - 3.7 * np.abs(np.linspace(-1, 1, SHAPE[1])), 0, 1)
     kspace = to_kspace(to_image(noise((3, *SHAPE))) * passband)
-    np.testing.assert_allclose(estimate_noise_covariance(kspace, np.ones(SHAPE)), 2 * np.eye(3), rtol=0.1)
+    np.testing.assert_allclose(estimate_noise_covariance(quiet_lines(kspace, np.ones(SHAPE))), 2 * np.eye(3), rtol=0.1)
 
 
 def test_whitening_drops_a_dead_channel():
@@ -73,7 +75,7 @@ def test_only_measured_samples_calibrate(first, last, width):
 @pytest.mark.parametrize("centre", [24, 12])
 def test_the_maps_are_the_true_ones_over_all_of_the_object(centre):
     scan = simulate_kspace(shepp_logan(SHAPE), 6, noise_std=0.5)
-    found = calibrate(Measurement.of(scan.kspace, regular_lines_mask(SHAPE, 3, centre=centre)), 1e-7 * np.eye(6))
+    found = calibrate(measured_grid(scan.kspace, regular_lines_mask(SHAPE, 3, centre=centre)), 1e-7 * np.eye(6))
     encoding = found.encoding
     mixing = np.linalg.lstsq(
         scan.kspace[:, encoding.weights > 0].T, found.kspace[:, encoding.weights > 0].T, rcond=None
@@ -86,7 +88,7 @@ def test_the_maps_are_the_true_ones_over_all_of_the_object(centre):
 
 def test_no_calibration_region_is_refused():
     with pytest.raises(ReconError, match="no calibration region"):
-        calibrate(Measurement.of(noise((2, *SHAPE)), regular_lines_mask(SHAPE, 2, centre=0)), np.eye(2))
+        calibrate(measured_grid(noise((2, *SHAPE)), regular_lines_mask(SHAPE, 2, centre=0)), np.eye(2))
 
 
 def test_interpolated_maps_ignore_the_phase_of_the_coarse_ones():

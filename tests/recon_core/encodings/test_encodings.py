@@ -7,14 +7,16 @@ import pkgutil
 import numpy as np
 import pytest
 
-from recon_core import encodings
+from recon_core import corrections, encodings
+from recon_core.calibration.delays import Delays
+from recon_core.corrections.delays import DelayedSpokes
 from recon_core.encodings.lines import CartesianLines
 from recon_core.encodings.off_grid import OffGrid
 from recon_core.encodings.points import CartesianPoints
 from recon_core.model.encoding import Encoding
 from recon_core.model.image import from_parts, to_parts
 from recon_core.model.likelihood import Likelihood
-from recon_core.model.trajectory import Trajectory
+from recon_core.model.wrapping import WrappingEncoding
 from recon_core.simulation.kspace import complex_noise
 from tests.support.posteriors import dense, normal_draws
 
@@ -39,12 +41,17 @@ def maps(sets, shape):
 def off_grid(sets, shape):
     """The points reach a little beyond the grid's band, and the field of view has a margin."""
     points = np.random.default_rng(0).uniform(-0.55, 0.55, (*shape, 2)) * shape[::-1]
-    trajectory = Trajectory(points, shape, (shape[0], shape[1] - 1))
-    return OffGrid(maps(sets, shape), weights(shape), trajectory=trajectory, full_weights=1.0)
+    return OffGrid(maps(sets, shape), weights(shape), points=points, nominal=(shape[0], shape[1] - 1))
+
+
+def delayed_spokes(sets, shape):
+    directions = np.random.default_rng(0).normal(size=(shape[0], 2))
+    return DelayedSpokes(off_grid(sets, shape), directions, Delays(), Delays(phase_x=0.7, phase_y=-0.4))
 
 
 MAKERS = {
     OffGrid: off_grid,
+    DelayedSpokes: delayed_spokes,
     CartesianLines: lambda sets, shape: CartesianLines(maps(sets, shape), weights((shape[0], 1)).repeat(shape[1], 1)),
     CartesianPoints: lambda sets, shape: CartesianPoints(maps(sets, shape), weights(shape)),
 }
@@ -64,14 +71,17 @@ def through(gram, image, *draws):
 
 
 def test_every_encoding_is_tested_here():
-    modules = pkgutil.walk_packages(encodings.__path__, f"{encodings.__name__}.")
+    modules = [
+        one for top in (encodings, corrections) for one in pkgutil.walk_packages(top.__path__, f"{top.__name__}.")
+    ]
     classes = {
         item
         for module in modules
         for item in vars(importlib.import_module(module.name)).values()
         if inspect.isclass(item)
     }
-    assert {item for item in classes if issubclass(item, Encoding) and not inspect.isabstract(item)} == set(MAKERS)
+    found = {item for item in classes if issubclass(item, Encoding) and not inspect.isabstract(item)}
+    assert found == {*MAKERS, WrappingEncoding}
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -112,7 +122,7 @@ def test_the_misfit_of_the_noise_groups_is_the_residual(make):
 
 def test_samples_off_the_grid_are_the_fourier_sum():
     encoding, image = off_grid(1, (7, 9)), noise((1, 7, 9))
-    (kx, ky), (y, x) = encoding.trajectory.points.reshape(-1, 2).T, np.mgrid[-3:4, -4:5].reshape(2, -1)
+    (kx, ky), (y, x) = encoding.points.reshape(-1, 2).T, np.mgrid[-3:4, -4:5].reshape(2, -1)
     waves = np.exp(-2j * np.pi * (np.outer(x, kx) / 9 + np.outer(y, ky) / 7)) / np.sqrt(7 * 8)
     expected = ((encoding.maps[0] * image).reshape(3, -1) @ waves).reshape(3, 7, 9) * (encoding.weights > 0)
     np.testing.assert_allclose(encoding.forward(image), expected, atol=1e-4)

@@ -5,9 +5,9 @@ import pytest
 from scipy import signal
 
 from recon_core import Settings
-from recon_core.inference.convergence import common_drift, deviation_error, effective_sample_size, split_r_hat
 from recon_core.inference.driver import Record
-from recon_core.inference.moments import Moments, Thinned, chain_variances
+from recon_core.summary.convergence import common_drift, deviation_error, effective_sample_size, split_r_hat
+from recon_core.summary.moments import Moments, Thinned, chain_variances
 
 
 def autoregressive(correlation, offset=0.0):
@@ -65,7 +65,7 @@ def test_running_moments_equal_those_of_the_samples(components, parts):
 @pytest.mark.parametrize(("size", "thinning", "kept"), [(128, 1, 15), (128, 4, 63), (256, 4, 31), (400, 4, 15)])
 def test_a_slow_chain_keeps_more_samples_for_widening_while_they_are_small(size, thinning, kept):
     chain = SimpleNamespace(image=np.zeros((1, 2, size, size), np.float32))
-    record = Record(chain, SimpleNamespace(members=[None], kind=None, widens=True), Settings(), thinning)
+    record = Record(chain, SimpleNamespace(members=[None], depth=1, widens=True), Settings(), thinning)
     for _ in range(1023):
         record.kept.offer(object)
     assert len(record.kept.items) == kept

@@ -8,8 +8,8 @@ import pytest
 from benchmarks.common import load_kspace, measured_scan
 from benchmarks.scoring import kept_lines
 from recon_core import reconstruct
-from recon_core.calibration.consistency import central_spikes
-from recon_core.calibration.screening import plain_faults
+from recon_core.checks.consistency import central_spikes
+from recon_core.checks.screening import plain_faults
 from recon_core.numerics.fourier import to_kspace
 from recon_core.simulation import shepp_logan, simulate_kspace
 from recon_core.simulation.faults import with_lost_line, with_motion, with_spike

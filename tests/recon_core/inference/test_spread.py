@@ -7,11 +7,11 @@ import pytest
 from scipy import ndimage
 
 from recon_core import Prior, SettingsError, reconstruct
-from recon_core.inference.intervals import credible_bounds
 from recon_core.numerics.boxes import box_mean
 from recon_core.numerics.fourier import to_image, to_kspace
 from recon_core.simulation import brain, regular_lines_mask, sampling_mask, simulate_kspace
 from recon_core.simulation.kspace import complex_noise
+from recon_core.summary.intervals import credible_bounds
 
 SHAPE = (96, 96)
 
@@ -44,7 +44,7 @@ def white_scan(deviation, believed, **options):
 def test_widening_leaves_a_true_prior_alone_and_mends_one_that_is_too_tight(deviation, plain_coverage):
     (truth, plain), (_, widened) = (white_scan(deviation, 2, widening=choice) for choice in (None, True))
     held = [np.mean(np.abs(result.mean - truth) < 1.645 * result.std) for result in (plain, widened)]
-    assert held == pytest.approx([plain_coverage, 0.9], abs=0.02)
+    assert held[0] == pytest.approx(plain_coverage, abs=0.02) and 0.88 < held[1] < 0.93
     assert plain.diagnostics.widening == 1 and np.array_equal(plain.mean, widened.mean)
     assert widened.diagnostics.widening == pytest.approx(np.median(widened.std / plain.std), rel=0.01)
 

@@ -8,13 +8,10 @@ import pywt
 
 from benchmarks.plain_gibbs import PlainGibbs
 from recon_core.encodings.off_grid import OffGrid
-from recon_core.inference.convergence import effective_sample_size
-from recon_core.inference.moments import Moments, chain_variances
 from recon_core.model.image import member_of
 from recon_core.model.likelihood import JointLikelihood, Likelihood
 from recon_core.model.posterior import Posterior
-from recon_core.model.trajectory import Trajectory
-from recon_core.priors.per_component import for_components
+from recon_core.priors.per_component import for_sets
 from recon_core.priors.total_variation import TotalVariation
 from recon_core.priors.wavelet import WaveletSparsity
 from recon_core.samplers import split_gibbs
@@ -22,6 +19,8 @@ from recon_core.samplers.langevin import Langevin
 from recon_core.samplers.split_gibbs import SplitGibbs
 from recon_core.simulation import radial_trajectory
 from recon_core.simulation.kspace import complex_noise
+from recon_core.summary.convergence import effective_sample_size
+from recon_core.summary.moments import Moments, chain_variances
 from tests.support.posteriors import (
     GaussianPrior,
     draws,
@@ -54,7 +53,7 @@ def assert_matches(images, mean, variance, bias=0.02):
 
 
 def gaussian_draws(sampler, encoding, kspace, count):
-    (chain,) = start_chains(sampler, encoding, kspace, for_components(GaussianPrior(PRECISION), len(encoding.maps)))
+    (chain,) = start_chains(sampler, encoding, kspace, for_sets(GaussianPrior(PRECISION), len(encoding.maps)))
     return draws(chain, count)
 
 
@@ -71,7 +70,7 @@ def test_langevin_matches_the_gaussian_closed_form(lines, sets):
 def test_langevin_matches_the_closed_form_along_a_trajectory(sets):
     points, shape = radial_trajectory(6, 3, golden=True), (6, 6)
     weights = np.ones(points.shape[:2], np.float32)
-    encoding = OffGrid(map_sets(shape, 3, sets), weights, trajectory=Trajectory(points, shape, shape))
+    encoding = OffGrid(map_sets(shape, 3, sets), weights, points=points, nominal=shape)
     kspace = encoding.forward(np.full((sets, *shape), 2.0)) + complex_noise(
         (3, *weights.shape), 1, np.random.default_rng(0)
     )
@@ -134,7 +133,7 @@ def test_the_control_variate_keeps_the_variance_and_lowers_its_error():
     for _ in range(1000):
         chain.step()
         plain.add(chain.image)
-        controlled.add(chain.image, chain.motion)
+        controlled.add(chain.image, chain.flight)
     without, with_it = (chain_variances([kept])[0].T / variance - 1 for kept in (plain, controlled))
     assert abs(with_it.mean()) < 0.01
     assert with_it.std() < 0.6 * without.std()

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recon_core.inference.residuals import Residuals
 from recon_core.model.posterior import Posterior
+from recon_core.model.residuals import Residuals
 from recon_core.numerics.boxes import box_mean
 from recon_core.numerics.cores import Mapper
 
@@ -141,7 +141,7 @@ class Blocks(NamedTuple):
     members: int = 1
     depth: int = 1  #: members in a block
     #: From 0 to 1: how tightly the members are tied. The test overstates the doubt in tied ones, so it counts less.
-    coupling: float = 0.0
+    tightness: float = 0.0
 
     def of(self, image: np.ndarray) -> np.ndarray:
         """A view of parts (component, part, x, y) with axes (block, set, part, plane, x, y)."""
@@ -161,19 +161,19 @@ class Widening:
         cls,
         kept: Sequence[Sequence[np.ndarray]],
         posterior: Posterior,
-        region: np.ndarray,
+        tissue: np.ndarray,
         residuals: Sequence[Residuals],
         blocks: Blocks,
         each: Mapper = map,
     ) -> Widening:
-        """`kept` holds, for each of two chains, samples stacked with G times them; `region` is the object."""
+        """`kept` holds, for each of two chains, samples stacked with G times them; `tissue` is the object."""
         centre, pull = (
             _mean([_mean(pairs) for pairs in kept]),
             posterior.likelihood.projection / np.float32(posterior.sigma),
         )
-        window = box_mean(box_mean(region[:, None].astype(np.float32), 3), 5)
-        shares = blocks.of(region[:, None]).mean((2, 3, 4, 5))
-        radius, judged = _radius((blocks.depth, *region.shape[1:])), np.flatnonzero(shares[:, 0])
+        window = box_mean(box_mean(tissue[:, None].astype(np.float32), 3), 5)
+        shares = blocks.of(tissue[:, None]).mean((2, 3, 4, 5))
+        radius, judged = _radius((blocks.depth, *tissue.shape[1:])), np.flatnonzero(shares[:, 0])
 
         def bands_of(block: int) -> _Bands:
             def own(*images: np.ndarray) -> np.ndarray:
@@ -187,7 +187,7 @@ class Widening:
         bands = _Bands(*np.einsum("kfspb,ks->fspb", [bands_of(block) for block in judged.tolist()], weights))
         residual = np.sum([_residual_sums(one, posterior.sigma) for one in residuals], axis=0)
         factors = _variance_factors(bands, shares.sum(0), _band_sums(1.0, radius), *residual)
-        factors **= 1 - blocks.coupling / 2
+        factors **= 1 - blocks.tightness / 2
         gains = [[np.interp(radius, _CENTRES, np.sqrt(bands)) for bands in component] for component in factors]
         return cls(blocks, centre[0], np.array(gains, np.float32))
 

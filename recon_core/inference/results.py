@@ -2,54 +2,66 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from recon_core.inference.air import continued_into_air
 from recon_core.inference.diagnosis import diagnose
 from recon_core.inference.driver import Run, Sampled
-from recon_core.inference.intervals import credible_bounds
-from recon_core.inference.moments import chain_variances
 from recon_core.inference.problem import Member, Problem
-from recon_core.inference.response import Response, across_members, contrast_recovery, faintest_lesion
-from recon_core.inference.widening import Blocks, Widening, spread_ratio
 from recon_core.model.image import magnitude, to_parts
 from recon_core.model.likelihood import Likelihood
 from recon_core.numerics.cores import Mapper
-from recon_core.numerics.fourier import resample_nearest
+from recon_core.numerics.fourier import resample_nearest, resize
 from recon_core.result import Diagnostics, Reconstruction
 from recon_core.settings import Settings
+from recon_core.summary.air import continued_into_air
+from recon_core.summary.intervals import credible_bounds
+from recon_core.summary.moments import chain_variances
+from recon_core.summary.response import Response, across_members, contrast_recovery, faintest_lesion
+from recon_core.summary.widening import Blocks, Widening, spread_ratio
 
 
 def summarise(
-    problem: Problem, run: Run, settings: Settings, seconds: float, each: Mapper = map
+    run: Run, settings: Settings, seconds: float, extras: Container[str] = (), each: Mapper = map
 ) -> list[Reconstruction]:
     """The images and diagnostics of each kept member of a finished run."""
+    problem, posterior = run.problem, run.problem.posterior
     kept, widening = [record.kept.items for record in run.records], None
     if problem.widens:
         count, residuals = len(problem.members), [sampled.residuals for sampled in run.members]
-        blocks = Blocks(count, 1, run.posterior.prior.parameters().get("frame_weight", 0.0))
-        if problem.kind == "planes":
-            blocks = Blocks(count, count, 1.0)
-        widening = Widening.of(kept, run.posterior, problem.region, residuals, blocks, each)
+        blocks = Blocks(count, problem.depth, problem.coupling.tightness(posterior.prior) if count > 1 else 0.0)
+        widening = Widening.of(kept, posterior, problem.tissue, residuals, blocks, each)
     samples = _Samples([pair[0] for pairs in kept for pair in pairs], widening, each)
     wanted = _Samples(_asked_for(run, settings.posterior_samples), widening, each)
     spreads = [_Spread(problem.members[sampled.index], sampled, samples, wanted) for sampled in run.members]
     results = [
-        _result(spread, diagnostics, run.posterior.sigma, settings)
-        for spread, diagnostics in zip(spreads, diagnose(problem, run, settings, seconds), strict=True)
+        _result(spread, diagnostics, posterior.sigma, settings, extras)
+        for spread, diagnostics in zip(spreads, diagnose(run, settings, seconds), strict=True)
     ]
     if responses := [record.response for record in run.records if record.response]:
-        return list(_with_recovery(results, spreads, responses, problem, run.posterior.sigma))
-    return results
+        results = list(_with_recovery(results, spreads, responses, problem, posterior.sigma))
+    shape = problem.members[0].inspection.measurement.kept_shape
+    return [_cropped(result, shape) for result in results]
 
 
-def _result(spread: _Spread, diagnostics: Diagnostics, sigma: float, settings: Settings) -> Reconstruction:
+def _cropped(result: Reconstruction, shape: tuple[int, int]) -> Reconstruction:
+    if result.mean.shape == shape:
+        return result
+    images: dict[str, Any] = {name: resize(image, shape) for name, image in result.arrays().items()}
+    return replace(result, **images)
+
+
+def _result(
+    spread: _Spread, diagnostics: Diagnostics, sigma: float, settings: Settings, extras: Container[str]
+) -> Reconstruction:
     member, shape = spread.member, spread.mean.shape[1:]
     shading = (
-        sigma * member.inspection.measurement.unit * np.array([resample_nearest(one, shape) for one in member.shading])
+        sigma
+        * member.inspection.measurement.unit
+        * np.array([resample_nearest(one, shape) for one in member.coils.shading])
     )
 
     def in_units(values: np.ndarray) -> np.ndarray:
@@ -65,6 +77,12 @@ def _result(spread: _Spread, diagnostics: Diagnostics, sigma: float, settings: S
         series["samples"] = np.array([in_units(sample) for sample in spread.samples()])
     if settings.phase:
         series["phase"] = np.ascontiguousarray(np.angle((spread.mean * shading).sum(0)), np.float32)
+    if "complex_mean" in extras:
+        series["complex_mean"] = np.ascontiguousarray(spread.mean * shading[0], np.complex64)
+    if "coil_maps" in extras:
+        series["coil_maps"] = np.array(
+            [[resample_nearest(one, shape) for one in maps] for maps in member.coils.raw_maps()]
+        )
     return Reconstruction(diagnostics=replace(diagnostics, widening=spread.median_widening), **series)
 
 
@@ -73,10 +91,10 @@ def _with_recovery(
 ) -> Iterator[Reconstruction]:
     support = np.array([member.likelihood.air_precision.min(0) == 0 for member in problem.members])
     recoveries = contrast_recovery(responses, support)[problem.kept.start : problem.kept.stop]
-    samples = np.stack([one.kept_magnitudes * np.abs(one.member.shading[0].T) for one in spreads], axis=1)
+    samples = np.stack([one.kept_magnitudes * np.abs(one.member.coils.shading[0].T) for one in spreads], axis=1)
     samples = across_members(samples, responses[0].depth) * (sigma * problem.members[0].inspection.measurement.unit)
     for result, spread, recovery, own in zip(results, spreads, recoveries, samples.swapaxes(0, 1), strict=True):
-        tissue = spread.member.region[0]
+        tissue = spread.member.tissue[0]
         diagnostics = replace(
             result.diagnostics,
             median_contrast_recovery=float(np.median(recovery[tissue])),
@@ -123,7 +141,7 @@ class _Spread:
         ratio = np.ones(support.shape, np.float32)
         if kept.widened is not kept.plain:
             ratio = spread_ratio(magnitudes(kept.plain), self.kept_magnitudes)
-        self.median_widening = float(np.median(ratio[member.region[0]]))
+        self.median_widening = float(np.median(ratio[member.tissue[0]]))
         self._ratio = resample_nearest(ratio, self.image.shape)
         measured = np.sqrt(chain_variances(self.moments).mean(0)) * self._ratio
         self.std = continued_into_air(measured, resample_nearest(support, self.image.shape))

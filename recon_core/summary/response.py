@@ -73,10 +73,12 @@ class Response:
 
 
 def across_members(values: np.ndarray, depth: int) -> np.ndarray:
-    """The mean over `depth` neighbours along the second axis. Its ends meet."""
+    """The mean over `depth` neighbours along the second axis. Beyond each end lies its mirror image."""
     if depth == 1:
         return values
-    return np.mean([np.roll(values, (depth - 1) // 2 - shift, axis=1) for shift in range(depth)], axis=0)
+    count = values.shape[1]
+    sources = np.pad(np.arange(count), ((depth - 1) // 2, depth // 2), "symmetric")
+    return np.mean([values[:, sources[shift : shift + count]] for shift in range(depth)], axis=0)
 
 
 def contrast_recovery(chains: Sequence[Response], support: np.ndarray) -> np.ndarray:

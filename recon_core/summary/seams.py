@@ -8,15 +8,14 @@ from itertools import pairwise
 
 import numpy as np
 
-from recon_core.model.stack import slabs_of
 from recon_core.result import Reconstruction
 
 _NEAREST = 2  # planes on each side of a seam that are compared
 
 
-def without_seams(planes: Sequence[Reconstruction]) -> list[Reconstruction]:
-    """The planes of a volume that was sampled in slabs, with a spread that is continuous."""
-    factors = _factors([plane.diagnostics.widening for plane in planes])
+def without_seams(planes: Sequence[Reconstruction], slabs: Sequence[range]) -> list[Reconstruction]:
+    """The planes of a volume that was sampled in these slabs, with a spread that is continuous."""
+    factors = _factors([plane.diagnostics.widening for plane in planes], slabs)
     return [plane if factor == 1 else _widened(plane, factor) for plane, factor in zip(planes, factors, strict=True)]
 
 
@@ -34,11 +33,10 @@ def _widened(plane: Reconstruction, factor: np.float32) -> Reconstruction:
     )
 
 
-def _factors(widenings: Sequence[float]) -> np.ndarray:
+def _factors(widenings: Sequence[float], slabs: Sequence[range]) -> np.ndarray:
     """For each plane's spread. The narrower slab rises to meet the wider one, and no plane is made narrower."""
     logs, raised = np.log(widenings), np.zeros(len(widenings))
-    cores = [np.array(slab.kept) for slab in slabs_of(len(widenings))]
-    for before, after in pairwise(cores):
+    for before, after in pairwise(map(np.array, slabs)):
         for own, other in ((before[::-1], after), (after, before[::-1])):  # both start at the seam
             step = logs[other[:_NEAREST]].mean() - logs[own[:_NEAREST]].mean()
             raised[own] += max(step, 0) * np.linspace(1, 0, len(own))

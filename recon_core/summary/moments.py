@@ -10,7 +10,7 @@ import numpy as np
 from recon_core.model.image import from_parts, magnitude, to_parts
 from recon_core.numerics.compiled import kernel
 from recon_core.numerics.fourier import resize, to_image, to_kspace
-from recon_core.samplers.base import Motion
+from recon_core.samplers.base import Flight
 
 _TRACE_POINTS = 1024
 _ROUGH_STRIDE = 10
@@ -109,10 +109,10 @@ class Moments:
         """Of a sample as the chain holds it, on the output grid (x, y)."""
         return magnitude(self._on_output_grid(self._show(image)))
 
-    def add(self, image: np.ndarray, motion: Motion | None = None) -> None:
-        if motion is not None and not self._is_interpolated:
-            half_step = np.float32(motion.step / 2)
-            _accumulate_heat(_channels(image), _channels(motion.velocity), half_step, self._scratch, self._heat)
+    def add(self, image: np.ndarray, flight: Flight | None = None) -> None:
+        if flight is not None and not self._is_interpolated:
+            half_step = np.float32(flight.step / 2)
+            _accumulate_heat(_channels(image), _channels(flight.velocity), half_step, self._scratch, self._heat)
         shown = self._show(image)
         output = self._on_output_grid(shown)
         _accumulate(_channels(output), self._origin, self._scratch[0], self._sums)

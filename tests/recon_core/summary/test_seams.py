@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gadgets.layouts.seams import without_seams
 from recon_core import reconstruct
+from recon_core.summary.seams import without_seams
 
 
 def test_the_narrower_slab_rises_to_meet_the_wider_in_every_series():
@@ -22,7 +22,8 @@ def test_the_narrower_slab_rises_to_meet_the_wider_in_every_series():
                 diagnostics=replace(one.diagnostics, widening=widening),
             )
             for widening in widenings
-        ]
+        ],
+        [range(0, 16), range(16, 32), range(32, 48)],
     )
     stds = np.array([plane.std[0, 0] for plane in planes])
     assert (stds >= widenings).all() and np.abs(np.diff(np.log(stds))).max() < 0.03

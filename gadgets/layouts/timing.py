@@ -1,0 +1,52 @@
+"""When, in which shot and in which direction each line was read out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gadgets.frames.lines import TICK_MS, Line
+from recon_core.model.sampling import Timing
+
+_TICKS_A_DAY = round(24 * 3600e3 / TICK_MS)  # a scanner's clock starts again at midnight
+_PAUSE = 5.0  # over the usual time between lines: the end of an echo train
+
+
+def timing_of(lines: Sequence[Line], dwell: float) -> Timing:
+    """With one value for each line. `dwell` is in seconds. Without time stamps, the scan counter gives the order."""
+    ticks, counters = np.array(
+        [(one.acquisition.acquisition_time_stamp, one.acquisition.scan_counter) for one in lines]
+    ).T
+    if _TICKS_A_DAY / 2 < np.ptp(ticks) < _TICKS_A_DAY:
+        ticks = np.where(ticks < _TICKS_A_DAY / 2, ticks + _TICKS_A_DAY, ticks)
+    order, shots = np.lexsort((counters, ticks)), np.empty(len(lines), int)
+    shots[order] = _trains(np.diff(ticks[order]))
+    starts = (ticks - ticks.min()) * (TICK_MS / 1000) if np.ptp(ticks) else np.full(len(lines), np.nan)
+    return Timing(shots, starts, np.array([-1 if line.is_reversed else 1 for line in lines]), dwell)
+
+
+def _trains(gaps: np.ndarray) -> np.ndarray:
+    """The shot of each line in the order of time. Pauses make echo trains only if they cut pieces of similar length."""
+    if len(gaps):
+        shots = np.cumsum(np.r_[False, gaps > _PAUSE * max(float(np.median(gaps)), 1)])
+        lengths = np.sort(np.bincount(shots))
+        if len(lengths) > 1 and lengths[-1] <= 2 * lengths[(len(lengths) - 1) // 2]:
+            return shots
+    return np.arange(len(gaps) + 1)
+
+
+def timing_on_grid(timing: Timing, cells: Sequence[tuple[int, int] | None], shape: Sequence[int]) -> Timing:
+    """The lines' timing at their cells of a grid (kz, ky). Where no line lies, the shot is −1 and the start NaN."""
+    each = np.asarray(timing.shots), np.asarray(timing.starts), np.asarray(timing.polarities)
+    earliest = {cell: index for index in np.argsort(-each[0], kind="stable").tolist() if (cell := cells[index])}
+    shots, starts, polarities = grids = np.full(shape, -1), np.full(shape, np.nan), np.ones(shape, int)
+    for grid, values in zip(grids, each, strict=True):
+        grid[tuple(np.array([*earliest], int).reshape(-1, 2).T)] = values[[*earliest.values()]]
+    return Timing(shots, starts, polarities, timing.dwell)
+
+
+def along_rows(timing: Timing) -> Timing:
+    """For a slice, whose rows are its lines."""
+    shots, starts, polarities = (np.asarray(values).reshape(-1, 1) for values in timing[:3])
+    return Timing(shots, starts, polarities, timing.dwell)

@@ -1,0 +1,1 @@
+"""The kinds of `Sampling`: on a grid, and along a trajectory."""

@@ -1,0 +1,1 @@
+"""From the chains to what is reported: moments, widening, intervals and contrast recovery."""
