@@ -7,10 +7,11 @@ import ctypes
 import ismrmrd
 import numpy as np
 
+from gadgets.mrd.header import ScanHeader
 from gadgets.mrd.stream import RAW_DATA, Message, MessageId
 
 
-def acquisitions_in(message: Message) -> list[ismrmrd.Acquisition]:
+def acquisitions_in(message: Message, header: ScanHeader | None = None) -> list[ismrmrd.Acquisition]:
     """One for an acquisition message, many for Gadgetron's buckets and buffers, and none for any other."""
     if message.id is MessageId.ACQUISITION:
         head = ismrmrd.AcquisitionHeader.from_buffer_copy(message.body)
@@ -23,5 +24,6 @@ def acquisitions_in(message: Message) -> list[ismrmrd.Acquisition]:
         return []
     from gadgets.mrd import buckets, recon_data  # they load the gadgetron package, which is slow
 
-    unpack = buckets.lines_of_bucket if message.id is MessageId.BUCKET else recon_data.lines_of_recon_data
-    return unpack(message.body)
+    if message.id is MessageId.BUCKET:
+        return buckets.lines_of_bucket(message.body)
+    return recon_data.lines_of_recon_data(message.body, header)

@@ -45,6 +45,8 @@ def waveforms_of_bucket(body: bytes) -> list[Message]:
 def malformed(name: str) -> Iterator[None]:
     try:
         yield
+    except StreamError:
+        raise
     except (ValueError, TypeError, OverflowError, struct.error) as error:
         raise StreamError(f"a {name} message is malformed: its contents do not match its sizes") from error
 

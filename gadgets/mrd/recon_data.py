@@ -12,17 +12,45 @@ import numpy as np
 from gadgetron.types import recon_data
 
 from gadgets.mrd.buckets import line_identity, malformed
+from gadgets.mrd.header import ScanHeader
 from gadgets.mrd.stream import StreamError
 
 _UNLISTED_SPACE = 2**16 - 1  # a space that the header lacks has the geometry of its first
+_MOST_SKEW = 0.02  # radians between lines that count as parallel
 
 
-def lines_of_recon_data(body: bytes) -> list[ismrmrd.Acquisition]:
-    """The lines of a ReconData message that were really acquired, over all of its encoding spaces."""
+def lines_of_recon_data(body: bytes, header: ScanHeader | None = None) -> list[ismrmrd.Acquisition]:
+    """The lines of a ReconData message that were really acquired, over all of its encoding spaces.
+
+    They have no trajectory, since the gadgets that work on buffers do not keep it in step with the samples. A scan
+    that needs one is refused later by its header's label, or here if that label is wrong.
+    """
     with malformed("ReconData"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "A builtin ctypes object")  # NumPy's remark on the package's header arrays
         bits = recon_data.read_recon_data(io.BytesIO(body)).bits
+        if header is not None and any(_is_wrongly_called_cartesian(bit.data, header) for bit in bits):
+            raise StreamError(
+                "the scan is not Cartesian, though its header says so, and the trajectory of a ReconData buffer "
+                "cannot be used (in Gadgetron, put this gadget before BucketToBuffer)"
+            )
     return [line for bit in bits for line in _lines_of_bit(bit.data, bit.ref)]
+
+
+def _is_wrongly_called_cartesian(buffer: Any, header: ScanHeader) -> bool:
+    """Whether the rows' trajectories run in different directions. Padding is zero, and a median ignores its edge."""
+    trajectory = buffer.trajectory
+    if trajectory is None or trajectory.ndim < 2 or len(trajectory) < 2:
+        return False
+    spaces = {head.encoding_space_ref for head in _filled(buffer.headers).values()}
+    if any(header.encoding_space(space).trajectory != "cartesian" for space in spaces):
+        return False
+    rows = trajectory[:2].T.reshape(-1, trajectory.shape[1], 2).astype(float)
+    measured = (row[row.any(axis=1) & np.isfinite(row).all(axis=1)] for row in rows)
+    steps = np.array([np.median(np.diff(points, axis=0), axis=0) for points in measured if len(points) > 1])
+    if len(steps) < 2:
+        return False
+    along, across = np.linalg.svd(steps, compute_uv=False)
+    return bool(across > _MOST_SKEW * along)
 
 
 def _arrays(buffer: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -103,6 +131,8 @@ def _line(head: ismrmrd.AcquisitionHeader, row: np.ndarray) -> ismrmrd.Acquisiti
     kept = length - head.discard_pre - head.discard_post
     centred = length == width and (head.center_sample == length // 2 or head.center_sample >= length)
     offset = head.discard_pre if centred else length // 2 - head.center_sample
+    if kept == width or (head.trajectory_dimensions > 1 and not 0 <= offset <= width - kept):
+        offset = 0  # a shot off the grid starts its row, wherever its centre is
     if kept <= 0 or offset < 0 or offset + kept > width:
         raise StreamError(f"a ReconData buffer of {width} samples a row cannot hold the line that its header describes")
     samples = np.zeros((coils, length), np.complex64)

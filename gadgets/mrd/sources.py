@@ -108,7 +108,7 @@ class _StreamFile:
                 if message.id is MessageId.HEADER and message.id in seen:
                     raise ReconError("the MRD stream holds more than one scan; give each a file of its own")
                 seen.add(message.id)
-                yield from acquisitions_in(message)
+                yield from acquisitions_in(message, self.header)
             if MessageId.CLOSE not in seen:
                 raise ReconError("the MRD stream is truncated: it ends without a close message")
             if int.from_bytes(file.read(2), "little") in _STREAM_STARTS:

@@ -204,7 +204,7 @@ class Session(ABC):
 
                 for waveform in waveforms_of_bucket(message.body):
                     self._take(waveform)
-            yield from acquisitions_in(message)
+            yield from acquisitions_in(message, self._header)
         if self._header is not None:
             raise StreamEnded("the connection was lost before the end of the scan")
 
