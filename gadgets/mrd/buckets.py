@@ -12,7 +12,7 @@ from typing import Any
 import ismrmrd
 from gadgetron.types import acquisition_bucket
 
-from gadgets.mrd.stream import Message, MessageId, StreamError
+from gadgets.mrd.stream import RESIZED_UPSTREAM, Message, MessageId, StreamError
 
 
 def lines_of_bucket(body: bytes) -> list[ismrmrd.Acquisition]:
@@ -21,9 +21,19 @@ def lines_of_bucket(body: bytes) -> list[ismrmrd.Acquisition]:
     with malformed("bucket"):
         sizes = acquisition_bucket.bucket_meta.from_buffer_copy(body)
         source.seek(ctypes.sizeof(sizes))
-        imaging = acquisition_bucket.read_acquisitions(source, sizes.data)
+        imaging = _lines(source, sizes.data)
         source.seek(sizes.data_stats.nbytes, io.SEEK_CUR)
-        return _merged(imaging, acquisition_bucket.read_acquisitions(source, sizes.reference))
+        return _merged(imaging, _lines(source, sizes.reference))
+
+
+def _lines(source: io.BytesIO, sizes: Any) -> list[ismrmrd.Acquisition]:
+    """All headers, then all trajectories, then all samples. A trajectory of the wrong length would shift the rest."""
+    start, step = source.tell(), ctypes.sizeof(ismrmrd.AcquisitionHeader)
+    heads = (ismrmrd.AcquisitionHeader.from_buffer_copy(source.read(step)) for _ in range(sizes.count))
+    if 4 * sum(head.number_of_samples * head.trajectory_dimensions for head in heads) != sizes.trajectory_bytes:
+        raise StreamError(f"the trajectories in a bucket do not match its samples: {RESIZED_UPSTREAM}")
+    source.seek(start)
+    return acquisition_bucket.read_acquisitions(source, sizes)
 
 
 def waveforms_of_bucket(body: bytes) -> list[Message]:

@@ -23,6 +23,12 @@ from recon_core.errors import ReconError
 MAX_MESSAGE_BYTES = 2**32
 MAX_TEXT_BYTES = 2**24
 
+#: How an acquisition comes to have a trajectory that is longer or shorter than its header says.
+RESIZED_UPSTREAM = (
+    "in Gadgetron, RemoveROOversampling and AsymmetricEchoAdjustRO resize the samples but not the trajectory, so take "
+    "them out of the chain"
+)
+
 _CONFIG_NAME_BYTES = 1024
 _SAMPLING_DESCRIPTION_BYTES = 56
 _READ_BYTES = 2**20
@@ -138,6 +144,7 @@ def read_messages(
     caller that needs the close message must look for it; one that ends inside a message raises `StreamEnded`.
     With `limits`, a line of too many coils is refused from its header.
     """
+    follows_trajectory = False
     while start := read(2):
         if len(start) < 2:
             start += read(1)
@@ -145,10 +152,12 @@ def read_messages(
             raise StreamEnded("the stream is truncated: it ends in the middle of a message")
         number = int.from_bytes(start, "little")
         if number not in _LAYOUTS:
-            raise StreamError(f"unknown message id {number} in the MRD stream")
+            cause = f", after an acquisition whose trajectory may not match its samples: {RESIZED_UPSTREAM}"
+            raise StreamError(f"unknown message id {number} in the MRD stream{cause if follows_trajectory else ''}")
         kind = MessageId(number)
         body = _Body(read, kind, min(max_bytes, MAX_TEXT_BYTES) if kind in _TEXT_OFFSETS else max_bytes, limits)
         _LAYOUTS[kind](body)
+        follows_trajectory = body.has_trajectory
         yield Message(kind, body.finish())
         if kind is MessageId.CLOSE:
             return
@@ -161,6 +170,7 @@ class _Body:
         self._read, self._max_bytes, self._limits = read, max_bytes, limits
         self._name = kind.name.lower().replace("_", " ")
         self._bytes = bytearray()
+        self.has_trajectory = False
 
     def finish(self) -> bytes:
         content, self._bytes = bytes(self._bytes), bytearray()
@@ -199,6 +209,7 @@ class _Body:
             raise StreamError("the acquisitions are compressed; send them without compression")
         if self._limits:
             self._limits.check_coils(head.active_channels)
+        self.has_trajectory = head.trajectory_dimensions > 0
         self.take(head.number_of_samples * (4 * head.trajectory_dimensions + 8 * head.active_channels))
 
     def waveform(self) -> None:

@@ -75,3 +75,40 @@ def test_cartesian_lines_that_carry_their_trajectory_come_out_of_a_buffer():
         lines.append(ismrmrd.Acquisition(head, line.data, points.astype(np.float32)))
     found = acquisitions_in(as_buffer(lines), parse_header(scan.xml))
     np.testing.assert_array_equal([line.data for line in found], [line.data for line in lines])
+
+
+def resized(line, factor):
+    """Header, trajectory and samples, of which Gadgetron's gadgets leave the second as it was."""
+    head = line.getHead()
+    head.number_of_samples = round(factor * line.number_of_samples)
+    samples = np.resize(line.data, (line.active_channels, head.number_of_samples))
+    return bytes(head), line.traj.tobytes(), samples.tobytes()
+
+
+def as_acquisitions(parts):
+    return [Message(MessageId.ACQUISITION, b"".join(line)) for line in parts]
+
+
+def as_bucket(parts):
+    heads, points, samples = map(b"".join, zip(*parts, strict=True))
+    sizes = struct.pack("<13Q", len(parts), len(heads), len(samples), len(points), 0, 0, 0, 0, 8, 8, 0, 0, 0)
+    return [Message(MessageId.BUCKET, sizes + heads + points + samples + bytes(16))]
+
+
+@pytest.mark.parametrize("factor", [0.5, 1.25], ids=["oversampling removed", "echo padded"])
+@pytest.mark.parametrize("packed", [as_acquisitions, as_bucket])
+def test_samples_resized_without_their_trajectory_are_refused_with_the_cause(packed, factor):
+    scan = off_grid("radial")
+    error = refusal(scan, packed([resized(line, factor) for line in scan.lines]))
+    assert "RemoveROOversampling and AsymmetricEchoAdjustRO resize the samples but not the trajectory" in error
+
+
+def test_a_bucket_keeps_trajectories_that_match():
+    lines = off_grid("spiral").lines
+    assert acquisitions_in(*as_bucket([resized(line, 1) for line in lines])) == lines
+
+
+def test_an_unknown_message_after_a_cartesian_line_blames_no_gadget():
+    scan = small_scan()
+    error = refusal(scan, [scan.for_gadget()[2], struct.pack("<H", 777)])
+    assert error.endswith("unknown message id 777 in the MRD stream")
