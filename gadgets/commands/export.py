@@ -24,6 +24,9 @@ def output_options_from(arguments: Namespace) -> OutputOptions:
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("results", nargs="+", type=Path, metavar="OUT.h5", help="files that `recon` or `send` wrote")
+    group = parser.add_argument_group("for a file that gadgetron_ismrmrd_client wrote")
+    group.add_argument("--scan", type=Path, metavar="RAW.h5", help="the raw data that it sent, for the header")
+    group.add_argument("--group", metavar="NAME", help="the run to export, if the file holds several")
     add_output_flags(parser)
 
 
@@ -32,6 +35,6 @@ def run(arguments: Namespace) -> int:
     if not (options.png or options.dicom or options.nifti or options.report):
         raise ReconError("name what to write: --png, --dicom, --nifti or --report")
     for result in arguments.results:
-        for path in export_result(result, options):
+        for path in export_result(result, options, group=arguments.group, scan=arguments.scan):
             print(path)
     return 0

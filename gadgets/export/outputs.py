@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import importlib
 import importlib.util
+import logging
 import os
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,6 +19,8 @@ from recon_core.settings import Settings
 
 if TYPE_CHECKING:
     from gadgets.export.collector import Collector
+
+log = logging.getLogger(__name__)
 
 
 class _Format(NamedTuple):
@@ -100,23 +103,35 @@ def open_outputs(
         collector.written = targets
 
 
-def export_result(path: Path, options: OutputOptions) -> list[Path]:
-    """Write companions beside a result that exists, and return their paths."""
+def export_result(
+    path: Path, options: OutputOptions, *, group: str | None = None, scan: Path | None = None
+) -> list[Path]:
+    """Write companions beside a result that exists, and return their paths.
+
+    Gadgetron's client saves each run to a `group`, and saves no header: that is taken from the raw file `scan`.
+    """
     companions = options.companions(path)
     targets = list(companions.values())
     if targets:
         options.check_packages()
-        check_targets(targets, options.overwrite, [path])
+        check_targets(targets, options.overwrite, [path] if scan is None else [path, scan])
         if not path.is_file():
             raise OutputError(f"cannot read {path}: no such file")
         with staged(targets, options.overwrite) as folder:
-            _write_companions(path, companions, folder)
+            _write_companions(path, companions, folder, group, scan)
     return targets
 
 
-def _write_companions(source: Path, companions: dict[str, Path], folder: Path) -> None:
+def _write_companions(
+    source: Path, companions: dict[str, Path], folder: Path, group: str | None = None, scan: Path | None = None
+) -> None:
+    from gadgets.export.client_header import is_stand_in
     from gadgets.export.result import open_result
 
-    with open_result(source) as result:
+    with open_result(source, group, scan) as result:
+        if is_stand_in(result.header_xml) and set(companions) != {"png"}:
+            log.warning(
+                "%s has no header, so patient, study and sequence are left out; --scan RAW.h5 adds them", source
+            )
         for name, target in companions.items():
             importlib.import_module(f"gadgets.export.{name}").write(result, folder / target.name)

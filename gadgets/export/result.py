@@ -16,6 +16,7 @@ import h5py
 import ismrmrd
 import numpy as np
 
+from gadgets.export.client_file import as_sent, client_run
 from gadgets.export.provenance import Provenance
 from gadgets.images.series import FORMAT_VERSION, MEAN, SAMPLES, STD, series_numbered
 from recon_core.errors import ReconError
@@ -172,11 +173,15 @@ class _FullResult(Result):
 
 
 @contextlib.contextmanager
-def open_result(path: Path) -> Iterator[Result]:
-    """Open a file that `bayesrecon recon` or `bayesrecon send` wrote."""
+def open_result(path: Path, group: str | None = None, scan: Path | None = None) -> Iterator[Result]:
+    """Open a file of `bayesrecon recon` or `send`, or a `group` of Gadgetron's client with the header of `scan`."""
     with contextlib.ExitStack() as stack:
         try:
             file = stack.enter_context(h5py.File(path, "r", locking=False))
+            if (run := client_run(file, path, group)) is not None:
+                file = stack.enter_context(as_sent(run, path, IMAGES_GROUP, scan))
+            elif scan is not None and f"{IMAGES_GROUP}/xml" in file:
+                raise ReconError(f"{path} has a header of its own; --scan is for the files of Gadgetron's client")
             if EXTRAS_GROUP in file:
                 _check_version(path, file[EXTRAS_GROUP].attrs["format_version"])
                 result: Result = _FullResult(file)
