@@ -29,6 +29,7 @@
       <execute name="gadgets.bayesian_recon" target="run" type="python"/>
       <configuration>
         <property name="config" value="default"/>
+        <property name="dicom-finish" value="true"/>
         <property name="noise-adjust" value="true"/>
         <property name="pixels" value="integer"/>
       </configuration>

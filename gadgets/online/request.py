@@ -22,6 +22,7 @@ GADGET = "gadgets.bayesian_recon"
 # The options that exist only online.
 PIXELS = Option("pixels", str, "float", "type of the returned pixels", choices=("float", "integer"))
 NOISE_ADJUST = Option("noise-adjust", bool, False, "the chain has NoiseAdjust before the gadget")
+DICOM_FINISH = Option("dicom-finish", bool, False, "the chain has DicomFinish after the gadget")
 
 
 @dataclass
@@ -33,6 +34,7 @@ class Request:
     may_name_files: bool = False
     preset: str = "default"
     options: dict[str, object] = field(default_factory=dict)
+    dicom_finish: bool = False
 
     def settings(self, base: Settings) -> Settings:
         preset = {find_option(name).name: value for name, value in read_config(preset_path(self.preset)).items()}
@@ -107,6 +109,8 @@ class Request:
             self.pixels = PIXELS.parse(value)
         elif name == NOISE_ADJUST.name:
             self.noise_adjust = NOISE_ADJUST.parse(value)
+        elif name == DICOM_FINISH.name:
+            self.dicom_finish = DICOM_FINISH.parse(value)
         else:
             option = find_option(name)
             if option.is_path and not self.may_name_files and option.parse(value) is not None:
@@ -116,7 +120,7 @@ class Request:
 
 def _canonical(name: str) -> str:
     name = name[:80].strip()
-    online = {spelling(own): own for own in ("config", PIXELS.name, NOISE_ADJUST.name)}
+    online = {spelling(own): own for own in ("config", PIXELS.name, NOISE_ADJUST.name, DICOM_FINISH.name)}
     return online.get(spelling(name)) or find_option(name).name
 
 

@@ -19,6 +19,7 @@ import ismrmrd
 from gadgets.frames.lines import Line, is_noise
 from gadgets.frames.noise_scan import NoiseScan
 from gadgets.frames.refusals import check_sizes
+from gadgets.images.numbering import COUNTER_RANGE
 from gadgets.mrd.acquisitions import acquisitions_in
 from gadgets.mrd.header import ScanHeader, parse_header
 from gadgets.mrd.limits import Limits
@@ -170,6 +171,8 @@ class Session(ABC):
             if isinstance(result, Notice):
                 self._tell(result.level, result.text)
             else:
+                if self._request.dicom_finish:  # which adds 1 to make the InstanceNumber
+                    result.image_index = (result.image_index - 1) % COUNTER_RANGE
                 self._link.send(data_message(result))
                 images += 1
         if images or self._errors:

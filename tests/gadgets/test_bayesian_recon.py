@@ -9,6 +9,7 @@ import pytest
 
 from gadgets.mrd.acquisitions import acquisitions_in
 from gadgets.mrd.stream import CLOSE, Message, MessageId, data_message, read_messages, text_message
+from gadgets.options.presets import chain_paths
 from tests.support.online import (
     ENDLESS,
     PATIENCE,
@@ -66,6 +67,14 @@ def test_properties_are_options_and_a_preset(tmp_path):
     reply = through_gadget(scan.for_gadget(QUICK | {"config": "paper", "Seed": 5, "pixels": "integer"}))
     assert reply.images[0].data.dtype == np.uint16
     assert_same_series(reply.images, offline(scan, tmp_path, QUICK | {"sampler": "split-gibbs", "seed": 5}))
+
+
+def test_only_the_dicom_chain_counts_from_0_since_dicom_finish_adds_1():
+    assert [path.name for path in chain_paths() if "dicom-finish" in path.read_text()] == ["bayesrecon_dicom.xml"]
+    (chain,) = (path.read_text() for path in chain_paths() if "dicom" in path.name)
+    reply = through_gadget(small_scan(slices=2).messages(QUICK, text_message(MessageId.CONFIG_TEXT, chain)))
+    found = sorted((image.image_series_index, image.slice, image.image_index) for image in reply.images)
+    assert found == [(1, 0, 0), (1, 1, 1), (2, 0, 0), (2, 1, 1)]
 
 
 def test_what_is_meant_for_other_gadgets_is_passed_on_unchanged():
