@@ -39,6 +39,9 @@ DEPENDENCY = """<measurementDependency><dependencyType>Noise</dependencyType><me
 BUNDLER = "<gadget><dll>gadgetron_mricore</dll><classname>{}Gadget</classname>{}</gadget>"
 TO_BUCKETS = BUNDLER.format("AcquisitionAccumulateTrigger", '<property name="sorting_dimension" value="slice"/>')
 TO_BUFFERS = BUNDLER.format("BucketToBuffer", '<property name="split_slices" value="true"/>')
+CROP = BUNDLER.format("RemoveROOversampling", "")
+AS_3D = """<userParameters><userParameterString><name>mrAcquisitionType</name><value>3D</value></userParameterString>
+</userParameters>"""
 
 
 @pytest.fixture(scope="module")
@@ -122,13 +125,24 @@ def test_scanner_chain_gives_integers_with_noise_from_an_earlier_measurement(sit
 def test_dicom_chain_gives_two_series_whose_comments_hold_the_scale(site, scan, whitened, tmp_path):
     run_chain(site, "bayesrecon_dicom.xml", scan, tmp_path)
     files = [pydicom.dcmread(path, force=True) for path in tmp_path.glob("*.dcm")]
-    found = {(int(file.SeriesNumber), int(file.InstanceNumber) - 1): file for file in files}
+    found = {(int(file.SeriesNumber), int(file.InstanceNumber)): file for file in files}
     assert len(found) == len(whitened) == 8
     assert len({(file.SeriesInstanceUID, file.SeriesDescription, file.WindowWidth) for file in files}) == 2
     for image in whitened:
         file = found[image.image_series_index, image.image_index]
         slope = float(re.search(r"pixel x (\S+)", file.ImageComments)[1])
         assert np.abs(file.pixel_array * slope - image.data[0, 0]).max() <= slope
+
+
+@pytest.mark.parametrize(("parameters", "kind"), [("", "2D"), (AS_3D, "3D")], ids=["plain", "declared"])
+def test_dicom_chain_numbers_a_volume_from_1_and_takes_its_type_from_the_header(site, tmp_path, parameters, kind):
+    scan = small_scan(slices=8, volume=True, matrix=(32, 16))
+    scan = scan._replace(xml=scan.xml.replace("</ismrmrdHeader>", f"{parameters}</ismrmrdHeader>"))
+    run_chain(site, "bayesrecon_dicom.xml", scan, tmp_path)
+    files = [pydicom.dcmread(path, force=True) for path in tmp_path.glob("*.dcm")]
+    found = sorted((file.SeriesNumber, file.InstanceNumber, file.ImagePositionPatient[2]) for file in files)
+    assert found == [(series, n, 5 * n - 25) for series in (1, 2) for n in range(1, 9)]
+    assert {file.MRAcquisitionType for file in files} == {kind}
 
 
 def test_distributed_chain_uses_both_workers(site, scan, whitened, tmp_path):
@@ -156,6 +170,38 @@ def test_a_wrong_option_reaches_the_client(site, scan, tmp_path):
     )
     assert not images
     assert "unknown option 'max-stps'; the nearest valid one is 'max-steps'" in printed
+
+
+@pytest.mark.parametrize(
+    ("name", "upstream", "trajectory", "cause"),
+    [
+        ("bayesrecon_generic.xml", "", "spiral", "put this gadget before BucketToBuffer"),
+        ("bayesrecon_generic.xml", "", "radial", "put this gadget before BucketToBuffer"),
+        ("bayesrecon_paper.xml", "", "radial", "split Gibbs needs a Cartesian scan"),
+        ("bayesrecon_connect.xml", CROP, "radial", "resize the samples but not the trajectory"),
+        ("bayesrecon_connect.xml", CROP + TO_BUCKETS, "radial", "resize the samples but not the trajectory"),
+    ],
+    ids=["generic-spiral", "generic-radial", "paper", "cropped", "cropped-buckets"],
+)
+def test_a_chain_that_cannot_take_a_trajectory_says_why(site, tmp_path, name, upstream, trajectory, cause):
+    """`run_client` also holds the client to its exit status of 0."""
+    scan = small_scan(trajectory=trajectory, matrix=(32, 32), acceleration=1)
+    images, printed = run_chain(
+        site, name, scan, tmp_path, lambda xml: xml.replace("<external>", upstream + "<external>")
+    )
+    assert not images and cause in printed
+
+
+def test_what_the_client_saved_is_exported(site, scan, tmp_path):
+    images, _ = run_chain(site, "bayesrecon_distributed.xml", scan, tmp_path)
+    done = bayesrecon("export", tmp_path / "out.h5", "--png", "--dicom", "--scan", tmp_path / "in.h5")
+    assert done.returncode == 0, done.stderr
+    for image in images:
+        name = {1: "mean", 2: "std"}[image.image_series_index]
+        file = pydicom.dcmread(tmp_path / "out_dicom" / f"{name}_{image.image_index:04d}.dcm")
+        assert file.PatientID == "1"
+        pixels = pydicom.pixels.apply_rescale(file.pixel_array, file)
+        assert np.corrcoef(pixels.ravel(), image.data.ravel())[0, 1] > 0.99999
 
 
 def test_a_bad_slice_reaches_the_client_after_the_good_ones(site, scan, tmp_path):
