@@ -26,7 +26,9 @@ FROM python
 COPY --from=build /opt/bayesrecon /opt/bayesrecon
 COPY docker/healthcheck.py /opt/bayesrecon/healthcheck.py
 ENV PATH=/opt/bayesrecon/bin:$PATH NUMBA_CACHE_DIR=/var/cache/bayesrecon
-RUN useradd --system --uid 10001 --create-home bayesrecon && install -d -o bayesrecon /var/cache/bayesrecon /streams
+RUN useradd --system --uid 10001 --create-home bayesrecon && install -d -o bayesrecon /var/cache/bayesrecon
+# A new volume takes this mode, so any --user can save there. Each stream is readable by its owner alone.
+RUN install -d -m 1777 /streams
 USER bayesrecon
 # Kernels are compiled for the processor that builds the image; on another kind they are compiled again at start-up.
 RUN bayesrecon warm

@@ -9,10 +9,12 @@ export CONTAINER_ENGINE
 
 image=localhost/bayesrecon-test
 container=bayesrecon-test-$$
+volume=$container-streams
 work=$(mktemp -d)
 finish() {
     if (($?)); then "${ENGINE[@]}" logs "$container" >&2 || true; fi
     "${ENGINE[@]}" rm --force "$container" >/dev/null 2>&1 || true
+    "${ENGINE[@]}" volume rm "$volume" >/dev/null 2>&1 || true
     "${ENGINE[@]}" rmi "$image" >/dev/null 2>&1 || true
     rm -rf "$work"
 }
@@ -40,6 +42,8 @@ wait "$replay" || { cat "$work/offline.log" >&2 && fail "offline replay"; }
 inside() { "${ENGINE[@]}" exec "$container" "$@"; }
 
 # Start the server with these flags for the engine, and compare what it makes of the scan with offline replay.
+# `saving` holds flags for the server.
+saving=()
 serve_scan() {
     port=$(python -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])')
     if [[ $CONTAINER_ENGINE == podman ]]; then # its port forwarding needs firewall rights that CI jobs seldom have
@@ -47,7 +51,9 @@ serve_scan() {
         start+=(--network host --env "HEALTHCHECK_PORT=$port" "$image" bayesrecon serve --host 127.0.0.1 --port "$port")
     else
         start=(--publish "127.0.0.1:$port:9002" "$image")
+        if ((${#saving[@]})); then start+=(bayesrecon serve --host 0.0.0.0); fi
     fi
+    start+=("${saving[@]}")
     "${ENGINE[@]}" run --detach --name "$container" "${RUN_FLAGS[@]}" "$@" "${start[@]}" >/dev/null
     for attempt in {1..30}; do
         if inside python /opt/bayesrecon/healthcheck.py 2>/dev/null; then break; fi
@@ -79,10 +85,12 @@ compiled=$("${ENGINE[@]}" diff "$container" | grep '\.nb[ic]$' || true)
 [[ -z $compiled ]] || fail "the container had to compile: $compiled"
 stop_server
 
-step "the same as another user, on a read-only file system"
-locked=(--user 4242:4242 --read-only --env HOME=/nonexistent)
+step "the same as another user, on a read-only file system, saving streams to a volume"
+saving=(--save-streams /streams)
+locked=(--user 4242:4242 --read-only --env HOME=/nonexistent --volume "$volume:/streams")
 if [[ $CONTAINER_ENGINE == podman ]]; then locked+=(--read-only-tmpfs=false); fi
 serve_scan "${locked[@]}"
 if inside touch /tmp/writable 2>/dev/null; then fail "the file system was not read-only"; fi
+[[ -n $(inside find /streams -name '*.mrd' -user 4242 -perm 600) ]] || fail "no stream was saved for its owner alone"
 stop_server
 step "the container test passed"
