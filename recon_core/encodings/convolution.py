@@ -13,7 +13,7 @@ import numpy as np
 
 from recon_core.numerics import lane_fft
 from recon_core.numerics.compiled import kernel
-from recon_core.numerics.lane_fft import POINT, SPARE, Plan, backward, convolve, forward
+from recon_core.numerics.lane_fft import POINT, SPARE, FftStages, backward, convolve, forward
 from recon_core.numerics.lanes import LANES, aligned_zeros, load, store, transpose
 
 
@@ -71,7 +71,7 @@ def _combine(strip: np.ndarray, maps: np.ndarray, sets: int, sums: np.ndarray) -
 
 @kernel
 def _apply_along_y(
-    image: np.ndarray, maps: np.ndarray, sets: np.ndarray, corner: np.ndarray, fft: Plan, gain: np.ndarray,
+    image: np.ndarray, maps: np.ndarray, sets: np.ndarray, corner: np.ndarray, fft: FftStages, gain: np.ndarray,
     images: np.ndarray, sums: np.ndarray, strip: np.ndarray, out: np.ndarray,
 ) -> None:  # fmt: skip
     rows = maps.shape[3] // POINT
@@ -89,7 +89,7 @@ def _apply_along_y(
 
 
 @kernel
-def _filter_along_x(strips: np.ndarray, fft: Plan, gains: np.ndarray, turned: np.ndarray) -> None:
+def _filter_along_x(strips: np.ndarray, fft: FftStages, gains: np.ndarray, turned: np.ndarray) -> None:
     """Convolve one coil's strips along x, a block of LANES ky at a time. `gains` has axes (block, kx, ky)."""
     for block in range(len(gains)):
         for number, lane in np.ndindex(len(strips), 2):
@@ -109,7 +109,7 @@ def _filter_along_x(strips: np.ndarray, fft: Plan, gains: np.ndarray, turned: np
 
 @kernel
 def _apply_along_both(
-    image: np.ndarray, maps: np.ndarray, sets: np.ndarray, corner: np.ndarray, fft: Plan, across: Plan,
+    image: np.ndarray, maps: np.ndarray, sets: np.ndarray, corner: np.ndarray, fft: FftStages, across: FftStages,
     gains: np.ndarray, images: np.ndarray, sums: np.ndarray, strips: np.ndarray, turned: np.ndarray, out: np.ndarray,
 ) -> None:  # fmt: skip
     rows = maps.shape[3] // POINT
@@ -161,18 +161,18 @@ class Convolution:
     """The maps and a real gain in k-space, which the chains share."""
 
     maps: StripMaps
-    plans: Sequence[Plan]  #: along y and, if the gain varies along it, x
+    ffts: Sequence[FftStages]  #: along y and, if the gain varies along it, x
     gain: np.ndarray
 
     @classmethod
     def of(cls, maps: StripMaps, gain: np.ndarray) -> Convolution:
         """`gain` is uncentred, with axes (ky,) or (ky, kx). The maps' box must fit in a grid of its size."""
-        plans = [lane_fft.plan(length) for length in gain.shape]
-        scrambled = (gain[np.ix_(*(plan.order for plan in plans))] / gain.size).astype(np.float32)
+        ffts = [lane_fft.stages_of(length) for length in gain.shape]
+        scrambled = (gain[np.ix_(*(fft.order for fft in ffts))] / gain.size).astype(np.float32)
         if gain.ndim == 2:
             padded = np.pad(scrambled, ((0, -len(gain) % LANES), (0, 0)))
             scrambled = np.ascontiguousarray(padded.reshape(-1, LANES, gain.shape[1]).swapaxes(1, 2))
-        return cls(maps, plans, scrambled)
+        return cls(maps, ffts, scrambled)
 
     def gram(self) -> ConvolutionGram:
         return ConvolutionGram(self)
@@ -183,23 +183,23 @@ class ConvolutionGram:
 
     def __init__(self, convolution: Convolution) -> None:
         self._convolution, (strips, _, sets, size) = convolution, convolution.maps.values.shape
-        held = strips if len(convolution.plans) == 2 else 1
+        held = strips if len(convolution.ffts) == 2 else 1
         self._images, self._sums = (aligned_zeros((held, sets, size)) for _ in range(2))
-        self._strips = aligned_zeros((held, POINT * (convolution.plans[0].length + LANES + SPARE)))
-        self._turned = aligned_zeros((POINT * (max(convolution.plans[-1].length, LANES * strips) + SPARE),))
+        self._strips = aligned_zeros((held, POINT * (convolution.ffts[0].length + LANES + SPARE)))
+        self._turned = aligned_zeros((POINT * (max(convolution.ffts[-1].length, LANES * strips) + SPARE),))
 
     def apply(self, image: np.ndarray, out: np.ndarray) -> None:
-        maps, plans, gain = self._convolution.maps, self._convolution.plans, self._convolution.gain
+        maps, ffts, gain = self._convolution.maps, self._convolution.ffts, self._convolution.gain
         result = out if out.flags.c_contiguous else np.empty(out.shape, np.float32)
         result[:] = 0
         if image.shape[1] == 1:
             self._images[:] = 0
         given = np.ascontiguousarray(image), maps.values, maps.sets, maps.corner
-        if len(plans) == 1:
-            _apply_along_y(*given, plans[0], gain, self._images, self._sums, self._strips[0], result)
+        if len(ffts) == 1:
+            _apply_along_y(*given, ffts[0], gain, self._images, self._sums, self._strips[0], result)
         else:
             _apply_along_both(
-                *given, plans[0], plans[1], gain, self._images, self._sums, self._strips, self._turned, result
+                *given, ffts[0], ffts[1], gain, self._images, self._sums, self._strips, self._turned, result
             )
         if result is not out:
             out[:] = result

@@ -1,4 +1,4 @@
-"""Centred, orthonormal Fourier transforms for set-up work. The chains use the planned ones in `encodings`."""
+"""Centred, orthonormal Fourier transforms for set-up work. The chains use those of `lane_fft`."""
 
 from collections.abc import Sequence
 

@@ -21,7 +21,9 @@ _STAGE_COSTS = {13: 13, 11: 11, 7: 7, 5: 3, 3: 2, 4: 2, 2: 2}  # by radix, in th
 SPARE = max(_STAGE_COSTS)  #: points of scratch space that a strip needs after its own
 
 
-class Plan(NamedTuple):
+class FftStages(NamedTuple):
+    """The radices and twiddles of the transform of one length."""
+
     length: int
     radices: np.ndarray
     roots: np.ndarray  #: exp(−2πi n / length), with real and imaginary parts interleaved
@@ -53,13 +55,13 @@ def convolution_length(size: int) -> int:
 
 
 @lru_cache(maxsize=32)
-def plan(length: int) -> Plan:
+def stages_of(length: int) -> FftStages:
     radices, order = _factors(length), np.zeros(1, int)
     assert radices is not None
     for radix in reversed(radices):
         order = (np.arange(radix)[:, None] + radix * order).ravel()
     roots = np.exp(-2j * np.pi * np.arange(length) / length).astype(np.complex64)
-    return Plan(length, np.array(radices, np.int64), roots.view(np.float32), order)
+    return FftStages(length, np.array(radices, np.int64), roots.view(np.float32), order)
 
 
 @inlined
@@ -128,7 +130,7 @@ def _plus(total: tuple, factor: Any, value: tuple) -> tuple:
 
 
 @kernel
-def _stage_of_three(strip: np.ndarray, fft: Plan, span: int, backward: np.bool_) -> None:
+def _stage_of_three(strip: np.ndarray, fft: FftStages, span: int, backward: np.bool_) -> None:
     roots, stride, unit = fft.roots, fft.length // (3 * span), fft.length // 3
     cosine, sine = repeated(roots, 2 * unit), repeated(roots, 2 * unit + 1)
     for first in range(0, fft.length, 3 * span):
@@ -142,7 +144,7 @@ def _stage_of_three(strip: np.ndarray, fft: Plan, span: int, backward: np.bool_)
 
 
 @kernel
-def _stage_of_five(strip: np.ndarray, fft: Plan, span: int, backward: np.bool_) -> None:
+def _stage_of_five(strip: np.ndarray, fft: FftStages, span: int, backward: np.bool_) -> None:
     roots, stride, unit = fft.roots, fft.length // (5 * span), fft.length // 5
     for first in range(0, fft.length, 5 * span):
         for at in range(first, first + span):
@@ -161,7 +163,7 @@ def _stage_of_five(strip: np.ndarray, fft: Plan, span: int, backward: np.bool_) 
 
 
 @kernel
-def _odd_stage(strip: np.ndarray, fft: Plan, radix: int, span: int, backward: np.bool_) -> None:
+def _odd_stage(strip: np.ndarray, fft: FftStages, radix: int, span: int, backward: np.bool_) -> None:
     """Points n and radix − n share their cosines and sines, so their sums and differences are taken first.
 
     Those of three and five points stay in registers; more go through the strip's scratch space.
@@ -193,7 +195,7 @@ def _odd_stage(strip: np.ndarray, fft: Plan, radix: int, span: int, backward: np
 
 
 @kernel
-def _first_stages(strip: np.ndarray, fft: Plan, count: int) -> None:
+def _first_stages(strip: np.ndarray, fft: FftStages, count: int) -> None:
     span, roots = fft.length, fft.roots
     for radix in fft.radices[:count]:
         span //= radix
@@ -221,7 +223,7 @@ def _first_stages(strip: np.ndarray, fft: Plan, count: int) -> None:
 
 
 @kernel
-def _first_stages_back(strip: np.ndarray, fft: Plan, count: int) -> None:
+def _first_stages_back(strip: np.ndarray, fft: FftStages, count: int) -> None:
     span, roots = 1, fft.roots
     for radix in fft.radices[count:]:
         span *= radix
@@ -255,13 +257,13 @@ def _first_stages_back(strip: np.ndarray, fft: Plan, count: int) -> None:
 
 
 @kernel
-def forward(strip: np.ndarray, fft: Plan) -> None:
-    """The spectrum, in the plan's `order`."""
+def forward(strip: np.ndarray, fft: FftStages) -> None:
+    """The spectrum, in the `order` of `fft`."""
     _first_stages(strip, fft, len(fft.radices))
 
 
 @kernel
-def backward(strip: np.ndarray, fft: Plan) -> None:
+def backward(strip: np.ndarray, fft: FftStages) -> None:
     """The adjoint of `forward`, which is its inverse times the length."""
     _first_stages_back(strip, fft, len(fft.radices))
 
@@ -273,7 +275,7 @@ def _scaled(value: tuple, gain: np.ndarray, point: int) -> tuple:
 
 
 @kernel
-def convolve(strip: np.ndarray, fft: Plan, gain: np.ndarray) -> None:
+def convolve(strip: np.ndarray, fft: FftStages, gain: np.ndarray) -> None:
     """`forward`, a real gain for each point, and `backward`. An even last stage goes there and back in registers."""
     last = fft.radices[-1] if fft.length % 2 == 0 else 1
     stages = len(fft.radices) - (last > 1)

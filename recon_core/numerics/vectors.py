@@ -34,8 +34,8 @@ def _emit_block(context: Any, builder: Any, signature: Any, arguments: Any) -> N
         first = builder.mul(builder.add(builder.mul(block, offsets.nitems), loop.index), block.type(ROWS))
         for row, total in enumerate(sums):
             weight = builder.load(address(weights, builder.add(first, block.type(row)), ir.FloatType()))
-            spread = builder.shuffle_vector(builder.insert_element(vector(None), weight, lane), vector(None), lanes)
-            product = builder.fmul(spread, values, flags=["contract"])
+            factor = builder.shuffle_vector(builder.insert_element(vector(None), weight, lane), vector(None), lanes)
+            product = builder.fmul(factor, values, flags=["contract"])
             builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
     for row, total in enumerate(sums):
         index = builder.mul(builder.add(builder.mul(block, block.type(ROWS)), block.type(row)), stride)
