@@ -1,4 +1,4 @@
-"""One Langevin step on one core, against the FFTW passes that it cannot do without."""
+"""One Langevin step on one core, against SciPy's FFTs for the passes that it cannot do without."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+import scipy.fft
 
 from benchmarks.common import Report
 from benchmarks.speed.reference import seconds
@@ -14,7 +15,6 @@ from recon_core.model.likelihood import Likelihood
 from recon_core.model.posterior import Posterior
 from recon_core.model.prior import Prior
 from recon_core.numerics.draws import NormalDraws
-from recon_core.numerics.libraries import fftw
 from recon_core.priors.adaptive import AdaptivePrior
 from recon_core.priors.total_variation import TotalVariation
 from recon_core.priors.wavelet import WaveletSparsity
@@ -33,18 +33,11 @@ def simulated_posterior(shape: tuple[int, int], coils: int, mask: np.ndarray, pr
 
 
 def _bare_passes(shape: tuple[int, int], coils: int, lines: bool) -> Callable[[], None]:
-    """A forward and a backward transform of every coil image, by FFTW's best measured plan, as one batch."""
-    source, target = (fftw().zeros_aligned((coils, *shape[::-1]), np.complex64) for _ in range(2))
-    options = {"axes": (2,) if lines else (1, 2), "flags": ["FFTW_MEASURE"]}
-    forward, backward = (
-        fftw().FFTW(source, target, **options),
-        fftw().FFTW(target, source, direction="FFTW_BACKWARD", **options),
-    )
-    fftw().forget_wisdom()  # or the reconstruction would pick these plans up
+    """A forward and a backward transform of every coil image by `scipy.fft`, in place, as one batch on one thread."""
+    images, axes = np.zeros((coils, *shape[::-1]), np.complex64), (2,) if lines else (1, 2)
 
     def passes() -> None:
-        forward.execute()
-        backward.execute()
+        scipy.fft.ifftn(scipy.fft.fftn(images, axes=axes, overwrite_x=True), axes=axes, overwrite_x=True)
 
     return passes
 
@@ -63,4 +56,4 @@ def run(report: Report, data: Path) -> None:
             [[(action(), seconds(action))[1] for action in actions] for _ in range(_TURNS)], axis=0
         )
         rows.append([f"{shape[0]}×{shape[1]}, {coils} coils, {kind}", 1e3 * bare, 1e3 * steps[0], *(steps / bare)])
-    report.table("One Langevin step", ["Case", "FFTW, ms", "Step, ms", "÷ FFTW", "with TV", "with wavelets"], rows)
+    report.table("One Langevin step", ["Case", "FFTs, ms", "Step, ms", "÷ FFTs", "with TV", "with wavelets"], rows)

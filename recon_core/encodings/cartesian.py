@@ -8,11 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from recon_core.encodings.coils import CoilEncoding
-from recon_core.encodings.convolution import Convolution
-from recon_core.encodings.noisy_gram import NoisyGram
+from recon_core.encodings.convolution import Convolution, NoisyConvolution
 from recon_core.model.encoding import Gram
 from recon_core.numerics.fourier import to_image, to_kspace
-from recon_core.numerics.lane_fft import convolution_length
 
 
 class Cartesian(CoilEncoding):
@@ -34,11 +32,11 @@ class Cartesian(CoilEncoding):
 
     @cached_property
     def _convolution(self) -> Convolution:
-        return Convolution.of(self.strip_maps, _with_quick_lengths(np.fft.ifftshift(self.varying_weights)))
+        return Convolution.of(self.strip_maps, np.fft.ifftshift(self.varying_weights))
 
-    @abstractmethod
-    def noisy_gram(self, spread: np.ndarray) -> NoisyGram:
-        """AᴴWA that adds normal noise of deviation `spread` (ky, kx) to the weighted k-space."""
+    def noisy_convolution(self) -> NoisyConvolution:
+        """x ↦ AᴴWAx + Aᴴ√W z, where the real and imaginary parts of z are fresh standard normal draws."""
+        return NoisyConvolution.of(self.strip_maps, np.fft.ifftshift(self.varying_weights), self.weights.shape)
 
     @property
     def norm_bound(self) -> float:
@@ -47,15 +45,3 @@ class Cartesian(CoilEncoding):
     @property
     def frequencies(self) -> np.ndarray:
         return np.hypot(*np.ix_(*(np.fft.fftshift(np.fft.fftfreq(size)) for size in self.weights.shape)))
-
-
-def _with_quick_lengths(gain: np.ndarray) -> np.ndarray:
-    """The gain, on a longer grid where its own has no quick FFT. Zero-padded input is convolved as before."""
-    for axis, size in enumerate(gain.shape):
-        if (length := convolution_length(size)) != size:
-            lags = np.arange(1 - size, size)
-            response = np.moveaxis(np.fft.ifft(gain.astype(float), axis=axis), axis, 0)
-            padded = np.zeros((length, *response.shape[1:]), complex)
-            padded[lags] = response[lags]
-            gain = np.moveaxis(np.fft.fft(padded, axis=0).real, 0, axis)
-    return gain

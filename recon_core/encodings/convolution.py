@@ -1,18 +1,22 @@
 """AᴴWA as one compiled loop: the coil maps, a convolution by FFT, and the maps again. It is half the cost of a step.
 
 The image is cut into strips of LANES columns, which stay in the cache while they are transformed along y. If W varies
-along kx too, each coil's strips are then turned, and transformed along x.
+along kx too, each coil's strips are then turned, and transformed along x. Split Gibbs has the same loop add noise in
+k-space.
 """
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from recon_core.encodings.coil_noise import CoilNoise, draw_count, draw_strip, perturb, to_spectrum, weigh_and_perturb
 from recon_core.numerics import lane_fft
 from recon_core.numerics.compiled import kernel
+from recon_core.numerics.draws import NO_DRAWS, NormalDraws, Reserved
 from recon_core.numerics.lane_fft import POINT, SPARE, FftStages, backward, convolve, forward
 from recon_core.numerics.lanes import LANES, aligned_zeros, load, store, transpose
 
@@ -72,7 +76,7 @@ def _combine(strip: np.ndarray, maps: np.ndarray, sets: int, sums: np.ndarray) -
 @kernel
 def _apply_along_y(
     image: np.ndarray, maps: np.ndarray, sets: np.ndarray, corner: np.ndarray, fft: FftStages, gain: np.ndarray,
-    images: np.ndarray, sums: np.ndarray, strip: np.ndarray, out: np.ndarray,
+    noise: CoilNoise, draws: Reserved, images: np.ndarray, sums: np.ndarray, strip: np.ndarray, out: np.ndarray,
 ) -> None:  # fmt: skip
     rows = maps.shape[3] // POINT
     for number in range(len(maps)):
@@ -82,25 +86,43 @@ def _apply_along_y(
         sums[0, :used] = 0
         for coil in range(maps.shape[1]):
             _expand(images[0], maps[number, coil], used, fft.length, strip)
-            convolve(strip, fft, gain)
+            if len(noise.deviation):
+                draw_strip(noise, draws, coil, number, fft, noise.strips[0])
+                forward(strip, fft)
+                weigh_and_perturb(strip, gain, noise.deviation, noise.strips[0])
+                backward(strip, fft)
+            else:
+                convolve(strip, fft, gain)
             _combine(strip, maps[number, coil], used, sums[0])
         for index, part in np.ndindex(used, image.shape[1]):
             _scatter(sums[0, index], LANES * part, left, corner[1], rows, out[index, part])
 
 
 @kernel
-def _filter_along_x(strips: np.ndarray, fft: FftStages, gains: np.ndarray, turned: np.ndarray) -> None:
+def _turn(strips: np.ndarray, block: int, turned: np.ndarray) -> None:
+    """Make a block of LANES ky of all strips into one strip along x."""
+    for number, lane in np.ndindex(len(strips), 2):
+        place = number * strips.shape[1] + LANES * (POINT * block + lane)
+        transpose(strips, place, POINT, turned, LANES * (POINT * number + lane), POINT)
+
+
+@kernel
+def _filter_along_x(
+    strips: np.ndarray, fft: FftStages, gains: np.ndarray, noise: CoilNoise, turned: np.ndarray
+) -> None:
     """Convolve one coil's strips along x, a block of LANES ky at a time. `gains` has axes (block, kx, ky)."""
     for block in range(len(gains)):
-        for number, lane in np.ndindex(len(strips), 2):
-            place = number * strips.shape[1] + LANES * (POINT * block + lane)
-            transpose(strips, place, POINT, turned, LANES * (POINT * number + lane), POINT)
+        _turn(strips, block, turned)
         turned[POINT * LANES * len(strips) : POINT * fft.length] = 0
         forward(turned, fft)
         for point in range(fft.length):
             factor = load(gains, LANES * (block * fft.length + point))
             store(turned, POINT * point, factor * load(turned, POINT * point))
             store(turned, POINT * point + LANES, factor * load(turned, POINT * point + LANES))
+        if len(noise.deviation):
+            _turn(noise.strips, block, noise.turned)
+            to_spectrum(noise.turned, noise.columns, fft)
+            perturb(turned, fft.length, noise.deviation, LANES * block * fft.length, noise.turned)
         backward(turned, fft)
         for number, lane in np.ndindex(len(strips), 2):
             place = number * strips.shape[1] + LANES * (POINT * block + lane)
@@ -110,7 +132,8 @@ def _filter_along_x(strips: np.ndarray, fft: FftStages, gains: np.ndarray, turne
 @kernel
 def _apply_along_both(
     image: np.ndarray, maps: np.ndarray, sets: np.ndarray, corner: np.ndarray, fft: FftStages, across: FftStages,
-    gains: np.ndarray, images: np.ndarray, sums: np.ndarray, strips: np.ndarray, turned: np.ndarray, out: np.ndarray,
+    gains: np.ndarray, noise: CoilNoise, draws: Reserved, images: np.ndarray, sums: np.ndarray, strips: np.ndarray,
+    turned: np.ndarray, out: np.ndarray,
 ) -> None:  # fmt: skip
     rows = maps.shape[3] // POINT
     for number, index, part in np.ndindex(len(maps), image.shape[0], image.shape[1]):
@@ -120,7 +143,9 @@ def _apply_along_both(
         for number in range(len(maps)):
             _expand(images[number], maps[number, coil], sets[number], fft.length, strips[number])
             forward(strips[number], fft)
-        _filter_along_x(strips, across, gains, turned)
+        for number in range(len(noise.strips)):
+            draw_strip(noise, draws, coil, number, fft, noise.strips[number])
+        _filter_along_x(strips, across, gains, noise, turned)
         for number in range(len(maps)):
             backward(strips[number], fft)
             _combine(strips[number], maps[number, coil], sets[number], sums[number])
@@ -167,26 +192,72 @@ class Convolution:
     @classmethod
     def of(cls, maps: StripMaps, gain: np.ndarray) -> Convolution:
         """`gain` is uncentred, with axes (ky,) or (ky, kx). The maps' box must fit in a grid of its size."""
+        gain = _with_quick_lengths(gain)
         ffts = [lane_fft.stages_of(length) for length in gain.shape]
-        scrambled = (gain[np.ix_(*(fft.order for fft in ffts))] / gain.size).astype(np.float32)
-        if gain.ndim == 2:
-            padded = np.pad(scrambled, ((0, -len(gain) % LANES), (0, 0)))
-            scrambled = np.ascontiguousarray(padded.reshape(-1, LANES, gain.shape[1]).swapaxes(1, 2))
-        return cls(maps, ffts, scrambled)
+        return cls(maps, ffts, _scrambled(gain / gain.size, ffts))
 
     def gram(self) -> ConvolutionGram:
-        return ConvolutionGram(self)
+        return ConvolutionGram(self, CoilNoise(np.empty(0, np.float32), 0, 0, *_scratch(self.ffts, 0)), None)
+
+
+@dataclass(frozen=True, eq=False)
+class NoisyConvolution:
+    """A convolution that adds normal noise to its result. In each part, the noise has it as its covariance."""
+
+    convolution: Convolution
+    deviation: np.ndarray
+    shape: tuple[int, int]  #: (y, x) of the image
+
+    @classmethod
+    def of(cls, maps: StripMaps, gain: np.ndarray, shape: tuple[int, int]) -> NoisyConvolution:
+        """As `Convolution.of`, for a gain on the image's own grid that is nowhere negative."""
+        convolution, root = Convolution.of(maps, gain), _with_quick_lengths(np.sqrt(gain))
+        # Along a padded axis the noise passes through two transforms without a factor, and along another through one.
+        lengths = zip(gain.shape, root.shape, strict=True)
+        scale = math.prod(math.sqrt(size) if length == size else length for size, length in lengths)
+        return cls(convolution, _scrambled(root / scale, convolution.ffts).ravel(), shape)
+
+    def gram(self, draws: NormalDraws) -> ConvolutionGram:
+        ffts, (rows, columns) = self.convolution.ffts, self.shape
+        scratch = _scratch(ffts, math.ceil(columns / LANES))
+        return ConvolutionGram(self.convolution, CoilNoise(self.deviation, rows, columns, *scratch), draws)
+
+
+def _with_quick_lengths(gain: np.ndarray) -> np.ndarray:
+    """The gain, on a longer grid where its own has no quick FFT. Zero-padded input is convolved as before."""
+    for axis, size in enumerate(gain.shape):
+        if (length := lane_fft.convolution_length(size)) != size:
+            lags = np.arange(1 - size, size)
+            response = np.moveaxis(np.fft.ifft(gain.astype(float), axis=axis), axis, 0)
+            padded = np.zeros((length, *response.shape[1:]), complex)
+            padded[lags] = response[lags]
+            gain = np.moveaxis(np.fft.fft(padded, axis=0).real, 0, axis)
+    return gain
+
+
+def _scrambled(spectrum: np.ndarray, ffts: Sequence[FftStages]) -> np.ndarray:
+    """A spectrum in the order in which the loops meet it: axes (ky,), or (block, kx, ky)."""
+    values = spectrum[np.ix_(*(fft.order for fft in ffts))].astype(np.float32)
+    if values.ndim == 1:
+        return values
+    padded = np.pad(values, ((0, -len(values) % LANES), (0, 0)))
+    return np.ascontiguousarray(padded.reshape(-1, LANES, values.shape[1]).swapaxes(1, 2))
+
+
+def _scratch(ffts: Sequence[FftStages], strips: int) -> tuple[np.ndarray, np.ndarray]:
+    """Room for one coil's strips along y, and for one along x. Without a transform along x they take turns in one."""
+    along_y = aligned_zeros((strips if len(ffts) == 2 else min(strips, 1), POINT * (ffts[0].length + LANES + SPARE)))
+    return along_y, aligned_zeros((POINT * (max(ffts[-1].length, LANES * strips) + SPARE),))
 
 
 class ConvolutionGram:
-    """A convolution with the buffers of one chain."""
+    """A convolution with the buffers of one chain, and with its draws if there is noise."""
 
-    def __init__(self, convolution: Convolution) -> None:
-        self._convolution, (strips, _, sets, size) = convolution, convolution.maps.values.shape
-        held = strips if len(convolution.ffts) == 2 else 1
-        self._images, self._sums = (aligned_zeros((held, sets, size)) for _ in range(2))
-        self._strips = aligned_zeros((held, POINT * (convolution.ffts[0].length + LANES + SPARE)))
-        self._turned = aligned_zeros((POINT * (max(convolution.ffts[-1].length, LANES * strips) + SPARE),))
+    def __init__(self, convolution: Convolution, noise: CoilNoise, draws: NormalDraws | None) -> None:
+        self._convolution, (strips, coils, sets, size) = convolution, convolution.maps.values.shape
+        self._noise, self._draws, self._draw_count = noise, draws, draw_count(noise, coils)
+        self._strips, self._turned = _scratch(convolution.ffts, strips)
+        self._images, self._sums = (aligned_zeros((len(self._strips), sets, size)) for _ in range(2))
 
     def apply(self, image: np.ndarray, out: np.ndarray) -> None:
         maps, ffts, gain = self._convolution.maps, self._convolution.ffts, self._convolution.gain
@@ -195,11 +266,11 @@ class ConvolutionGram:
         if image.shape[1] == 1:
             self._images[:] = 0
         given = np.ascontiguousarray(image), maps.values, maps.sets, maps.corner
+        draws = NO_DRAWS if self._draws is None else self._draws.reserve(self._draw_count)
+        own = self._noise, draws, self._images, self._sums
         if len(ffts) == 1:
-            _apply_along_y(*given, ffts[0], gain, self._images, self._sums, self._strips[0], result)
+            _apply_along_y(*given, ffts[0], gain, *own, self._strips[0], result)
         else:
-            _apply_along_both(
-                *given, ffts[0], ffts[1], gain, self._images, self._sums, self._strips, self._turned, result
-            )
+            _apply_along_both(*given, ffts[0], ffts[1], gain, *own, self._strips, self._turned, result)
         if result is not out:
             out[:] = result

@@ -1,4 +1,4 @@
-"""Imports Numba, pyFFTW and sigpy without the slow parts that they import and that nothing here uses.
+"""Imports Numba and sigpy without the slow parts that they import and that nothing here uses.
 
 Together those parts take longer to load than a slice takes to sample. The library module that imports such a part
 gets a private `__import__`, which hands it a proxy that imports the part on first use. `sys.modules` never holds a
@@ -19,7 +19,6 @@ from typing import Any
 #: A library module, and the module whose import it may put off.
 _PUT_OFF = {
     "numba.np.linalg": "scipy.linalg.cython_blas",  # imported only to learn that it is there
-    "pyfftw": "pyfftw.interfaces",
     "sigpy.config": "torch",  # imported only to learn that it works
     "sigpy.conv": "scipy.signal",
 }
@@ -27,10 +26,6 @@ _PUT_OFF = {
 
 def numba() -> Any:
     return importlib.import_module("numba")
-
-
-def fftw() -> ModuleType:
-    return importlib.import_module("pyfftw")
 
 
 def sigpy_mri() -> ModuleType:

@@ -40,20 +40,25 @@ def _myula(
     image: np.ndarray,
     offset: np.ndarray,
     normals: np.ndarray,
-    spread: np.float32,
+    deviation: np.float32,
 ) -> None:
     """One P-MYULA step with λ = ρ² and γ = ρ²/2, the largest that its theory allows."""
     for i in range(len(split)):
-        split[i] = np.float32(0.5) * (proximal[i] + image[i] + offset[i]) + spread * normals[i]
+        split[i] = np.float32(0.5) * (proximal[i] + image[i] + offset[i]) + deviation * normals[i]
 
 
 @kernel
 def _draw_offset(
-    offset: np.ndarray, split: np.ndarray, image: np.ndarray, normals: np.ndarray, share: np.float32, spread: np.float32
+    offset: np.ndarray,
+    split: np.ndarray,
+    image: np.ndarray,
+    normals: np.ndarray,
+    share: np.float32,
+    deviation: np.float32,
 ) -> None:
     """h given the rest. Its mean follows split − image; the paper prints the opposite sign."""
     for i in range(len(offset)):
-        offset[i] = share * (split[i] - image[i]) + spread * normals[i]
+        offset[i] = share * (split[i] - image[i]) + deviation * normals[i]
 
 
 class _Tie:
@@ -69,8 +74,8 @@ class _Tie:
         # The variance is 2γ − γ²/ρ², which samples the Gaussian tie exactly; the usual 2γ would overheat it by a third.
         _myula(split, proximal, image, offset, draws.draw(image.shape), np.float32(sampler.coupling * math.sqrt(0.75)))
         share = sampler.augmentation**2 / (sampler.coupling**2 + sampler.augmentation**2)
-        spread = sampler.coupling * math.sqrt(share)
-        _draw_offset(offset, split, image, draws.draw(image.shape), np.float32(share), np.float32(spread))
+        deviation = sampler.coupling * math.sqrt(share)
+        _draw_offset(offset, split, image, draws.draw(image.shape), np.float32(share), np.float32(deviation))
 
 
 class _Conditionals:
@@ -83,7 +88,7 @@ class _Conditionals:
         # In k-space the coil variable is (1 − pull) FΦx + pull · y, with variance tie · (1 − pull).
         pull = tie * encoding.weights / (1 + tie * encoding.weights)
         tied = replace(encoding, maps=encoding.maps * np.sqrt(columns), weights=(1 - pull) / tie)
-        self.coil_term = tied.noisy_gram(np.sqrt(tied.weights))
+        self.coil_term = tied.noisy_convolution()
         data = encoding.adjoint(pull * likelihood.samples) * columns / (tie * posterior.sigma)
         self.data_term = to_parts(data, likelihood.projection.shape[1])
         precision = encoding.coil_power.transpose(0, 2, 1) * columns[:, None] / tie + likelihood.air_precision
@@ -101,7 +106,7 @@ class _GibbsChain(Chain):
         super().__init__(posterior, start)
         self._sampler, self._shared, self._draws = sampler, shared, draws
         self.data_weight = 1 / (1 + sampler.tie)
-        self._coil_term = shared.coil_term.clone()
+        self._coil_term = shared.coil_term.gram(draws)
         self._sum, self._scratch = np.zeros_like(self.image), np.zeros_like(self.image)
         self._ties = [_Tie(self.image, self._prox)]
         if posterior.likelihood.nonnegative:
@@ -116,7 +121,7 @@ class _GibbsChain(Chain):
 
     def step(self) -> None:
         shared, total, scratch = self._shared, self._sum, self._scratch
-        self._coil_term.apply(self.image, total, self._draws)  # draws the coil variable, and returns Φᴴ of it
+        self._coil_term.apply(self.image, total)  # draws the coil variable, and returns Φᴴ of it
         total += shared.data_term
         for tie in self._ties:
             np.subtract(tie.split, tie.offset, out=scratch)

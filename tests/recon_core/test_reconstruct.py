@@ -227,9 +227,8 @@ def test_the_core_stands_alone_and_leaves_deferred_imports_usable():
 import sys, numpy, recon_core
 recon_core.reconstruct(numpy.random.default_rng(0).random((3, 24, 24)), max_steps=20)
 assert not {"gadgets", "ismrmrd", "gadgetron", "scipy.signal", "scipy.linalg", "dask"} & set(sys.modules)
-import numba, pyfftw, scipy.signal, sigpy
+import numba, scipy.signal, sigpy
 assert sigpy.convolve(numpy.ones(2), numpy.ones(2)).tolist() == scipy.signal.convolve([1, 1], [1, 1]).tolist()
-assert pyfftw.interfaces.numpy_fft.fft(numpy.ones(2)).tolist() == [2, 0]
 assert numba.njit(lambda a: a @ a)(numpy.ones(3)) == 3
 """
     subprocess.run([sys.executable, "-c", program], check=True)

@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import pkgutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -63,10 +64,10 @@ def make(request):
     return lambda shape: MAKERS[kind](components, shape)
 
 
-def through(gram, image, *draws):
+def through(gram, image):
     parts = to_parts(image, 2 if np.iscomplexobj(image) else 1)
     out = np.full_like(parts, np.nan)
-    gram.apply(parts, out, *draws)
+    gram.apply(parts, out)
     return from_parts(out)
 
 
@@ -128,12 +129,38 @@ def test_samples_off_the_grid_are_the_fourier_sum():
     np.testing.assert_allclose(encoding.forward(image), expected, atol=1e-4)
 
 
+@pytest.mark.parametrize("shape", [(5, 4), (17, 6), (3, 19), (17, 19)], ids=str)
+@pytest.mark.parametrize(("sets", "parts"), [(1, 2), (2, 2), (2, 1)])
+@pytest.mark.parametrize("kind", [CartesianLines, CartesianPoints])
+def test_noise_added_in_kspace_has_exactly_the_gram_as_its_covariance(kind, sets, parts, shape):
+    """The noise is linear in the draws, so a fit to those of a twin gives its matrix with no Monte Carlo error.
+
+    17 and 19 have no quick FFT, and are padded.
+    """
+    encoding, twin = MAKERS[kind](sets, shape), normal_draws()
+    encoding = replace(encoding, maps=encoding.maps[:, :2])
+    gram, count = encoding.noisy_convolution().gram(normal_draws()), 2 * shape[0] * 2 * (shape[1] + -shape[1] % 4)
+    nothing = np.zeros(encoding.support.shape, complex if parts == 2 else float)
+    draws = np.array([twin.draw((count,)).astype(float) for _ in range(count + 100)])
+    noises = np.array([through(gram, nothing).ravel() for _ in draws], complex)
+    noises = np.hstack([noises.real, noises.imag][:parts])
+    factor = np.linalg.solve(draws.T @ draws, draws.T @ noises)
+    np.testing.assert_allclose(draws @ factor, noises, atol=2e-5)
+    matrix = dense(encoding)
+    exact = matrix.conj().T @ (np.tile(encoding.weights.ravel(), 2)[:, None] * matrix)
+    expected = np.block([[exact.real, -exact.imag], [exact.imag, exact.real]]) if parts == 2 else exact.real
+    np.testing.assert_allclose(factor.T @ factor, expected, atol=2e-5)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("part", [np.asarray, np.real])
 @pytest.mark.parametrize("sets", [1, 2])
 @pytest.mark.parametrize("kind", [CartesianLines, CartesianPoints])
-def test_noise_added_in_kspace_has_the_right_covariance(kind, sets):
-    encoding, draws = MAKERS[kind](sets, (5, 4)), normal_draws()
-    gram, nothing = encoding.noisy_gram(np.sqrt(encoding.weights)), np.zeros(encoding.support.shape, complex)
-    samples = np.array([through(gram, nothing, draws).ravel() for _ in range(8000)])
-    matrix = dense(encoding)
-    expected = 2 * matrix.conj().T @ (np.tile(encoding.weights.ravel(), 3)[:, None] * matrix)
-    assert np.linalg.norm(samples.T @ samples.conj() / len(samples) - expected) < 0.06 * np.linalg.norm(expected)
+def test_less_its_noise_the_noisy_gram_is_the_plain_product(kind, sets, part, shape):
+    encoding = MAKERS[kind](sets, shape)
+    image, noisy = part(noise(encoding.support.shape)), encoding.noisy_convolution()
+    gram, twin = noisy.gram(normal_draws()), noisy.gram(normal_draws())
+    expected = part(encoding.adjoint(encoding.weights * encoding.forward(image)))
+    for _ in range(2):  # the second call meets used buffers
+        found = through(gram, image) - through(twin, 0 * image)
+        np.testing.assert_allclose(found, expected, atol=1e-6 * np.abs(expected).max() + 2e-5)

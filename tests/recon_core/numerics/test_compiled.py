@@ -49,7 +49,6 @@ def test_a_cached_kernel_follows_what_it_takes_from_other_files(tmp_path):
     ("loader", "during", "wanted"),
     [
         ("sigpy_mri", "sigpy.mri.app", "scipy.signal.windows"),
-        ("fftw", "pyfftw._version", "pyfftw.interfaces.cache"),
     ],
 )
 def test_another_thread_imports_the_real_module_while_a_library_loads(loader, during, wanted):
