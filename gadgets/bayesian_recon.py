@@ -9,6 +9,7 @@ from gadgets.mrd.stream import MessageId, text_message
 from gadgets.online.link import Link
 from gadgets.online.peers import ChainSession
 from gadgets.online.session import Service
+from gadgets.quick_start import put_off_slow_imports
 
 if TYPE_CHECKING:
     from gadgetron.external import Connection
@@ -20,6 +21,7 @@ def run(connection: Connection) -> None:
     The `gadgetron` package has read the config and the header. Its reading stops there, since its loop spins for ever
     on a dropped link and ends at any message that it does not know.
     """
+    put_off_slow_imports()
     logging.getLogger("numba").setLevel(logging.WARNING)  # the gadgetron package turns DEBUG on for every logger
     link = Link(connection.socket.socket)
     connection.socket = link  # the package closes this on exit, and must not send a second close message

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from gadgets.commands import set_log_level
+from gadgets.quick_start import put_off_slow_imports
 from recon_core.errors import ReconError, SettingsError
 from recon_core.version import VERSION
 
@@ -91,6 +92,7 @@ def main(words: Sequence[str] | None = None) -> int:
 
 def program() -> NoReturn:
     """`main` as a whole process. Collecting garbage among the imported modules would cost a tenth of a slice's time."""
+    put_off_slow_imports()
     gc.set_threshold(50_000)
     status = main()
     gc.freeze()

@@ -18,6 +18,7 @@ from functools import partial
 from typing import BinaryIO
 
 from gadgets.pipeline.worker import Abandoned
+from gadgets.quick_start import put_off_slow_imports
 
 
 def _listen(source: BinaryIO, tasks: queue.SimpleQueue[tuple[int, bytes]], stopped: set[int]) -> None:
@@ -49,6 +50,7 @@ def _pickled_error(error: Exception) -> bytes:
 
 
 def main() -> None:
+    put_off_slow_imports()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the pool decides when its workers end
     logging.basicConfig(format="worker: %(message)s")
     logging.getLogger("recon_core").setLevel(int(sys.argv[1]))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -10,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from recon_core.numerics.foreign_kernels import import_library, lent_cache
 from recon_core.numerics.fourier import resize
-from recon_core.numerics.kernel_cache import use_cache
-from recon_core.numerics.libraries import sigpy_mri
 
 _GRID = 32  # a grid of 80 changes the error of an image by less than 1%
 _KERNEL_WIDTH = 6
@@ -55,10 +53,10 @@ def espirit(block: np.ndarray) -> tuple[Eigenmaps, Eigenmaps]:
 
 @cache
 def _sigpy_espirit() -> Any:
-    """sigpy's class. Its own compiled loops get our cache, which survives a read-only folder."""
-    espirit_class = sigpy_mri().app.EspiritCalib
-    for item in vars(importlib.import_module("sigpy.block")).values():
-        use_cache(item)
+    """sigpy's class. Its one compiled loop is loaded through our cache, which may be read-only or damaged."""
+    espirit_class, blocks = import_library("sigpy.mri").app.EspiritCalib, import_library("sigpy.block")
+    with lent_cache(blocks):
+        blocks.array_to_blocks(np.zeros((2, 2, 2), np.complex64), [1, 1], [1, 1])
     return espirit_class
 
 

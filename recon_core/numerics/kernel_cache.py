@@ -4,38 +4,48 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
-import importlib
 import inspect
 import logging
-import pickle
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from types import CodeType, ModuleType
-from typing import Any
+from typing import Any, cast
 
-from recon_core.numerics.libraries import numba
+from numba.core import caching
+from numba.core.dispatcher import Dispatcher
+from numba.core.extending import _Intrinsic
+
+from recon_core.numerics.cache_files import CheckedFiles
+from recon_core.numerics.processor import REGISTER_FLOATS
 
 log = logging.getLogger(__name__)
-
-_caching: Any = importlib.import_module("numba.core.caching")
 
 
 def use_cache(compiled: object) -> None:
     """Give this cache to a function that Numba compiles. Anything else is left alone."""
-    if isinstance(compiled, numba().core.dispatcher.Dispatcher):
-        compiled._cache = _Cache(compiled.py_func, compiled.targetoptions)
+    if isinstance(compiled, Dispatcher):
+        cast(Any, compiled)._cache = _Cache(compiled.py_func, compiled.targetoptions)
 
 
-def _read_only(name: str) -> type:
+def _read_only(name: str) -> Any:
     """Numba's way of this name to find a cache folder, without its demand that the folder be writable."""
-    locator = getattr(_caching, name, None) or getattr(_caching, f"_{name}")
-    return type(f"ReadOnly{name}", (locator,), {"ensure_cache_path": lambda self: None})
+    locator = getattr(caching, name, None) or getattr(caching, f"_{name}")
+    return type(f"ReadOnly{name}", (locator,), {"__module__": __name__, "ensure_cache_path": lambda self: None})
 
 
-# With no writable folder Numba refuses to define a cached function, which would stop even sigpy's import. These come
-# last: kernels are then read from a folder that was filled earlier, or compiled by each process.
-_caching.CacheImpl._locator_classes += map(_read_only, ("UserProvidedCacheLocator", "InTreeCacheLocator"))
+class _Places(caching.CompileResultCacheImpl):
+    """Where a kernel's files lie."""
+
+    # With no writable folder, kernels are read from one that was filled earlier, or compiled by each process.
+    _locator_classes = [  # noqa: RUF012
+        *caching.CompileResultCacheImpl._locator_classes,
+        *map(_read_only, ("UserProvidedCacheLocator", "InTreeCacheLocator")),
+    ]
+
+    def get_filename_base(self, fullname: str, abiflags: str) -> str:
+        """Apart from the files that Numba itself keeps for a library's function."""
+        return super().get_filename_base(f"bayesrecon-{fullname}", abiflags)
 
 
 @cache
@@ -43,17 +53,20 @@ def _say_compiling() -> None:
     log.info("compiling the kernels, which takes up to a minute; they are kept for later runs if the cache is writable")
 
 
-class _Cache(_caching.FunctionCache):
+class _Cache(caching.FunctionCache):
     """Numba watches only a kernel's own file. This also watches its options and what it takes from other files."""
+
+    _impl_class = _Places
 
     def __init__(self, function: object, options: dict[str, object]) -> None:
         super().__init__(function)
-        self._options = repr(sorted(options.items()))
+        self._cache_file = CheckedFiles(
+            self.cache_path, self._impl.filename_base, self._impl.locator.get_source_stamp()
+        )
+        self._options = repr([*sorted(options.items()), REGISTER_FLOATS])
 
     def load_overload(self, signature: object, context: object) -> Any:
-        found = None
-        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
-            found = super().load_overload(signature, context)
+        found = super().load_overload(signature, context)
         if found is None:
             _say_compiling()
         return found
@@ -77,9 +90,9 @@ def _inlined(function: Any, seen: set[object]) -> Iterator[str]:
     for name, value in values + [(name, module.get(name)) for module in modules for name in names]:
         if isinstance(value, int | float | complex | tuple):
             yield f"{name} = {value!r}"
-        elif isinstance(value, numba().core.dispatcher.Dispatcher) and value.py_func not in seen:
+        elif isinstance(value, Dispatcher) and value.py_func not in seen:
             yield from _inlined(value.py_func, seen)
-        elif isinstance(value, numba().core.extending._Intrinsic):
+        elif isinstance(value, _Intrinsic):
             yield _file_digest(inspect.getfile(value._defn))
 
 

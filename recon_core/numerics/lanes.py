@@ -12,28 +12,22 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from numba.core import extending, types
 
-from recon_core.numerics.libraries import numba
+from recon_core.numerics.compiled import intrinsic
+from recon_core.numerics.processor import REGISTER_FLOATS
 
-
-def _lane_count() -> int:
-    """As many as fill a register of the processor that Numba compiles for. With more, a butterfly outgrows them all."""
-    features = numba().config.CPU_FEATURES
-    return 16 if "+avx512f" in (numba().core.codegen.get_host_cpu_features() if features is None else features) else 8
-
-
-LANES = _lane_count()
+LANES = REGISTER_FLOATS  #: with more, a butterfly outgrows all the registers
 _VECTOR, _INDEX = ir.VectorType(ir.FloatType(), LANES), ir.IntType(32)
-_types, _extending = numba().types, numba().extending
 
 
-class _LanesType(_types.Type):  # type: ignore[name-defined]
+class _LanesType(types.Type):
     def __init__(self) -> None:
         super().__init__("Lanes")
 
 
-@_extending.register_model(_LanesType)
-class _LanesModel(_extending.models.PrimitiveModel):  # type: ignore[name-defined]
+@extending.register_model(_LanesType)
+class _LanesModel(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _VECTOR)
 
@@ -49,7 +43,7 @@ def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, to: Any = _VECTOR) -> Any:
-    if kind.layout != "C" or kind.dtype != _types.float32:
+    if kind.layout != "C" or kind.dtype != types.float32:
         raise TypeError(f"lanes need a contiguous float32 array, not {kind}")
     data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [index]), to.as_pointer())
@@ -59,27 +53,27 @@ def _shuffled(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, LANES)(order))
 
 
-@_extending.intrinsic
+@intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, array, *arguments), align=4)
 
-    return _LANES(array, _types.intp), emit
+    return _LANES(array, types.intp), emit
 
 
-@_extending.intrinsic
+@intrinsic
 def store(typing: Any, array: Any, index: Any, values: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         builder.store(arguments[2], _address(context, builder, array, *arguments[:2]), align=4)
 
-    return _types.void(array, _types.intp, _LANES), emit
+    return types.void(array, types.intp, _LANES), emit
 
 
 def _in_every_lane(builder: Any, value: Any) -> Any:
     return _shuffled(builder, builder.insert_element(_VECTOR(None), value, _INDEX(0)), _VECTOR(None), [0] * LANES)
 
 
-@_extending.intrinsic
+@intrinsic
 def repeated(typing: Any, array: Any, index: Any) -> Any:
     """One float of the array in every lane."""
 
@@ -88,16 +82,16 @@ def repeated(typing: Any, array: Any, index: Any) -> Any:
             builder, builder.load(_address(context, builder, array, arguments[0], arguments[1], ir.FloatType()))
         )
 
-    return _LANES(array, _types.intp), emit
+    return _LANES(array, types.intp), emit
 
 
-@_extending.intrinsic
+@intrinsic
 def constant(typing: Any, value: Any) -> Any:
     """A number in every lane."""
-    return _LANES(_types.float32), lambda context, builder, signature, arguments: _in_every_lane(builder, arguments[0])
+    return _LANES(types.float32), lambda context, builder, signature, arguments: _in_every_lane(builder, arguments[0])
 
 
-@_extending.intrinsic
+@intrinsic
 def transpose(typing: Any, source: Any, start: Any, stride: Any, target: Any, first: Any, step: Any) -> Any:
     """Turn the square whose rows begin at start + row · stride into the one whose rows begin at first + row · step."""
 
@@ -113,15 +107,15 @@ def transpose(typing: Any, source: Any, start: Any, stride: Any, target: Any, fi
         for number, values in enumerate(rows):
             builder.store(values, row(target, arguments[3:], number), align=4)
 
-    return _types.void(source, _types.intp, _types.intp, target, _types.intp, _types.intp), emit
+    return types.void(source, types.intp, types.intp, target, types.intp, types.intp), emit
 
 
 def _define(function: Callable[..., Any], instruction: str) -> None:
-    @_extending.type_callable(function)
+    @extending.type_callable(function)
     def typed(context: Any) -> Any:
         return lambda first, second: _LANES if first == second == _LANES else None
 
-    @_extending.lower_builtin(function, _LanesType, _LanesType)
+    @extending.lower_builtin(function, _LanesType, _LanesType)
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return getattr(builder, instruction)(*arguments, flags=["contract"])
 

@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
+from numba.core import cgutils, types
 
-from recon_core.numerics.compiled import kernel
-from recon_core.numerics.libraries import numba
+from recon_core.numerics.compiled import intrinsic, kernel
+from recon_core.numerics.processor import REGISTER_FLOATS
 
 #: `weighted_sums` makes this many rows at a time, and this many values of each: as many as the registers hold.
 ROWS = 8
-SPAN = 32 if "+avx512f" in numba().core.codegen.get_host_cpu_features() else 8
+SPAN = 32 if REGISTER_FLOATS == 16 else 8
 
 
 def _emit_block(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-    utilities, vector = numba().core.cgutils, ir.VectorType(ir.FloatType(), SPAN)
+    vector = ir.VectorType(ir.FloatType(), SPAN)
     weights, offsets, source, target = (
         context.make_array(kind)(context, builder, value)
         for kind, value in zip(signature.args[:4], arguments, strict=False)
@@ -26,9 +27,9 @@ def _emit_block(context: Any, builder: Any, signature: Any, arguments: Any) -> N
     def address(array: Any, index: Any, kind: Any = vector) -> Any:
         return builder.bitcast(builder.gep(array.data, [index]), kind.as_pointer())
 
-    sums = [utilities.alloca_once_value(builder, vector(None)) for _ in range(ROWS)]
+    sums = [cgutils.alloca_once_value(builder, vector(None)) for _ in range(ROWS)]
     lane, lanes = ir.IntType(32)(0), ir.VectorType(ir.IntType(32), SPAN)(None)
-    with utilities.for_range(builder, offsets.nitems) as loop:
+    with cgutils.for_range(builder, offsets.nitems) as loop:
         offset = builder.load(builder.gep(offsets.data, [loop.index]))
         values = builder.load(address(source, builder.add(offset, start)), align=4)
         first = builder.mul(builder.add(builder.mul(block, offsets.nitems), loop.index), block.type(ROWS))
@@ -42,11 +43,10 @@ def _emit_block(context: Any, builder: Any, signature: Any, arguments: Any) -> N
         builder.store(builder.load(total), address(target, builder.add(index, start)), align=4)
 
 
-@numba().extending.intrinsic
+@intrinsic
 def _block(
     typing: Any, weights: Any, offsets: Any, source: Any, target: Any, block: Any, start: Any, stride: Any
 ) -> Any:
-    types = numba().types
     return types.void(weights, offsets, source, target, types.intp, types.intp, types.intp), _emit_block
 
 

@@ -1,10 +1,8 @@
-"""Cached kernels and deferred imports, each in a fresh interpreter."""
+"""Cached kernels, each in a fresh interpreter."""
 
 import os
 import subprocess
 import sys
-
-import pytest
 
 OUTER = """
 from recon_core.numerics.compiled import kernel
@@ -29,9 +27,10 @@ def leaf(x):
 """
 
 
-def run(program, folder=None):
-    command = [sys.executable, "-B", "-c", program]
-    return subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, text=True, check=True).stdout.strip()
+def run(program, folder):
+    """The cache lies in the folder."""
+    command, env = [sys.executable, "-B", "-c", program], os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+    return subprocess.run(command, cwd=folder, env=env, stdout=subprocess.PIPE, text=True, check=True).stdout.strip()
 
 
 def test_a_cached_kernel_follows_what_it_takes_from_other_files(tmp_path):
@@ -45,30 +44,59 @@ def test_a_cached_kernel_follows_what_it_takes_from_other_files(tmp_path):
     assert run(program, tmp_path) == "35 0"
 
 
-@pytest.mark.parametrize(
-    ("loader", "during", "wanted"),
-    [
-        ("sigpy_mri", "sigpy.mri.app", "scipy.signal.windows"),
-    ],
-)
-def test_another_thread_imports_the_real_module_while_a_library_loads(loader, during, wanted):
+def flipped(content, at):
+    return content[:at] + bytes([content[at] ^ 1]) + content[at + 1 :]
+
+
+DAMAGES = {
+    "empty": lambda content: b"",
+    "cut": lambda content: content[: len(content) // 2],
+    "text": lambda content: b"not a pickle",
+    "first_bit": lambda content: flipped(content, 0),
+    "inner_bit": lambda content: flipped(content, len(content) // 3),
+}
+
+
+def test_a_damaged_cache_is_compiled_again_and_repaired(tmp_path):
+    names = [f"{damage}_{suffix}" for damage in DAMAGES for suffix in ("nbi", "nbc")]
+    for name in names:
+        (tmp_path / f"{name}.py").write_text(LEAF)
     program = f"""
-import importlib, sys, threading
-from concurrent.futures import ThreadPoolExecutor
-from recon_core.numerics import libraries
-
-class Interrupter:
-    def find_spec(self, name, *_):
-        if name == "{during}":
-            assert "{wanted.rpartition(".")[0]}" not in sys.modules
-            global other
-            other = ThreadPoolExecutor().submit(importlib.import_module, "{wanted}")
-
-sys.meta_path.insert(0, Interrupter())
-libraries.{loader}()
-print(other.result().__name__)
+leaves = [__import__(name).leaf for name in {names}]
+print({{(leaf(4), len(leaf.stats.cache_hits)) for leaf in leaves}})
 """
-    assert run(program) == wanted
+    assert run(program, tmp_path) == "{(8, 0)}"
+    for name in names:
+        damage, _, suffix = name.rpartition("_")
+        (path,) = tmp_path.rglob(f"*{name}.leaf*.{suffix}")
+        path.write_bytes(DAMAGES[damage](path.read_bytes()))
+    assert [run(program, tmp_path) for _ in range(2)] == ["{(8, 0)}", "{(8, 1)}"]
+
+
+def test_the_code_of_another_signature_is_not_taken(tmp_path):
+    (tmp_path / "leaf.py").write_text(LEAF)
+    program = "from leaf import leaf; print(leaf(4), leaf(0.25), len(leaf.stats.cache_hits))"
+    assert run(program, tmp_path) == "8 0.5 0"
+    first, second = tmp_path.rglob("*.nbc")
+    first.write_bytes(second.read_bytes())
+    assert run(program, tmp_path) == "8 0.5 1"
+
+
+def test_a_library_s_loop_survives_damage_to_numba_s_own_cache_and_keeps_that_cache(tmp_path):
+    (tmp_path / "other.py").write_text("import numba\n@numba.njit(cache=True)\ndef double(x):\n    return 2 * x\n")
+    assert run("import other; print(other.double(4))", tmp_path) == "8"
+    (index,) = tmp_path.rglob("*.nbi")
+    index.write_bytes(b"")
+    program = """
+from recon_core.numerics.foreign_kernels import import_library, lent_cache
+other = import_library("other")
+own = other.double._cache
+with lent_cache(other):
+    print(other.double(4), len(other.double.stats.cache_hits), end=" ")
+print(other.double._cache is own)
+"""
+    assert [run(program, tmp_path) for _ in range(2)] == ["8 0 True", "8 1 True"]
+    assert index.read_bytes() == b""
 
 
 def test_with_no_writable_cache_it_compiles_and_says_so(tmp_path):
@@ -82,6 +110,23 @@ def test_with_no_writable_cache_it_compiles_and_says_so(tmp_path):
         [sys.executable, "-B", "-c", program], cwd=tmp_path, env=os.environ | blocked, capture_output=True, text=True
     )
     assert done.stdout == "8\n" and "compiling" in done.stderr
+
+
+def test_with_no_writable_folder_a_filled_cache_is_read_and_sigpy_works(tmp_path):
+    """Numba tests a folder by making a temporary file in it."""
+    program = """
+import tempfile, numpy as np
+def refuse(*arguments, **options):
+    raise PermissionError
+if {locked}:
+    tempfile.TemporaryFile = refuse
+from recon_core.calibration.espirit import espirit
+maps = espirit(np.pad(np.full((2, 1, 1), 1000j), ((0, 0), (6, 5), (6, 5))))[0].maps
+from sigpy.block import _array_to_blocks2 as loop
+print(np.allclose(abs(maps), 0.5**0.5, atol=1e-3), len(loop.stats.cache_hits), len(loop.signatures))
+"""
+    found = [run(program.format(locked=locked), tmp_path) for locked in (False, True)]
+    assert found == ["True 0 1", "True 1 1"]
 
 
 def test_a_cached_kernel_follows_the_options_that_it_is_compiled_with(tmp_path):

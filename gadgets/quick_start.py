@@ -1,4 +1,4 @@
-"""Imports Numba and sigpy without the slow parts that they import and that nothing here uses.
+"""Lets our own processes import Numba and sigpy without the slow parts that those import and that nothing here uses.
 
 Together those parts take longer to load than a slice takes to sample. The library module that imports such a part
 gets a private `__import__`, which hands it a proxy that imports the part on first use. `sys.modules` never holds a
@@ -24,12 +24,10 @@ _PUT_OFF = {
 }
 
 
-def numba() -> Any:
-    return importlib.import_module("numba")
-
-
-def sigpy_mri() -> ModuleType:
-    return importlib.import_module("sigpy.mri")
+def put_off_slow_imports() -> None:
+    """This lasts as long as the process, so it is for the entrances that own theirs, and never for a library call."""
+    if not any(isinstance(finder, _Finder) for finder in sys.meta_path):
+        sys.meta_path.insert(0, _Finder())
 
 
 class _Proxy:
@@ -68,6 +66,3 @@ class _Finder(MetaPathFinder):
             return None
         spec.loader = _Loader(name, spec.origin)
         return spec
-
-
-sys.meta_path.insert(0, _Finder())
