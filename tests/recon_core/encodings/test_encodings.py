@@ -18,6 +18,7 @@ from recon_core.model.encoding import Encoding
 from recon_core.model.image import from_parts, to_parts
 from recon_core.model.likelihood import Likelihood
 from recon_core.model.wrapping import WrappingEncoding
+from recon_core.numerics.fourier import to_kspace
 from recon_core.simulation.kspace import complex_noise
 from tests.support.posteriors import dense, normal_draws
 
@@ -164,3 +165,13 @@ def test_less_its_noise_the_noisy_gram_is_the_plain_product(kind, sets, part, sh
     for _ in range(2):  # the second call meets used buffers
         found = through(gram, image) - through(twin, 0 * image)
         np.testing.assert_allclose(found, expected, atol=1e-6 * np.abs(expected).max() + 2e-5)
+
+
+@pytest.mark.parametrize("kind", [CartesianLines, CartesianPoints])
+def test_each_pixel_has_its_own_draws_whatever_the_lanes(kind):
+    """On a padded grid the draws are coil images."""
+    encoding = replace(MAKERS[kind](1, (17, 19)), maps=noise((1, 3, 17, 19)))
+    draws = normal_draws().draw((3, 17, 2, 20))[..., :19]
+    expected = encoding.adjoint(np.sqrt(encoding.weights) * to_kspace(draws[:, :, 0] + 1j * draws[:, :, 1]))
+    found = through(encoding.noisy_convolution().gram(normal_draws()), 0 * expected)
+    np.testing.assert_allclose(found, expected, atol=2e-5)
