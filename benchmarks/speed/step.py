@@ -1,4 +1,4 @@
-"""One Langevin step on one core, against SciPy's FFTs for the passes that it cannot do without."""
+"""One Langevin step on one core, against the FFTs that it cannot do without."""
 
 from __future__ import annotations
 
