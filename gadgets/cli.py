@@ -72,6 +72,7 @@ def main(words: Sequence[str] | None = None) -> int:
     handler.setFormatter(_Formatter())
     logging.basicConfig(handlers=[handler])
     set_log_level(logging.INFO)
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it reports on its font cache
     try:
         arguments = _parse(sys.argv[1:] if words is None else words)
         if arguments.debug:

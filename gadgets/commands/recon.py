@@ -6,7 +6,7 @@ import argparse
 import contextlib
 import logging
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,6 +16,9 @@ from gadgets.commands import set_log_level
 from gadgets.commands.export import add_output_flags, output_options_from
 from gadgets.commands.options import add_input_flags, add_option_flags, positive, settings_from
 from gadgets.commands.output_path import file_for, switch_for
+from gadgets.commands.strict import add_strict_flag, exit_status
+from gadgets.export.staging import check_targets, staged
+from gadgets.export.verdicts import Tally, as_csv, cohort_rows, is_cohort_table
 from recon_core.errors import SettingsError
 
 if TYPE_CHECKING:
@@ -39,6 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="processes across slices or files, one core each unless --threads says more (default: use every core)",
     )  # fmt: skip
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run a cohort on this Dask cluster")
+    parser.add_argument("--table", metavar="FILE.csv", type=Path, help="also write the table of each scan's verdict")
+    add_strict_flag(parser)
     parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
     group = parser.add_argument_group("retrospective undersampling of a full scan, with the error against it")
     group.add_argument("--undersample", metavar="R", type=positive, help="keep one line in R, and the centre")
@@ -56,6 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
     is_cohort = len(sources) > 1 or sources[0].is_dir() or arguments.scheduler is not None
     if (arguments.workers or is_cohort) and settings.threads is None:
         settings = replace(settings, threads=1)
+    _check_table(arguments, is_cohort)
 
     from gadgets.offline.replay import Reading, replay_file
 
@@ -75,11 +81,32 @@ def run(arguments: argparse.Namespace) -> int:
             sources, Path(output), replay, settings, options, arguments.workers, arguments.scheduler,
             reading.recorded(),
         )  # fmt: skip
-        return 1 if summary.failed else 0
+        _write_table(arguments.table, summary.scans)
+        verdicts = (tally.verdict for _, tally in summary.scans.values() if tally)
+        return 1 if summary.failed else exit_status(arguments, verdicts)
     with contextlib.nullcontext() if arguments.quiet else _progress_bar() as progress:
         written = replay(sources[0], file_for(output, sources[0]), workers=arguments.workers, progress=progress)
     log.info("wrote %s", ", ".join(map(str, written)))
-    return 0
+    tally = Tally.of_file(written[0])
+    log.info("verdict: %s", tally)
+    return exit_status(arguments, [tally.verdict])
+
+
+def _check_table(arguments: argparse.Namespace, is_cohort: bool) -> None:
+    """A rerun replaces its own table. Any other file is kept, as results are."""
+    if (path := arguments.table) is None:
+        return
+    if not is_cohort:
+        raise SettingsError("--table needs a cohort: several scans, or a folder")
+    if path.suffix.lower() != ".csv":
+        raise SettingsError(f"--table must name a file that ends in .csv, not {path}")
+    check_targets([path], arguments.overwrite or (path.is_file() and is_cohort_table(path)), arguments.inputs)
+
+
+def _write_table(path: Path | None, scans: Mapping[Path, tuple[str, Tally | None]]) -> None:
+    if path is not None:
+        with staged([path], overwrite=True) as folder:
+            (folder / path.name).write_text(as_csv(cohort_rows(scans)), encoding="utf-8", errors="replace")
 
 
 def _undersampling(arguments: argparse.Namespace, seed: int) -> Undersampling | None:

@@ -13,7 +13,9 @@ from typing import TYPE_CHECKING
 from gadgets.commands.options import add_option_flags, options_from, positive
 from gadgets.commands.output_path import file_for
 from gadgets.commands.serve import DEFAULT_PORT, add_address_flags
+from gadgets.commands.strict import add_strict_flag, exit_status
 from recon_core.errors import ReconError
+from recon_core.findings import VERDICTS, Verdict, findings_in, verdict_of
 from recon_core.settings import find_option
 
 if TYPE_CHECKING:
@@ -33,6 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_address_flags(parser, DEFAULT_PORT, "address of the server")
     parser.add_argument("--timeout", type=positive, metavar="N", help="give up after this many seconds of silence")
     parser.add_argument("--pixels", choices=("float", "integer"), help="type of pixels to ask a bayesrecon server for")
+    add_strict_flag(parser)
     add_option_flags(parser)
     parser.add_argument_group("what the server runs").add_argument(
         "--config", metavar="NAME|FILE", help="a config that the server has, a chain's XML file, or a TOML file"
@@ -67,7 +70,13 @@ def run(arguments: argparse.Namespace) -> int:
         raise ReconError("the chain returns DICOM files, not MRD images; gadgetron_ismrmrd_client saves those")
     elif not has_failed:
         log.warning("the server returned no images, so %s was not written", output)
-    return int(has_failed)
+    return 1 if has_failed else exit_status(arguments, map(_verdict, images))
+
+
+def _verdict(image: ismrmrd.Image) -> Verdict:
+    """Of a server that gives none: by the warnings in the image's comment."""
+    verdict, comment = image.meta.get("bayesrecon_verdict"), str(image.meta.get("ImageComments", ""))
+    return verdict if verdict in VERDICTS else verdict_of(findings_in(comment.split("WARNING: ")[1:]))
 
 
 def _request(arguments: argparse.Namespace) -> tuple[Message, dict[str, object]]:

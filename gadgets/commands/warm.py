@@ -17,9 +17,8 @@ def warm() -> None:
     """The bytecode too: an editable install has none where Python is told not to write it on import."""
     import compileall
 
-    import gadgets
     import recon_core
 
-    for package in (gadgets, recon_core):
-        compileall.compile_dir(Path(package.__path__[0]), quiet=2)
+    for package in (Path(__file__).parents[1], Path(recon_core.__path__[0])):
+        compileall.compile_dir(package, quiet=2)
     recon_core.warm_up()

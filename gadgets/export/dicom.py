@@ -19,6 +19,7 @@ from gadgets.export.provenance import DISCLAIMER
 from gadgets.export.result import Result, StoredSeries
 from gadgets.export.timing import timing_of
 from gadgets.frames.lines import Counters
+from gadgets.images.meta import verdict_remark
 from gadgets.images.scaling import Scale
 from gadgets.images.series import MEAN, PHASE
 from gadgets.mrd.header import ScanHeader, parse_header
@@ -32,7 +33,7 @@ def write(result: Result, folder: Path) -> None:
     shared = _shared_attributes(result, header)
     folder.mkdir()
     for series in result.series.values():
-        for dataset in _instances(series, shared, header):
+        for dataset in _instances(result, series, shared, header):
             encoded = io.BytesIO()
             dataset.save_as(encoded, enforce_file_format=True)
             (folder / f"{series.name}_{dataset.InstanceNumber:04d}.dcm").write_bytes(encoded.getvalue())
@@ -56,7 +57,7 @@ def _shared_attributes(result: Result, header: ScanHeader) -> Dataset:
     return dataset
 
 
-def _instances(series: StoredSeries, shared: Dataset, header: ScanHeader) -> Iterator[Dataset]:
+def _instances(result: Result, series: StoredSeries, shared: Dataset, header: ScanHeader) -> Iterator[Dataset]:
     """One scale and window serve the whole series, so its slices can be compared."""
     scale, series_uid = Scale.fit(series, _BITS), new_uid()
     first_number = header.measurement.get("initialSeriesNumber", "")
@@ -74,7 +75,9 @@ def _instances(series: StoredSeries, shared: Dataset, header: ScanHeader) -> Ite
         dataset.InstanceNumber, dataset.AcquisitionNumber = instance, int(head["repetition"]) + 1
         _set_timing(dataset, series, row, header)
         _place(dataset, geometry)
-        remarks = [series.meta(row).get("ImageComments") or "", DISCLAIMER]
+        comment, verdict = series.meta(row).get("ImageComments") or "", result.details_of(series, row).verdict
+        remarks = [comment] if verdict_remark(verdict) in comment else [verdict_remark(verdict), comment]
+        remarks.append(DISCLAIMER)
         remarks += [] if geometry.known else ["The scan gave no geometry; the one shown is arbitrary."]
         if not geometry.is_oriented:
             dataset.PatientPosition = None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import logging
 from collections.abc import Iterator
 
 import matplotlib.style
@@ -24,8 +23,6 @@ _STYLE = {
     "text.color": INK, "axes.labelcolor": FAINT, "xtick.color": FAINT, "ytick.color": FAINT, "font.size": 10,
     "text.parse_math": False, "axes.formatter.limits": (-3, 5),
 }  # fmt: skip
-
-logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it reports on its font cache
 
 
 @contextlib.contextmanager

@@ -7,6 +7,7 @@ import hashlib
 import io
 import json
 from collections.abc import Iterator
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -103,6 +104,7 @@ def _write_details(group: h5py.Group, entries: list[Entry], collector: Collector
         if diagnostics is not None:
             record["figures"] = diagnostics.figures()
             record["warnings"] = list(diagnostics.warnings)
+            record["findings"] = [asdict(finding) for finding in diagnostics.findings]
             record["trace_steps"] = np.asarray(diagnostics.trace_steps).tolist()
             record["traces"] = {name: _rounded(trace) for name, trace in diagnostics.traces.items()}
             record |= {"faulty_rows": diagnostics.faulty_rows, "faulty_columns": diagnostics.faulty_columns}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections import defaultdict
 from dataclasses import asdict
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from gadgets.export.geometry import Geometry, series_geometry
 from gadgets.export.result import Result, StoredSeries
 from gadgets.export.stacks import LPS_TO_RAS, Stack, is_near, stacks_of
 from gadgets.mrd.header import parse_header
+from recon_core.findings import gravest_first, verdict_of
 
 
 def write(result: Result, folder: Path) -> None:
@@ -30,8 +32,23 @@ def write(result: Result, folder: Path) -> None:
             nibabel.save(volume, folder / f"{name}.nii.gz")
             frames = [series.counters(row) for row in stack[0]]
             description = asdict(result.provenance) | {"series": series.title, "frames": frames}
+            description |= _verdicts(result, series, stack)
             description |= bids_keys(series, stack[0], geometries[stack[0][0]], header)
             (folder / f"{name}.json").write_text(json.dumps(description, indent=2) + "\n", encoding="utf-8")
+
+
+def _verdicts(result: Result, series: StoredSeries, stack: Stack) -> dict[str, object]:
+    """The worst of the file, each image's by slice and frame, and each finding with the images that have it."""
+    details = [[result.details_of(series, row).findings for row in frames] for frames in stack]
+    images = defaultdict(list)
+    for place, frame in np.ndindex(len(stack), len(stack[0])):
+        for finding in details[place][frame]:
+            images[finding].append([place, frame])
+    return {
+        "bayesrecon_verdict": verdict_of(images),
+        "verdicts": [[verdict_of(findings) for findings in frames] for frames in details],
+        "findings": [asdict(finding) | {"images": images[finding]} for finding in gravest_first(images)],
+    }
 
 
 def _volume(series: StoredSeries, stack: Stack, geometries: list[Geometry]) -> nibabel.Nifti1Image:

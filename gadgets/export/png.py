@@ -9,6 +9,7 @@ from gadgets.export.figures import ALERT, FAINT, INK, draw_image, styled, window
 from gadgets.export.geometry import Geometry
 from gadgets.export.provenance import DISCLAIMER
 from gadgets.export.result import Result
+from gadgets.export.verdicts import Tally
 from gadgets.images.series import CONTRAST_RECOVERY, MEAN, STD
 
 MOST_IMAGES = 5
@@ -63,7 +64,7 @@ def _notes(result: Result, rows: list[int]) -> list[tuple[str, str]]:
         facts.append(f"{details.figures['prior']} prior, {details.figures['sampler']} sampler")
     facts.append("image and uncertainty in the same units")
     lines = [("; ".join(facts), INK), (f"{result.provenance.summary()}. {DISCLAIMER}", FAINT)]
-    warned = sum(bool(result.details(row).warnings) for row in range(count))
-    if warned:
-        lines.insert(0, (f"Warnings on {warned} of {count} images: see the log or the report.", ALERT))
-    return lines
+    each = [result.details(row).findings for row in range(count)]
+    tally, warned = Tally.of(each), sum(map(bool, each))
+    advice = f" Warnings on {warned} of {count} images: see the log or the report." * bool(warned)
+    return [(f"Verdict: {tally}.{advice}", INK if tally.verdict == "sound" else ALERT), *lines]

@@ -6,7 +6,7 @@ import base64
 import hashlib
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +16,19 @@ import numpy as np
 from gadgets.export.provenance import DISCLAIMER
 from gadgets.export.report_figures import pattern_figure, still_figure, trace_figure
 from gadgets.export.result import Result, SliceDetails
+from gadgets.export.verdicts import Tally
 from gadgets.export.viewer_data import ViewerData
 from gadgets.mrd.header import parse_header
+from recon_core.findings import Finding, gravest_first
 
 _FILES = Path(__file__).with_name("viewer")
 _SCRIPTS = ("data.js", "regions.js", "drawing.js", "controls.js")
+
+_MEANINGS = {
+    "sound": "The checks found no fault.",
+    "mended": "Faults were found and corrected.",
+    "doubtful": "A fault remains or is suspected, and the uncertainty map does not cover it.",
+}
 
 _LABELS = {
     "r_hat": "Split R-hat",
@@ -63,12 +71,16 @@ def write(result: Result, path: Path) -> None:
             number, _ = patterns.setdefault(key, (len(patterns), details))
         pattern_of += [number] * len(rows)
     group_of = [number for number, (rows, _) in enumerate(groups) for _ in rows]
+    findings, verdicts = _findings(result, groups), [details.verdict for rows, details in groups for _ in rows]
     page = environment.get_template("page.html").generate(
         name=path.stem,
         summary=f"{result.provenance.summary()}. {DISCLAIMER}",
         script=script,
         script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        warnings=_warnings(result, groups),
+        tally=Tally.of(details.findings for rows, details in groups for _ in rows),
+        meanings=_MEANINGS,
+        findings=findings,
+        other_notices=_other_notices(result, findings),
         notices=result.notices,
         scan=_scan(result),
         options={name: _option_text(value) for name, value in result.provenance.options.items()}
@@ -76,7 +88,7 @@ def write(result: Result, path: Path) -> None:
         still=still_figure([(series, data.windows[series.name]) for series in (result.mean, result.std)], data.first),
         patterns=(_pattern(details) for _, details in patterns.values()),
         diagnostics=_diagnostics(result, groups),
-        index=data.index() | {"patterns": pattern_of, "groups": group_of},
+        index=data.index() | {"patterns": pattern_of, "groups": group_of, "verdicts": verdicts},
         images=data.images(),
     )
     with path.open("w", encoding="utf-8", errors="replace", newline="\n") as file:
@@ -102,13 +114,20 @@ def _title(result: Result, rows: list[int]) -> str:
     return first.capitalize() + (f" to {last}" if len(rows) > 1 else "")
 
 
-def _warnings(result: Result, groups: Groups) -> dict[str, list[tuple[int, str]]]:
-    """Each warning, with a row and a title for each place that has it."""
+def _findings(result: Result, groups: Groups) -> dict[Finding, list[tuple[int, str]]]:
+    """Each finding, the gravest first, with a row and a title for each place that has it."""
     places = defaultdict(list)
     for rows, details in groups:
-        for text in details.warnings:
-            places[text].append((rows[len(rows) // 2], _title(result, rows)))
-    return places
+        for finding in details.findings:
+            places[finding].append((rows[len(rows) // 2], _title(result, rows)))
+    return {finding: places[finding] for finding in gravest_first(places)}
+
+
+def _other_notices(result: Result, findings: Iterable[Finding]) -> list[str]:
+    """The warnings and errors that no image's findings repeat."""
+    texts = [finding.text.removesuffix(".") for finding in findings]
+    grave = (notice["text"] for notice in result.notices if notice["level"].lower() != "info")
+    return [notice for notice in grave if not any(text in notice for text in texts)]
 
 
 def _pattern(details: SliceDetails) -> dict[str, Any]:
@@ -119,7 +138,11 @@ def _pattern(details: SliceDetails) -> dict[str, Any]:
 def _diagnostics(result: Result, groups: Groups) -> Iterator[dict[str, Any]]:
     for rows, details in groups:
         traces = trace_figure(details) if details.trace_steps.size and details.traces else None
-        yield {"title": _title(result, rows), "figures": details.figures, "traces": traces}
+        yield {
+            "title": _title(result, rows),
+            "figures": {"verdict": details.verdict} | details.figures,
+            "traces": traces,
+        }
 
 
 def _label(name: str) -> str:

@@ -19,7 +19,9 @@ import numpy as np
 from gadgets.export.client_file import as_sent, client_run
 from gadgets.export.provenance import Provenance
 from gadgets.images.series import FORMAT_VERSION, MEAN, SAMPLES, STD, series_numbered
+from gadgets.mrd.header import parse_header
 from recon_core.errors import ReconError
+from recon_core.findings import Finding, Verdict, findings_in, verdict_of
 
 IMAGES_GROUP = "dataset"
 EXTRAS_GROUP = "bayesrecon"
@@ -56,6 +58,16 @@ class StoredSeries:
         return {name: int(self.headers[name][row]) for name in COUNTERS}
 
     @cached_property
+    def _rows_by_counters(self) -> dict[tuple[int, ...], list[int]]:
+        rows = defaultdict(list)
+        for row in range(len(self)):
+            rows[tuple(self.counters(row).values())].append(row)
+        return rows
+
+    def rows_with(self, counters: dict[str, int]) -> list[int]:
+        return self._rows_by_counters.get(tuple(counters.values()), [])
+
+    @cached_property
     def _varying(self) -> list[str]:
         return [name for name in COUNTERS if np.ptp(self.headers[name])]
 
@@ -79,6 +91,11 @@ class SliceDetails:
     mask: np.ndarray | None  #: 1 where measured, axes (ky, kx), or (kz, ky) for a volume
     faulty_rows: tuple[int, ...] = ()  #: of the mask
     faulty_columns: tuple[int, ...] = ()
+    findings: tuple[Finding, ...] = ()
+
+    @property
+    def verdict(self) -> Verdict:
+        return verdict_of(self.findings)
 
 
 class Result:
@@ -93,16 +110,16 @@ class Result:
         self.notices: list[dict[str, str]] = []  #: each a level and a text
         self.provenance = self._provenance()
 
-    @cached_property
-    def _samples_by_counters(self) -> dict[tuple[int, ...], list[int]]:
-        rows = defaultdict(list)
-        if samples := self.series.get(SAMPLES.number):
-            for row in range(len(samples)):
-                rows[tuple(samples.counters(row).values())].append(row)
-        return rows
+    def rows_in(self, series: StoredSeries, row: int) -> list[int]:
+        """The rows of a series that belong to a row of the mean."""
+        return series.rows_with(self.mean.counters(row))
+
+    def details_of(self, series: StoredSeries, row: int) -> SliceDetails:
+        """Those of the image of the mean that a row of any series belongs to."""
+        return self.details(row if series is self.mean else self.mean.rows_with(series.counters(row))[0])
 
     def _all_sample_rows(self, row: int) -> list[int]:
-        return self._samples_by_counters.get(tuple(self.mean.counters(row).values()), [])
+        return self.rows_in(self.series[SAMPLES.number], row) if SAMPLES.number in self.series else []
 
     @cached_property
     def sample_count(self) -> int:
@@ -112,6 +129,10 @@ class Result:
     def sample_rows(self, row: int) -> list[int]:
         """The rows of the samples' series that belong to a row of the mean."""
         return self._all_sample_rows(row)[: self.sample_count]
+
+    @cached_property
+    def header_findings(self) -> tuple[Finding, ...]:
+        return parse_header(self.header_xml).findings
 
     def zero_filled(self, row: int) -> np.ndarray | None:
         """The image of the measured samples alone, if the file holds it."""
@@ -132,7 +153,17 @@ class Result:
             name: _typed(text) for name, text in self._recorded(row).items() if not hasattr(self.provenance, name)
         }
         warning = self.mean.meta(row).get("ImageComments", "").partition("WARNING: ")[2].partition(" value = pixel")[0]
-        return SliceDetails(figures, [warning] if warning else [], np.zeros(0), {}, None)
+        records, warnings = figures.pop("findings", None), [warning] * bool(warning)
+        findings = _findings(records, warnings, self)
+        warnings = warnings if records is None else [finding.text for finding in findings]
+        return SliceDetails(figures, warnings, np.zeros(0), {}, None, findings=findings)
+
+
+def _findings(records: list[dict[str, Any]] | None, warnings: list[str], result: Result) -> tuple[Finding, ...]:
+    """An older result holds the text of its warnings alone, and not those about its header."""
+    if records is None:
+        return (*findings_in(warnings), *result.header_findings)
+    return tuple(map(Finding.from_record, records))
 
 
 def _typed(text: str) -> Any:
@@ -165,6 +196,7 @@ class _FullResult(Result):
             mask=self._extras["masks"][record["mask"]][:] if "mask" in record else None,
             faulty_rows=tuple(record.get("faulty_rows", ())),
             faulty_columns=tuple(record.get("faulty_columns", ())),
+            findings=_findings(record.get("findings"), record.get("warnings", []), self),
         )
 
     def zero_filled(self, row: int) -> np.ndarray | None:

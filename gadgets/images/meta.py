@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import asdict
 
 import numpy as np
 
 from gadgets.images.series import FORMAT_VERSION, MEAN, Series
+from recon_core.findings import gravest_first
 from recon_core.result import Diagnostics
 from recon_core.settings import Settings
 from recon_core.version import VERSION
@@ -16,9 +18,14 @@ from recon_core.version import VERSION
 ORIENTATION = "bayesrecon_orientation"
 
 
-def series_meta(series: Series, number: int, warnings: Sequence[str]) -> dict[str, object]:
-    """The name, role and comment of image `number` of a series."""
-    comment = " ".join([f"{series.label}.", *(["WARNING:", *warnings] if warnings else [])])
+def verdict_remark(verdict: str) -> str:
+    return f"Verdict: {verdict}."
+
+
+def series_meta(series: Series, number: int, diagnostics: Diagnostics) -> dict[str, object]:
+    """The name, role and comment of image `number` of a series. The worst is first, as consoles cut comments."""
+    warnings = (f"WARNING: {finding.text}" for finding in gravest_first(diagnostics.findings))
+    comment = " ".join([f"{series.label}.", verdict_remark(diagnostics.verdict), *warnings])
     return {
         "DataRole": "Image" if series is MEAN else ["Image", "Quantitative"],
         "SequenceDescriptionAdditional": series.label,
@@ -41,6 +48,7 @@ def shared_meta(
     options = json.dumps(settings.as_options())
     provenance = {"version": VERSION, "format_version": FORMAT_VERSION, "seed": settings.seed, "options": options}
     recorded = {**provenance, **diagnostics.figures(), **figures}
+    recorded["findings"] = json.dumps([asdict(finding) for finding in diagnostics.findings])
     return {
         "ImageRowDir": [f"{value:.8f}" for value in directions[0]],
         "ImageColumnDir": [f"{value:.8f}" for value in directions[1]],

@@ -79,7 +79,7 @@ def make_images(
             for number, pixels in enumerate(stack, (placement.place * depth + partition) * len(stack) + 1):
                 head.image_series_index, head.image_index = series.number, number % COUNTER_RANGE
                 head.image_type = ismrmrd.IMTYPE_PHASE if series is PHASE else ismrmrd.IMTYPE_MAGNITUDE
-                meta = ismrmrd.Meta(series_meta(series, number, result.diagnostics.warnings) | shared)
+                meta = ismrmrd.Meta(series_meta(series, number, result.diagnostics) | shared)
                 images.append(ismrmrd.Image(head, meta=meta, data=pixels.copy()))
         remaining, plain = depth - 1 - partition, None if result.zero_filled is None else result.zero_filled[partition]
         yield SliceImages(images, result.diagnostics, mask, counters, placement.counters, remaining, plain)

@@ -62,13 +62,17 @@ def open_source(path: Path | str, group: str | None = None, *, for_noise: bool =
             raise ReconError("it is not ISMRMRD raw data: neither HDF5 nor an MRD stream")
 
 
+def name_of(path: Path | str) -> str:
+    return "standard input" if str(path) == STANDARD_INPUT else str(path)
+
+
 @contextlib.contextmanager
 def naming(path: Path | str) -> Iterator[None]:
     """Put the input's name before the cause of a refusal."""
     try:
         yield
     except ReconError as error:
-        raise ReconError(f"{'standard input' if str(path) == STANDARD_INPUT else path}: {error}") from error
+        raise ReconError(f"{name_of(path)}: {error}") from error
 
 
 @contextlib.contextmanager

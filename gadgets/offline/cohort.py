@@ -18,7 +18,8 @@ from typing import Literal
 
 from gadgets.export import OutputOptions, export_result
 from gadgets.export.provenance import fingerprint
-from gadgets.offline.replay import summary_of
+from gadgets.export.verdicts import Tally, as_lines, cohort_rows
+from gadgets.offline.replay import FramesMissing, summary_of
 from gadgets.pipeline.workers import Workers
 from recon_core.errors import ReconError
 from recon_core.numerics.cores import usable_cores
@@ -43,6 +44,7 @@ class Outcome:
     state: Literal["done", "skipped", "failed"]
     remarks: tuple[str, ...] = ()
     traceback: str = ""  #: of a failure
+    tally: Tally | None = None  #: of the images that it has
 
 
 @dataclass
@@ -52,6 +54,8 @@ class CohortSummary:
     done: list[Path] = field(default_factory=list)
     skipped: list[Path] = field(default_factory=list)
     failed: dict[Path, str] = field(default_factory=dict)
+    #: Every scan in the order given: what became of it, and the verdicts of any images that it has.
+    scans: dict[Path, tuple[str, Tally | None]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -73,11 +77,14 @@ class _FileTask:
                 self._check_finished()
                 missing = {name: not path.exists() for name, path in self.options.companions(self.output).items()}
                 export_result(self.output, replace(self.options, **missing))
-                return Outcome("skipped")
+                return Outcome("skipped", tally=Tally.of_file(self.output))
             logging.getLogger("gadgets.offline.replay").disabled = True  # the cohort logs them, with the file's name
             self.replay(self.source, self.output)
             with open_result(self.output) as result:
-                return Outcome("done", tuple(n["text"] for n in result.notices if n["level"].lower() != "info"))
+                warnings = tuple(n["text"] for n in result.notices if n["level"].lower() != "info")
+            return Outcome("done", warnings, tally=Tally.of_file(self.output))
+        except FramesMissing as error:
+            return replace(_failure(error), tally=Tally.of_file(self.output))
         except Exception as error:  # whatever one file does, the others go on
             return _failure(error)
 
@@ -100,7 +107,7 @@ class _FileTask:
         if changed:
             raise ReconError(f"{self.output} was made with other options ({', '.join(changed)}); {advice}")
         if errors:
-            raise ReconError(f"{summary_of(errors)}; the other images are in {self.output}")
+            raise FramesMissing(f"{summary_of(errors)}; the other images are in {self.output}")
 
 
 def _failure(error: BaseException) -> Outcome:
@@ -132,9 +139,10 @@ def run_cohort(
         for source, output in outputs.items()
     }
     outcomes = _on_cluster(tasks, scheduler) if scheduler else _on_this_machine(tasks, workers)
-    summary = CohortSummary()
+    summary = CohortSummary(scans=dict.fromkeys(tasks, ("", None)))
     with logging_redirect_tqdm():
         for source, outcome in tqdm(outcomes, total=len(tasks), unit="file", disable=None, leave=False):
+            summary.scans[source] = outcome.state, outcome.tally
             if outcome.state == "failed":
                 summary.failed[source] = outcome.remarks[0].removeprefix(f"{source.absolute()}: ")
                 log.info("%s: failed", source)
@@ -144,6 +152,8 @@ def run_cohort(
             log.info("%s: %s %s", source, "wrote" if outcome.state == "done" else "skipped, found", outputs[source])
             for warning in outcome.remarks:
                 log.warning("%s: %s", source, warning)
+    for line in as_lines(cohort_rows(summary.scans)):
+        log.info("%s", line)
     log.info("%d reconstructed, %d skipped, %d failed", len(summary.done), len(summary.skipped), len(summary.failed))
     for source, cause in sorted(summary.failed.items()):
         log.error("%s: %s", source, cause)

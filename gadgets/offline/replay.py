@@ -20,7 +20,7 @@ from gadgets.frames.noise_scan import NoiseScan
 from gadgets.layouts.undersampling import Undersampling
 from gadgets.mrd.header import ScanHeader
 from gadgets.mrd.limits import Limits
-from gadgets.mrd.sources import STANDARD_INPUT, naming, open_source
+from gadgets.mrd.sources import STANDARD_INPUT, name_of, naming, open_source
 from gadgets.pipeline import Notice, SliceImages, reconstruct_scan
 from gadgets.pipeline.workers import Workers
 from recon_core.errors import ReconError
@@ -35,6 +35,10 @@ FILE_LIMITS = Limits(buffered_bytes=sys.maxsize)
 _PIXELS_A_WORKER = 2 * 256**2  # with less to do, a worker takes longer to start than it saves
 _MOST_NAMED = 8  # failed frames in a message; the result's notices hold them all
 _MOST_WORKERS = 16  # unless asked for: each takes memory
+
+
+class FramesMissing(ReconError):
+    """Some frames have no image. The others were written."""
 
 
 @dataclass(frozen=True)
@@ -142,8 +146,7 @@ def replay_file(
             with naming(source):
                 raise ReconError(summary_of(errors))
     if errors:
-        with naming(source):
-            raise ReconError(f"{summary_of(errors)}; the other images were written to {output}")
+        raise FramesMissing(f"{name_of(source)}: {summary_of(errors)}; the other images were written to {output}")
     return outputs.written
 
 

@@ -54,6 +54,7 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the pool decides when its workers end
     logging.basicConfig(format="worker: %(message)s")
     logging.getLogger("recon_core").setLevel(int(sys.argv[1]))
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it reports on its font cache
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints must not land among the replies
     sending = threading.Lock()

@@ -13,6 +13,7 @@ from gadgets.export.result import Result, open_result
 from gadgets.images.series import SAMPLES
 from gadgets.regions.labels import Box, Circle, Pixels, SliceGrid, labelled_regions
 from recon_core.errors import ReconError
+from recon_core.findings import Verdict, worst
 from recon_core.regions import FEWEST_SAMPLES, Estimate, estimates_from_sums
 
 
@@ -24,6 +25,7 @@ class FrameEstimates:
     samples: int
     estimates: list[Estimate]  #: the regions, then the differences
     warnings: list[str]  #: of the slices that the regions lie in
+    verdict: Verdict = "sound"  #: the worst of those slices
 
 
 def measure_result(
@@ -74,7 +76,7 @@ def _measure_frame(
     probability: float,
 ) -> FrameEstimates:
     sums, sizes = {name: np.zeros(1 + result.sample_count) for name in regions}, dict.fromkeys(regions, 0)
-    warnings = []
+    warnings, verdicts = [], []
     for row in rows:
         index = result.mean.counters(row)["slice"]
         if not (present := {name: pixels[index] for name, pixels in regions.items() if len(pixels.get(index, ()))}):
@@ -84,9 +86,11 @@ def _measure_frame(
         for name, pixels in present.items():
             sums[name] += images[:, pixels].sum(1, dtype=float)
             sizes[name] += len(pixels)
-        warnings += [f"{result.mean.label(row)}: {text}" for text in result.details(row).warnings]
+        details = result.details(row)
+        warnings += [f"{result.mean.label(row)}: {text}" for text in details.warnings]
+        verdicts.append(details.verdict)
     for name, pixels_of in regions.items():
         if sizes[name] < sum(map(len, pixels_of.values())):
             warnings.append(f"region {name!r} is measured in part: the result lacks one of its slices in this frame")
     estimates = estimates_from_sums(sums, sizes, differences, probability)
-    return FrameEstimates(result.mean.frame(rows[0]), result.sample_count, estimates, warnings)
+    return FrameEstimates(result.mean.frame(rows[0]), result.sample_count, estimates, warnings, worst(verdicts))

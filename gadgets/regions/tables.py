@@ -28,7 +28,7 @@ def as_csv(frames: Sequence[FrameEstimates], probability: float) -> str:
     rows = [
         asdict(estimate)
         | {"name": "'" * bool(_NOT_TEXT.match(estimate.name)) + estimate.name}
-        | {"probability": probability, "samples": frame.samples, **frame.frame}
+        | {"probability": probability, "samples": frame.samples, **frame.frame, "verdict": frame.verdict}
         for frame in frames
         for estimate in frame.estimates
     ]
@@ -71,7 +71,9 @@ def as_table(frames: Sequence[FrameEstimates], probability: float) -> str:
         rows = [header, *map(_cells, frame.estimates)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         title = [f"{name} {value}" for name, value in frame.frame.items()]
-        lines.append(", ".join([*title, f"{frame.samples} posterior samples"]))
+        lines.append(
+            ", ".join([*title, f"{frame.samples} posterior samples", *[frame.verdict] * (frame.verdict != "sound")])
+        )
         lines += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows] + [""]
     return "\n".join(lines)
 

@@ -12,15 +12,16 @@ from recon_core.model.prior import Prior
 from recon_core.priors.wrapping import WrappingPrior
 
 _REACH = 3  # pixels over which the adaptive prior's gradient depends on the image
+_ROW_REACH = 4  # which also keeps the blocks of the default wavelet where they are
 
 Ends = tuple[bool, bool]
 
 
 def mirrored(prior: Prior, components: Ends = (False, False), rows: Ends = (False, False)) -> Prior:
     """The prior with mirrors before the first and after the last component, and row, as these say."""
+    margins = (_REACH * components[0], _REACH * components[1]), (_ROW_REACH * rows[0], _ROW_REACH * rows[1])
     if isinstance(prior, _Mirrored) and not any(components):  # one copy of the image serves both
-        return replace(prior, rows=(_REACH * rows[0], _REACH * rows[1]))
-    margins = (_REACH * components[0], _REACH * components[1]), (_REACH * rows[0], _REACH * rows[1])
+        return replace(prior, rows=margins[1])
     return _Mirrored(prior, *margins) if any(components + rows) else prior
 
 
@@ -39,8 +40,11 @@ def _reflections(size: int, margins: tuple[int, int]) -> list[tuple[int, int]]:
 
 @dataclass(frozen=True)
 class _Mirrored(WrappingPrior):
-    """The gradient is that of the mirrored image, within the true one. For a local prior that is symmetric under
-    reflection it is exactly that of half the energy of the image and its mirror image."""
+    """The gradient is that of the mirrored image, within the true one.
+
+    For a prior that is symmetric under reflection, and reaches no further than the margins, that is the gradient of
+    half the energy of the image beside its mirror image. For the learned prior and long wavelets it is nearly so.
+    """
 
     couples = ("component", "part", "x", "y")
 

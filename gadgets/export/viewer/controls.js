@@ -21,6 +21,7 @@ function update() {
   const row = currentRow(), shown = imageName(row), isSample = shown.startsWith("sample");
   const what = isSample ? `sample ${setting("sample") + 1} of ${index.samples}` : { mean: "MMSE", zero_filled: "zero-filled" }[shown];
   element("title").textContent = `${index.labels[row]}: ${what}`;
+  Object.assign(element("own-verdict"), { className: index.verdicts[row], textContent: `This image is ${index.verdicts[row]}.` });
   element("sample").parentElement.hidden = !isSample;
   element("opacity").parentElement.hidden = !element("overlay").value;
   document.querySelectorAll(".pattern").forEach((figure, number) => (figure.hidden = number !== index.patterns[row]));

@@ -50,7 +50,9 @@ def test_a_run_that_draws_nothing_loads_nothing_to_draw_or_train_with(tmp_path):
     program = f"""
 import sys
 from gadgets.cli import main
+from gadgets.quick_start import put_off_slow_imports
+put_off_slow_imports()
 assert main(["recon", "test_data/demo.h5", "-o", r"{tmp_path}/out.h5", "--prior", "learned", "--max-steps", "20"]) == 0
-print(sorted({{"matplotlib", "jinja2", "torch"}} & set(sys.modules)))
+print(sorted({{"matplotlib", "jinja2", "torch", "xarray"}} & set(sys.modules)))
 """
     assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout == "[]\n"

@@ -146,12 +146,15 @@ def test_header_text_stays_text_and_warnings_come_first(browser, tmp_path):
     warned.diagnostics = replace(warned.diagnostics, faulty_rows=(4,))
     path = write_slices(tmp_path / "<script>.h5", [finished_slice(), warned], xml, ["a notice"], report=True)
     viewer = Viewer(browser, path.with_suffix(".html"))
-    assert [each.text for each in viewer.all(".warning")] == [f"{MARKUP} Slice 1", "a notice"]
+    assert [each.text for each in viewer.all(".warning")] == [f"Doubtful: {MARKUP}. Slice 1", "a notice"]
+    assert viewer["verdict"].text.startswith("Verdict: doubtful (1 of 2 images; 1 sound).")
+    assert viewer["own-verdict"].text == "This image is sound."
     assert viewer["warnings"].location["y"] < viewer["view"].location["y"]
     assert [each.get_attribute("textContent") for each in viewer.all("dd")].count(MARKUP) == 2
     assert not any(each.is_displayed() for each in viewer.all("dd, .fault"))
     viewer.all(".warning button")[0].click()
     assert viewer["title"].text == "slice 1: MMSE" and viewer.all(".fault")[0].is_displayed()
+    assert viewer["own-verdict"].text == "This image is doubtful."
     assert viewer.all("h1")[0].text == "<script>" and viewer.complaints() == [] and len(viewer.requests()) == 1
 
 

@@ -39,15 +39,16 @@ FULL = full_kspace()
 PATIENCE = 60
 
 
-def zero_filled(measurement, settings, progress):
+def zero_filled(study, settings, progress):
     """The map holds the noise variance that it was given, plus a sum over any reference."""
+    (measurement,) = study.members
     unit, covariance, reference = measurement.unit, measurement.noise_covariance, measurement.reference
     mean = unit * np.linalg.norm(to_image(measurement.kspace), axis=0)
     variance = 0 if covariance is None else unit**2 * covariance[0, 0].real
     diagnostics = Diagnostics("", "", True, "", 0, 0, 0, 1, 0, 1, 1, "", 1, 1, True, 1, 0)
     if reference is not None:
         variance += reference.unit * np.abs(reference.kspace).sum()
-    return Reconstruction(mean, np.full_like(mean, variance), diagnostics)
+    return [Reconstruction(mean, np.full_like(mean, variance), diagnostics)]
 
 
 @pytest.fixture(autouse=True)

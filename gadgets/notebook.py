@@ -1,0 +1,77 @@
+"""From a file to labelled arrays, in one call."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import tempfile
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from recon_core.settings import Settings
+
+if TYPE_CHECKING:
+    import xarray
+
+log = logging.getLogger(__name__)
+
+
+def reconstruct_file(
+    path: str | PathLike[str],
+    settings: Settings | None = None,
+    *,
+    output: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+    group: str | None = None,
+    noise: str | PathLike[str] | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> xarray.Dataset:
+    """What `bayesrecon recon` makes of a raw file, as `load_result` gives it.
+
+    Args:
+        settings: the options; keywords such as `prior="tv"` or `posterior_samples=64` override them.
+        output: an ISMRMRD result to keep as well, for `load_result` and the commands. `overwrite` replaces one.
+        group, noise, workers: as the flags of those names.
+        progress: show a bar.
+
+    Raises:
+        ReconError: there is no image. If only some frames fail, they are logged and named in the attribute "errors".
+    """
+    from tqdm.auto import tqdm
+
+    from gadgets.export import OutputOptions
+    from gadgets.offline.replay import FramesMissing, Reading, replay_file
+
+    settings, reading = (settings or Settings()).updated(options), Reading(group, Path(noise) if noise else None)
+    with contextlib.ExitStack() as stack:
+        result = Path(output or Path(stack.enter_context(tempfile.TemporaryDirectory()), "result.h5"))
+        layout = "{percentage:3.0f}%|{bar}| {n:.1f}/{total_fmt} frames [{elapsed}<{remaining}]"
+        bar = stack.enter_context(tqdm(total=1, bar_format=layout, miniters=0, disable=not progress))
+
+        def show(total: int, done: float) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        try:
+            outputs = OutputOptions(overwrite=overwrite)
+            replay_file(Path(path), result, settings, options=outputs, reading=reading, workers=workers, progress=show)
+        except FramesMissing as error:
+            log.error("%s", str(error).partition("; the other images")[0])
+        return load_result(result)
+
+
+def load_result(path: str | PathLike[str]) -> xarray.Dataset:
+    """A result of `bayesrecon recon` or `send`, in memory.
+
+    Each series is a variable, such as `data["mean"]` and `data["std"]`, with the dimensions (slice, y, x) and before
+    them any of repetition, set, cardiac_phase and contrast that the scan has. x and y are in mm from the centre of the
+    image, along readout and phase encoding. The coordinate `verdict` and the variable `warnings` go with each image.
+    """
+    from gadgets.export.labelled import as_dataset
+    from gadgets.export.result import open_result
+
+    with open_result(Path(path)) as result:
+        return as_dataset(result)
