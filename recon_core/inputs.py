@@ -36,10 +36,12 @@ def measurement_of(
         unit,
         (rows, columns),
         (rows, columns),
-        None if noise_covariance is None else _read_covariance(noise_covariance, len(samples)) / unit**2,
-        None if reference is None else _read_reference(reference, reference_mask, len(samples)),
-        None if sensitivities is None else _read_maps(sensitivities, (len(samples), *sampling.image_shape)),
-        tuple(map(int, stream)),
+        noise_covariance=None
+        if noise_covariance is None
+        else read_covariance(noise_covariance, len(samples)) / unit**2,
+        reference=None if reference is None else _read_reference(reference, reference_mask, len(samples)),
+        maps=None if sensitivities is None else _read_maps(sensitivities, (len(samples), *sampling.image_shape)),
+        stream=tuple(map(int, stream)),
     )
 
 
@@ -169,7 +171,7 @@ def _read_maps(sensitivities: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return maps
 
 
-def _read_covariance(covariance: np.ndarray, coils: int) -> np.ndarray:
+def read_covariance(covariance: np.ndarray, coils: int) -> np.ndarray:
     matrix = np.atleast_2d(covariance).astype(complex)
     if matrix.shape != (coils, coils):
         raise ReconError(f"a noise covariance of shape {matrix.shape} does not fit k-space of {coils} coils")

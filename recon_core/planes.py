@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from recon_core.calibration.noise import estimate_noise_covariance, quiet_lines
+from recon_core.calibration.noise import estimate_noise_covariance, noise_gain, quiet_lines
+from recon_core.checks.screening import lost_rows
 from recon_core.errors import ReconError
-from recon_core.inputs import checked_counts, checked_peak, measurement_of
+from recon_core.inputs import checked_counts, checked_peak, measurement_of, read_covariance
 from recon_core.model.labels import Labels
 from recon_core.model.measurement import Measurement, unit_for
 from recon_core.model.sampling import Timing
@@ -50,15 +51,19 @@ class Readouts(NamedTuple):
         """Axes (kz, ky): where the lines lie."""
         return np.asarray(self.counts.any(-1))
 
-    def noise_estimate(self) -> np.ndarray:
-        """The covariance of one sample. Some of a volume's lines are laid out by radius, as a slice's are."""
+    def quiet_samples(self) -> np.ndarray:
+        """As `Sampling.quiet_samples`. Some of a volume's lines are laid out by radius, as a slice's are."""
         if len(self.counts) == 1:
-            return estimate_noise_covariance(quiet_lines(among_zeros(self.values, self.is_measured), self.counts))
+            return quiet_lines(among_zeros(self.values, self.is_measured), self.counts)
         places = np.argwhere(self.is_measured)
         radii = np.linalg.norm((places - np.array(self.counts.shape[:2]) // 2) / self.counts.shape[:2], axis=1)
         outwards = np.argsort(radii, kind="stable")[:: -(-len(radii) // _LINES_FOR_NOISE)]
         chosen = np.r_[outwards[1::2][::-1], outwards[::2]]
-        return estimate_noise_covariance(quiet_lines(self.values[:, chosen], self.counts[tuple(places[chosen].T)]))
+        return quiet_lines(self.values[:, chosen], self.counts[tuple(places[chosen].T)])
+
+    def noise_estimate(self) -> np.ndarray:
+        """The covariance of one sample."""
+        return estimate_noise_covariance(self.quiet_samples())
 
 
 def among_zeros(values: np.ndarray, is_measured: np.ndarray) -> np.ndarray:
@@ -88,11 +93,12 @@ class Planes(Sequence[Measurement]):
     """Each is made when it is asked for, so that only those at work take memory. They share one noise covariance."""
 
     sampling: Grid
-    noise_gain: float  #: their noise level over that of the raw samples
+    noise_factor: float  #: their noise level over that of the raw samples
     strongest: int
     _values: np.ndarray  # axes (plane, coil, line)
     _reference: Readouts | None  # with the same axes
     _covariance: np.ndarray
+    _noise_gain: float  # as in `Measurement`
     _unit: float  # of all planes, so that a slab need not copy them
     _output_shape: tuple[int, ...]
     _stream: tuple[int, ...]
@@ -119,16 +125,30 @@ class Planes(Sequence[Measurement]):
         if measured.min() < 0.5 * min(solved, shape[2]):
             raise ReconError("a volume needs whole readouts, and some of these lack more than half of their samples")
         share = float(measured.mean()) / solved  # zeros in place of samples bring no noise
-        noise = share * (readouts.noise_estimate() if covariance is None else covariance)
+        coils = len(readouts.values)
+        noise = readouts.noise_estimate() if covariance is None else read_covariance(covariance, coils)
+        # The readouts tell noise from signal far better than a plane can. With one coil even they may lack the air.
+        gain = noise_gain(readouts.quiet_samples(), noise) if covariance is not None and coils > 1 else 1.0
         sizes = solved, shape[2], kept or shape[2]
         values = as_planes(readouts.values, *sizes, may_overwrite=True)
         if reference is not None:
             reference = reference._replace(values=as_planes(reference.values, *sizes))
         rows, columns = Labels("partition", first_steps[0]), Labels("line", first_steps[1])
         sampling = Grid(counts=pattern, rows=rows, columns=columns, timing=timing or Timing())
+        power = sum(np.square(np.abs(plane), dtype=float).sum(0) for plane in values)
+        sampling = sampling.rejecting(lost_rows(among_zeros(np.array([power]), pattern > 0)[0], pattern > 0))
         unit = unit_for(max(np.abs(plane).max() for plane in values))
         return cls(
-            sampling, share**0.5, strongest_of(values), values, reference, noise, unit, (*shape[:2],), (*stream,)
+            sampling,
+            share**0.5,
+            strongest_of(values),
+            values,
+            reference,
+            share * noise,
+            gain,
+            unit,
+            (*shape[:2],),
+            (*stream,),
         )
 
     def __len__(self) -> int:
@@ -145,4 +165,4 @@ class Planes(Sequence[Measurement]):
             output_shape=self._output_shape,
             stream=(*self._stream, range(len(self))[index]),
         )
-        return replace(measurement.in_unit(self._unit), has_ends=True)
+        return replace(measurement.in_unit(self._unit), noise_gain=self._noise_gain, has_ends=True)

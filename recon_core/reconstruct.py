@@ -162,7 +162,7 @@ def reconstruct_volume(
         reference=None if reference is None else Readouts.of(reference, reference_mask, "the reference"),
         covariance=noise_covariance,
     )
-    call = replace(call, settings=call.settings.with_noise_times(planes.noise_gain))
+    call = replace(call, settings=call.settings.with_noise_times(planes.noise_factor))
     coupling = coupling_of_planes(call.settings, planes.strongest)
     volume = joined_planes(
         call.results(planes, coupling), coupling, call.settings, -1, shape, noise_covariance is not None

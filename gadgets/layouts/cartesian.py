@@ -24,7 +24,7 @@ class Division(NamedTuple):
     measurements: Sequence[Measurement]
     pattern: np.ndarray  #: how often each of their samples was measured
     description: str  #: of their grid
-    noise_gain: float = 1.0  #: their noise level over that of the raw samples
+    noise_factor: float = 1.0  #: their noise level over that of the raw samples
     strongest: int = 0  #: the one with most signal
 
 
@@ -44,7 +44,7 @@ class CartesianLayout(Layout):
         return Plan(
             measurements=division.measurements,
             strongest=division.strongest,
-            settings=scan.settings.with_noise_times(division.noise_gain),
+            settings=scan.settings.with_noise_times(division.noise_factor),
             shape=tuple(axis.kept for axis in kspace.axes),
             spacing=tuple(axis.spacing for axis in kspace.axes),
             head=kspace.head,

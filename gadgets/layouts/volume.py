@@ -30,4 +30,4 @@ class VolumeLayout(CartesianLayout):
         )
         pattern = planes.sampling.counts
         description = f"planes of {times(pattern.shape)} (partition, phase)"
-        return Division(planes, pattern, description, planes.noise_gain, planes.strongest)
+        return Division(planes, pattern, description, planes.noise_factor, planes.strongest)

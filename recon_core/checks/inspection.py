@@ -83,7 +83,9 @@ def _noise(measurement: Measurement, settings: Settings) -> tuple[np.ndarray, st
     if sampling.rejected is not None and (unspoilt := counts * ~sampling.rejected.any(1, keepdims=True)).any():
         counts = unspoilt
     if given is not None:
-        gain = noise_gain(sampling.quiet_samples(kspace, counts), given) if sampling.shows_noise(len(kspace)) else 1.0
+        gain = measurement.noise_gain
+        if gain is None:
+            gain = noise_gain(sampling.quiet_samples(kspace, counts), given) if sampling.shows_noise(len(kspace)) else 1
         differs = gain > LARGEST_NOISE_GAIN or _LEAST_NOISE_GAIN < gain < 1 / LARGEST_NOISE_GAIN
         return (gain**2 * given, "data", gain) if differs else (given, "noise scan", 1.0)
     covariance = estimate_noise_covariance(sampling.quiet_samples(kspace, counts))

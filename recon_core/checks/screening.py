@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -16,13 +18,26 @@ _PLAINLY_LOST = 20.0  # the same, where a filter has left the outer lines weaker
 
 def plain_faults(kspace: np.ndarray, measured: np.ndarray) -> np.ndarray:
     """Which of the `measured` samples (ky, kx) of centred k-space (coil, ky, kx) to reject."""
+    return _faults((kspace.real**2 + kspace.imag**2).sum(0), measured, _spikes, _lost_lines)
+
+
+def lone_spikes(kspace: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    """`plain_faults` without the lost lines."""
+    return _faults((kspace.real**2 + kspace.imag**2).sum(0), measured, _spikes)
+
+
+def lost_rows(power: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    """The lost lines alone, from the power of each sample."""
+    return _faults(power, measured, _lost_lines)
+
+
+def _faults(power: np.ndarray, measured: np.ndarray, *tests: Callable[..., np.ndarray]) -> np.ndarray:
     rows = np.flatnonzero(measured.any(1))
     faults = np.zeros_like(measured)
     if len(rows) > 2 * _ROWS:
-        samples, measured = kspace[:, rows], measured[rows]
-        power = (samples.real**2 + samples.imag**2).sum(0)
         mirrors = np.abs(rows[:, None] + rows - 2 * (len(faults) // 2)).argmin(1)  # the nearest row to each one's −ky
-        faults[rows] = (_spikes(power, measured, mirrors) | _lost_lines(power, measured, mirrors)[:, None]) & measured
+        for test in tests:
+            faults[rows] |= test(power[rows], measured[rows], mirrors) & measured[rows]
     return faults
 
 
@@ -54,4 +69,4 @@ def _lost_lines(power: np.ndarray, measured: np.ndarray, mirrors: np.ndarray) ->
     is_weak = (level < 1.5 * np.quantile(level, 0.15)) | (beside > _PLAINLY_LOST * level)
     is_whole = measured.sum(1) >= 0.5 * measured.shape[1]
     has_twin = (mirrors != np.arange(len(level))) & (level[mirrors] < 2 * level)
-    return is_whole & is_weak & (beside > _LOST * level) & ~has_twin
+    return (is_whole & is_weak & (beside > _LOST * level) & ~has_twin)[:, None]

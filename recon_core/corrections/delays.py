@@ -26,7 +26,8 @@ if TYPE_CHECKING:
 _RADIUS = 16
 #: A step must remove this share of the residual's energy within that radius, and this many times its variance.
 _LEAST_SHARE, _LEAST_GAIN = 0.02, 50.0
-_LARGEST_STEP = 0.3  # in cycles per field of view or radians; beyond it the samples are far from linear in the delays
+#: In cycles per field of view or radians. A smaller step does not show, and a larger one is far from linear.
+_LEAST_STEP, _LARGEST_STEP = 0.01, 0.3
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,8 @@ class DelayedSpokes(WrappingEncoding):
         misfit = ((residual * self.turns.conj())[:, near] * roots).ravel()
         pull = (slopes.conj() @ misfit).real
         step = np.linalg.lstsq((slopes.conj() @ slopes.T).real, pull, rcond=1e-6)[0]
-        if not step @ pull > np.vdot(misfit, misfit).real * max(_LEAST_SHARE, _LEAST_GAIN / (2 * misfit.size)):
+        least = np.vdot(misfit, misfit).real * max(_LEAST_SHARE, _LEAST_GAIN / (2 * misfit.size))
+        if not (step @ pull > least and np.abs(step).max() > _LEAST_STEP):
             return self
         step *= min(_LARGEST_STEP / np.abs(step).max(), 1)
         shifts = Delays(*step).shifts(self.directions) * np.divide(inner.shape, inner.nominal)[::-1]

@@ -24,6 +24,7 @@ class Measurement:
     output_shape: tuple[int, int]  #: (y, x) to which samples are interpolated, over the field of view that is solved
     kept_shape: tuple[int, int]  #: the central pixels of those, which are returned
     noise_covariance: np.ndarray | None = None  #: of a sample of `kspace` that was measured once
+    noise_gain: float | None = None  #: the noise in the data over that, where more than this one measurement has told
     reference: Measurement | None = None  #: for the coil maps alone
     maps: np.ndarray | None = None  #: coil maps to use as given, axes (set, coil, y, x)
     stream: tuple[int, ...] = ()  #: picks the random stream, beside the seed and the `fingerprint`

@@ -14,7 +14,7 @@ from recon_core.calibration.noise import quiet_lines
 from recon_core.checks.consistency import central_spikes
 from recon_core.checks.lines import bad_lines, jumping_lines
 from recon_core.checks.rejections import rejections
-from recon_core.checks.screening import plain_faults
+from recon_core.checks.screening import lone_spikes, plain_faults
 from recon_core.errors import ReconError
 from recon_core.findings import Finding
 from recon_core.model.encoding import Encoding
@@ -75,12 +75,13 @@ class Grid(Sampling):
         return quiet_lines(samples, counts)
 
     def shows_noise(self, coils: int) -> bool:
-        """With one coil, only a slice's readouts have enough air."""
-        return coils > 1 or self.columns is None
+        """A readout has enough air even for one coil."""
+        return True
 
     def screened(self, samples: np.ndarray) -> Self:
+        """One plane of a volume cannot tell a lost partition from a zero of its own spectrum. `Planes` finds those."""
         sampling = self
-        for find in (plain_faults, central_spikes):
+        for find in (lone_spikes if self.columns else plain_faults, central_spikes):
             sampling = sampling.rejecting(find(samples, sampling.kept_counts > 0))
         return sampling
 

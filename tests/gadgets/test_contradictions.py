@@ -43,6 +43,7 @@ def test_outcome(server, tmp_path, capsys, caplog, name):
     assert_right(images, case)
     assert re.search(case.says, caplog.text) if case.says else not caplog.text
     assert re.search(case.says, replies[1].log)
+    assert case.says or {image.meta["bayesrecon_verdict"] for image in images} == {"sound"}
     for reply in replies:
         assert_same_series(reply.images, images)
         assert not reply.errors

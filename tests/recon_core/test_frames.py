@@ -1,10 +1,12 @@
 """Frames and planes that share a posterior."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 from scipy import ndimage
 
-from recon_core import ReconError, SettingsError, reconstruct_frames
+from recon_core import Prior, ReconError, SettingsError, reconstruct_frames
 from recon_core.couplings.echoes import Echoes
 from recon_core.couplings.series import Cycle, Series
 from recon_core.couplings.volume import Volume
@@ -86,6 +88,32 @@ def test_frames_may_have_their_calibration_data_between_them():
         reconstruct_frames(**radial(CINE, 4), joint="none")
     error, _ = errors(reconstruct_frames(**radial(CINE, 4), joint="phase", **QUICK), CINE)
     assert np.sqrt(np.mean(error**2)) < 0.15 * CINE[CINE > 20].mean()
+
+
+def test_frames_of_five_spokes_share_one_grid_and_report_their_progress():
+    frames, calls = np.repeat(CINE, 2, axis=0), []
+    results = reconstruct_frames(**radial(frames, 5), progress=lambda *steps: calls.append(steps), **QUICK)
+    assert results[0].mean.shape == SHAPE and calls[-1] == (results[0].diagnostics.steps, 5000)
+    assert np.sqrt(np.mean(errors(results, frames)[0] ** 2)) < 0.1 * CINE[CINE > 20].mean()
+
+
+def test_a_prior_that_couples_components_is_the_only_tie_between_frames():
+    @dataclass(frozen=True)
+    class Identical(Prior):
+        couples = ("component",)
+
+        def curvature(self):
+            return 4.0
+
+        def add_gradient(self, image, out, workspace):
+            assert len(image) == 3
+            out += 4 * (image - image.mean(0))
+
+    scan = cartesian(np.array([CINE[0], CINE[0], 1.2 * CINE[0]]), 1)
+    first, _, last = reconstruct_frames(**scan, prior=Identical(), noise_std=3, max_steps=100)
+    # A frame keeps 1 / (1 + 4) of its departure from the mean.
+    assert (last.mean - first.mean)[CINE[0] > 50].mean() == pytest.approx(0.04 * CINE[0][CINE[0] > 50].mean(), rel=0.05)
+    assert first.diagnostics.frame_weight is None
 
 
 def test_a_cine_that_folds_over_gets_two_sets():

@@ -244,3 +244,19 @@ def test_an_object_that_fills_a_fully_sampled_axis_is_right_to_its_ends(partitio
     turn = (lambda array: array.swapaxes(-1, -2)) if turned else np.asarray
     mean = turn(reconstruct(turn(kspace), turn(mask), noise_covariance=2 * np.eye(6)).mean)
     assert max(error(row, true_row) for row, true_row in zip(mean, truth, strict=True)) < 0.04
+
+
+def test_the_samples_of_two_scans_are_independent_and_those_of_one_scan_repeat():
+    clean = simulate_kspace(TRUTH, 6).kspace
+    scans = [clean + complex_noise(clean.shape, 2, np.random.default_rng(seed)) for seed in (1, 2)]
+    options = {"posterior_samples": 16, "max_steps": 200, "precision": 0}
+    first, second, scaled = (reconstruct(kspace, MASK, **options) for kspace in (*scans, 1.7e-5 * scans[0]))
+    spread = np.var(first.samples - second.samples, axis=0)[INSIDE].mean()
+    right = (np.var(first.samples, axis=0) + np.var(second.samples, axis=0))[INSIDE].mean()
+    assert np.sqrt(spread / right) == pytest.approx(1, abs=0.05)
+    assert error(scaled.samples / 1.7e-5, first.samples) < 1e-3
+
+
+def test_an_option_that_changes_nothing_is_named(caplog):
+    assert reconstruct(SCAN.kspace, MASK, wavelet="db2", coupling=1, lesion_size=5).diagnostics.verdict == "sound"
+    assert [message.split("'")[-2] for message in caplog.messages] == ["wavelet", "coupling", "lesion-size"]

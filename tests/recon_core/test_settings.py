@@ -44,3 +44,23 @@ def test_a_wrong_option_is_named(options, message):
 def test_the_manual_lists_every_option():
     page = (Path(__file__).parents[2] / "docs" / "options.md").read_text()
     assert re.findall(r"^\| `([a-z-]+)` \|", page, re.MULTILINE)[: len(OPTIONS)] == [option.name for option in OPTIONS]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"prior": "tv", "prior-file": "a.npz"},
+        {"prior": "learned", "prior-width": 3},
+        {"prior-file": "a", "prior-width": 3},
+    ],
+)
+def test_an_option_that_the_prior_would_ignore_is_an_error(options):
+    with pytest.raises(SettingsError, match="would ignore it"):
+        Settings().updated(options)
+
+
+def test_a_client_may_choose_another_prior_than_its_servers():
+    assert Settings(prior_file="a.npz").updated({"prior": "tv"}) == Settings(prior="tv")
+    assert Settings(prior_width=2).updated({"prior": "learned"}) == Settings(prior="learned")
+    assert Settings(prior_width=2).updated({"prior": "tv"}).prior_width == 2
+    assert Settings(prior_file="a.npz").updated({"prior": "auto"}).chosen_prior == "learned"

@@ -113,3 +113,35 @@ def test_maps_from_measured_arms_that_disagree_still_explain_most_of_the_signal(
     scan = np.load(shared / "data/noncartesian/spiral_cardiac_8ch.npz")
     result = reconstruct(scan["kspace"], trajectory=scan["trajectory"], max_steps=100)
     assert 10 < int(re.search(r"leaves (\d+)% of the signal", result.diagnostics.warnings[-1])[1]) < 25
+
+
+def test_burn_in_finds_the_delays_that_the_first_estimate_missed(monkeypatch):
+    delays = Delays(0.25, -0.15, 0.1, 0.1, -0.05)
+    monkeypatch.setattr("recon_core.corrections.delays.gradient_delays", lambda *_: Delays())
+    adapted, plain = (
+        reconstruct(delayed(SPOKES, delays), trajectory=SPOKES, gradient_delays=on) for on in (True, False)
+    )
+    np.testing.assert_allclose([*adapted.diagnostics.corrections.values()], delays, atol=0.035)
+    assert error(adapted) < 0.032 < 0.055 < error(plain) and adapted.diagnostics.verdict == "sound"
+    assert not any(reconstruct(measured(SPOKES), trajectory=SPOKES).diagnostics.corrections.values())
+
+
+@pytest.mark.parametrize(("factor", "shape"), [(0.5, (SIZE, SIZE)), (2, (SIZE, SIZE)), (2.5, None), (0.15, None)])
+def test_a_trajectory_in_other_units_is_doubtful(factor, shape):
+    points = radial_trajectory(SIZE, 80)
+    found = reconstruct(measured(points, coils=1), trajectory=factor * points, output_shape=shape, max_steps=20)
+    assert "trajectory-units" in [finding.code for finding in found.diagnostics.findings]
+
+
+def test_units_are_named_before_calibration_is_blamed_and_may_be_given():
+    with pytest.raises(ReconError, match=r"^The trajectory, taken to be in cycles per field of view, spans 417%"):
+        reconstruct(measured(SPOKES), trajectory=SPOKES / 0.24, output_shape=(SIZE, SIZE))
+    result = reconstruct(
+        measured(SPOKES), trajectory=SPOKES / SIZE, output_shape=(64, 64), trajectory_units="normalised"
+    )
+    assert error(result) < 0.05 and result.diagnostics.verdict == "sound"
+    finer = {"output_shape": (128, 128), "trajectory_units": "cycles-per-fov", "max_steps": 20}
+    assert "spans" not in " ".join(reconstruct(measured(SPOKES), trajectory=SPOKES, **finer).diagnostics.warnings)
+    for units in ("radians", "per-metre"):
+        with pytest.raises(ReconError, match=r"output_shape|field of view"):
+            reconstruct(measured(SPOKES), trajectory=SPOKES, trajectory_units=units)

@@ -114,6 +114,8 @@ def assert_same_series(images, expected):
         assert np.all(np.abs(values(image) - reference) <= allowed), place
         for name in ("position", "read_dir", "phase_dir", "slice_dir", "field_of_view"):
             assert getattr(image, name)[:] == getattr(wanted[place], name)[:]
+        for name in ("bayesrecon_verdict", "bayesrecon_findings"):
+            assert image.meta[name] == wanted[place].meta[name]
 
 
 @dataclass

@@ -185,15 +185,15 @@ def test_error_of_the_source_comes_out():
 def test_closing_the_generator_stops_the_sampler(monkeypatch):
     started, stopped = threading.Event(), threading.Event()
 
-    def endless_second_slice(measurement, settings, progress):
+    def endless_second_slice(study, settings, progress):
         try:
-            for _ in range(100 * PATIENCE if any(measurement.stream) else 0):
+            for _ in range(100 * PATIENCE if any(study.members[0].stream) else 0):
                 started.set()
                 progress(0, 1)
                 time.sleep(0.01)
         except Abandoned:
             stopped.set()
-        return zero_filled(measurement, settings, progress)
+        return zero_filled(study, settings, progress)
 
     monkeypatch.setattr("gadgets.pipeline.task.solve", endless_second_slice)
     results = stream(lines_of(FULL) + lines_of(FULL, slice=1))

@@ -4,6 +4,7 @@ import pytest
 from recon_core import reconstruct
 from recon_core.priors.adaptive import AdaptivePrior
 from recon_core.priors.boxed import in_box
+from recon_core.priors.total_variation import TotalVariation
 from recon_core.simulation import brain, regular_lines_mask, simulate_kspace
 
 
@@ -34,3 +35,14 @@ def test_skipping_the_air_leaves_the_image_and_the_map(monkeypatch):
     assert not np.array_equal(boxed.mean, whole.mean)
     for name in ("mean", "std"):
         assert np.std((getattr(boxed, name) - getattr(whole, name))[tissue]) < 0.02 * whole.std[tissue].mean()
+
+
+def test_split_gibbs_samples_a_local_prior_in_its_box(monkeypatch):
+    truth = np.pad(brain((32, 32)), 16)
+    scan = simulate_kspace(truth, coils=4, noise_std=2)
+    given = {"sensitivities": scan.sensitivities * np.pad(np.ones((32, 32)), 16), "sampler": "split-gibbs"}
+    whole = reconstruct(scan.kspace, regular_lines_mask(truth.shape, 3), **given)
+    monkeypatch.setattr(TotalVariation, "is_local", True)
+    boxed, tissue = reconstruct(scan.kspace, regular_lines_mask(truth.shape, 3), **given), np.abs(truth) > 20
+    assert 0 < np.std((boxed.mean - whole.mean)[tissue]) < 0.3 * whole.std[tissue].mean()
+    assert boxed.std[tissue].mean() == pytest.approx(whole.std[tissue].mean(), rel=0.05)
