@@ -1,4 +1,4 @@
-"""What release 0.1.0 offered, as that release recorded it in test_data/interface_0.1.0.json. Things may be added."""
+"""What each release offered, as that release recorded it in test_data/interface_*.json. Things may be added."""
 
 import inspect
 import json
@@ -14,7 +14,11 @@ from gadgets.cli import main
 from recon_core.settings import find_option
 
 ROOT = Path(__file__).parents[1]
-RELEASED = json.loads((ROOT / "test_data" / "interface_0.1.0.json").read_text())
+RECORDS = [json.loads(path.read_text()) for path in sorted((ROOT / "test_data").glob("interface_*.json"))]
+
+
+def recorded(kind):
+    return [pytest.param(*item, id=item[0]) for record in RECORDS for item in record[kind].items()]
 
 
 def described(parameter):
@@ -26,7 +30,7 @@ def described(parameter):
     return f"{stars}{parameter.name}={repr(parameter.default).replace(' ', '') if is_plain else ''}"
 
 
-@pytest.mark.parametrize(("name", "signature"), RELEASED["names"].items(), ids=RELEASED["names"])
+@pytest.mark.parametrize(("name", "signature"), recorded("names"))
 def test_a_name_keeps_its_import_path_and_its_arguments(name, signature):
     found = pkgutil.resolve_name(name)
     if signature is None:
@@ -37,23 +41,24 @@ def test_a_name_keeps_its_import_path_and_its_arguments(name, signature):
     assert all("=" in word or word.startswith("**") for word in set(new) - set(old)), "a new argument needs a default"
 
 
-@pytest.mark.parametrize(("command", "flags"), RELEASED["flags"].items(), ids=RELEASED["flags"])
+@pytest.mark.parametrize(("command", "flags"), recorded("flags"))
 def test_a_command_keeps_its_flags(capsys, command, flags):
     with pytest.raises(SystemExit):
         main([command, "--help"])
     assert set(flags.split()) <= set(re.findall(r"--?[\w-]+", capsys.readouterr().out))
 
 
-def test_options_keep_their_choices_and_configs_their_names():
-    for name, choices in RELEASED["choices"].items():
+@pytest.mark.parametrize("record", RECORDS)
+def test_options_keep_their_choices_and_configs_their_names(record):
+    for name, choices in record["choices"].items():
         assert set(choices.split()) <= set(find_option(name).choices)
-    assert set(RELEASED["configs"].split()) <= {path.name for path in (ROOT / "configs").iterdir()}
+    assert set(record["configs"].split()) <= {path.name for path in (ROOT / "configs").iterdir()}
 
 
 def test_a_result_keeps_its_layout(tmp_path):
     options = ["--max-steps", "40", "--phase", "--credible-interval", "0.9", "--posterior-samples", "1"]
     assert main(["recon", str(ROOT / "test_data" / "multislice.h5"), "-o", str(tmp_path / "out.h5"), *options]) == 0
-    released = RELEASED["result"]
+    released = RECORDS[0]["result"]
     with h5py.File(tmp_path / "out.h5") as file:
         for name, form in released["datasets"].items():
             assert f"{file[name].dtype.kind}{file[name].dtype.itemsize} {file[name].ndim}" == form, name

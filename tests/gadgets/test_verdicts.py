@@ -7,7 +7,6 @@ import shutil
 from pathlib import Path
 
 import h5py
-import ismrmrd
 import numpy as np
 import pydicom
 import pytest
@@ -33,7 +32,7 @@ from tests.support.layouts import (
     run_pipeline,
     write_hdf5,
 )
-from tests.support.online import Scan, assert_same_series, offline, read_images, small_scan, through_gadget
+from tests.support.online import Scan, assert_same_series, read_images, small_scan, through_gadget
 
 ROOT = Path(__file__).parents[2]
 STEPS = 400
@@ -232,29 +231,12 @@ def test_a_cohorts_table_has_each_scans_verdict_on_a_rerun_too(tmp_path, caplog,
     assert recon(*words, tmp_path / "mine.csv") == 1 and "already exists" in capsys.readouterr().err
 
 
-def as_released(path):
-    """Take out of a result what a release without verdicts did not write."""
-    with h5py.File(path, "r+") as file:
-        for series in ("image_1", "image_2"):
-            attributes = file[f"dataset/{series}/attributes"]
-            for row, text in enumerate(attributes):
-                meta = ismrmrd.Meta.deserialize(text)
-                del meta["bayesrecon_verdict"], meta["bayesrecon_findings"]
-                meta["ImageComments"] = re.sub(r" Verdict: \w+\.", "", meta["ImageComments"])
-                attributes[row] = meta.serialize()
-        for row, text in enumerate(file["bayesrecon/slices"]):
-            record = json.loads(text)
-            del record["findings"], record["figures"]["verdict"]
-            file["bayesrecon/slices"][row] = json.dumps(record)
-
-
 def test_a_result_without_verdicts_gets_them_from_its_warnings(tmp_path):
-    offline(three_slices(), tmp_path, {"max-steps": STEPS})
-    as_released(path := tmp_path / "offline-output.h5")
+    path = shutil.copy(ROOT / "test_data" / "result_8dfe88d.h5", tmp_path / "old.h5")
     with h5py.File(shutil.copy(path, tmp_path / "sent.h5"), "r+") as file:
         del file["bayesrecon"]
     for stored in (path, tmp_path / "sent.h5"):
         with open_result(stored) as result:
             assert [result.details(row).verdict for row in range(3)] == ["sound", "mended", "doubtful"]
     assert main(["export", str(path), "--dicom"]) == 0
-    assert "Verdict: doubtful." in pydicom.dcmread(tmp_path / "offline-output_dicom" / "std_0003.dcm").ImageComments
+    assert "Verdict: doubtful." in pydicom.dcmread(tmp_path / "old_dicom" / "std_0003.dcm").ImageComments
