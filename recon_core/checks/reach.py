@@ -16,7 +16,8 @@ UNIT_WORDS = {
     "per-metre": "in 1/m",
 }
 _SMOOTH = 0.9  # the least median cosine between successive steps of a readout; scattered points have less
-_FINEST_SPACING = 0.1  # along a spoke, in cycles per field of view: tenfold oversampling
+#: The spacing of a readout's samples, in cycles per field of view. A spiral's neighbouring turns let it take fewer.
+_SPOKE_SPACINGS, _WIDEST_SPIRAL_SPACING = (0.1, 1.2), 3.0
 
 
 def distance_from_full(share: float) -> float:
@@ -32,7 +33,7 @@ def share_of_matrix(points: np.ndarray, matrix: np.ndarray) -> float:
 def share_by_spacing(points: np.ndarray, counts: np.ndarray) -> float:
     """The same where no matrix is given, or 1 if there is no telling.
 
-    A readout takes a sample at least once a cycle, and a spoke not many times more. So its samples count its pixels.
+    A readout takes a sample about once a cycle, so its samples count its pixels.
     """
     is_step = (counts[:, 1:] > 0) & (counts[:, :-1] > 0)
     steps = np.diff(points.astype(float), axis=1)
@@ -42,9 +43,9 @@ def share_by_spacing(points: np.ndarray, counts: np.ndarray) -> float:
         return 1.0
     cosines = (np.vecdot(steps[:, 1:], steps[:, :-1]) / np.maximum(lengths[:, 1:] * lengths[:, :-1], 1e-30))[is_turn]
     spacing = float(np.median(lengths[is_step]))
-    if np.median(cosines) > _SMOOTH and spacing > USUAL_REACH[1]:
-        return spacing
-    return spacing if cosines.min() > 1 - 1e-4 and spacing < _FINEST_SPACING else 1.0
+    if cosines.min() > 1 - 1e-4:
+        return 1.0 if _SPOKE_SPACINGS[0] <= spacing <= _SPOKE_SPACINGS[1] else spacing
+    return spacing if np.median(cosines) > _SMOOTH and spacing > _WIDEST_SPIRAL_SPACING else 1.0
 
 
 def doubts_about_reach(share: float, units: str) -> list[Finding]:

@@ -7,6 +7,7 @@ import pytest
 
 from recon_core import ReconError, reconstruct
 from recon_core.calibration.delays import Delays, gradient_delays, spoke_directions
+from recon_core.inputs import samplings_of
 from recon_core.numerics.fourier import resize, to_image, to_kspace
 from recon_core.simulation import brain, radial_trajectory, sample_along, simulate_kspace, spiral_trajectory
 from recon_core.simulation.kspace import complex_noise
@@ -131,6 +132,12 @@ def test_a_trajectory_in_other_units_is_doubtful(factor, shape):
     points = radial_trajectory(SIZE, 80)
     found = reconstruct(measured(points, coils=1), trajectory=factor * points, output_shape=shape, max_steps=20)
     assert "trajectory-units" in [finding.code for finding in found.diagnostics.findings]
+
+
+def test_no_measured_trajectory_is_doubted(shared):
+    for scan in map(np.load, sorted((shared / "data/noncartesian").glob("*.npz"))):
+        for matrix in (None, [int(scan["matrix"][0])] * 2):
+            assert not samplings_of([scan["kspace"]], [None], [scan["trajectory"]], matrix, None)[0].findings()
 
 
 def test_units_are_named_before_calibration_is_blamed_and_may_be_given():
