@@ -228,13 +228,17 @@ def test_a_simulated_file_passes_every_chain(site, tmp_path, name):
 
 
 def assert_alike_but_for_units(images, expected):
-    """Whitening changes the units and the shading, so images and maps are compared as ratios, inside the object."""
+    """Whitening changes the units and the shading, so images and maps are compared as ratios, inside the object.
+
+    It changes the draws too, so a slice of air must only be empty in both.
+    """
     found, wanted = by_place(images), by_place(expected)
     assert found.keys() == wanted.keys()
     for place in (place for place in wanted if place[0] == 1):
         mean, std, their_mean, their_std = (values(both[n, *place[1:]]) for both in (found, wanted) for n in (1, 2))
         inside = their_mean > 0.2 * np.percentile(their_mean, 99)
-        assert 1 - np.corrcoef(mean.ravel(), their_mean.ravel())[0, 1] < 0.03
+        is_air = (mean / std).max() < 5 and (their_mean / their_std).max() < 5
+        assert is_air or 1 - np.corrcoef(mean.ravel(), their_mean.ravel())[0, 1] < 0.03
         assert np.median((std / mean)[inside] / (their_std / their_mean)[inside]) == pytest.approx(1, abs=0.1)
 
 
