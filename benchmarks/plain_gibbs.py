@@ -34,7 +34,7 @@ def chambolle(image: np.ndarray, radius: float, iterations: int = 4) -> np.ndarr
 class PlainGibbs:
     """One chain, with the paper's names. `prox(b, λ)` is that of the prior."""
 
-    motion = None
+    flight = None
 
     def __init__(
         self,
