@@ -27,6 +27,8 @@ def finished(index, gain, unit=1.0, **frame):
         ismrmrd.Image.from_array(np.float32(pixels), image_series_index=series, slice=index)
         for series, pixels in planes.items()
     ]
+    for image in images:
+        image.meta.update(bayesrecon_verdict="mended", bayesrecon_findings="spikes-left-out")
     diagnostics, counters = SimpleNamespace(thermal_noise_std=1e-3 * unit), Counters(slice=index)
     return SliceImages(images, diagnostics, None, counters, **{"frame": counters} | frame)
 
