@@ -3,6 +3,7 @@
 import contextlib
 import json
 import re
+import shutil
 from types import SimpleNamespace
 
 import ismrmrd
@@ -283,7 +284,7 @@ def test_the_generic_chains_later_gadgets_may_stay(site, scan, tmp_path):
 @pytest.mark.parametrize("name", ["bayesrecon_scanner.xml", "bayesrecon_generic.xml"])
 def test_behind_noise_adjust_a_measured_scan_has_the_map_that_replay_gives(site, shared, tmp_path, name):
     """The chains run to their end, since a map from 40 steps is off by more than the tolerance."""
-    path = shared / "data" / "mrd" / "siemens_r3.h5"
+    path = shutil.copyfile(shared / "data/mrd/siemens_r3.h5", tmp_path / "in.h5")  # the client opens it for writing
     (tmp_path / "chain.xml").write_text((site.chains / name).read_text().replace(STEPS, ""))
     run_client(site.port, path, tmp_path, "-C", "chain.xml")
     images = read_images(tmp_path / "out.h5")
