@@ -8,8 +8,12 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from recon_core.findings import VERDICTS, Finding, Verdict, gravest_first, verdict_of, worst
+
+if TYPE_CHECKING:
+    from gadgets.export.result import Result
 
 _COLUMNS = ("scan", "state", "verdict", *VERDICTS, "findings")
 
@@ -26,11 +30,15 @@ class Tally:
         return cls(Counter(map(verdict_of, each)), tuple(dict.fromkeys(finding.code for finding in findings)))
 
     @classmethod
+    def of_result(cls, result: Result) -> Tally:
+        return cls.of(result.details(row).findings for row in range(len(result.mean)))
+
+    @classmethod
     def of_file(cls, path: Path) -> Tally:
         from gadgets.export.result import open_result
 
         with open_result(path) as result:
-            return cls.of(result.details(row).findings for row in range(len(result.mean)))
+            return cls.of_result(result)
 
     @property
     def verdict(self) -> Verdict:
@@ -50,11 +58,6 @@ def cohort_rows(scans: Mapping[Path, tuple[str, Tally | None]]) -> list[list[str
         found = [tally.verdict, *(str(tally.counts.get(one, 0)) for one in VERDICTS)] if tally else ["", "0", "0", "0"]
         rows.append([str(path), state, *found, " ".join(tally.codes if tally else ())])
     return rows
-
-
-def as_lines(rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def as_csv(rows: Sequence[Sequence[str]]) -> str:

@@ -17,8 +17,9 @@ from pathlib import Path
 from typing import Literal
 
 from gadgets.export import OutputOptions, export_result
+from gadgets.export.columns import as_lines
 from gadgets.export.provenance import fingerprint
-from gadgets.export.verdicts import Tally, as_lines, cohort_rows
+from gadgets.export.verdicts import Tally, cohort_rows
 from gadgets.offline.replay import FramesMissing, summary_of
 from gadgets.pipeline.workers import Workers
 from recon_core.errors import ReconError
@@ -82,7 +83,7 @@ class _FileTask:
             self.replay(self.source, self.output)
             with open_result(self.output) as result:
                 warnings = tuple(n["text"] for n in result.notices if n["level"].lower() != "info")
-            return Outcome("done", warnings, tally=Tally.of_file(self.output))
+                return Outcome("done", warnings, tally=Tally.of_result(result))
         except FramesMissing as error:
             return replace(_failure(error), tally=Tally.of_file(self.output))
         except Exception as error:  # whatever one file does, the others go on

@@ -10,6 +10,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import asdict
 
+from gadgets.export.columns import as_lines
 from gadgets.regions.measure import FrameEstimates
 from recon_core.regions import Estimate
 
@@ -68,13 +69,11 @@ def as_table(frames: Sequence[FrameEstimates], probability: float) -> str:
     ]
     lines = []
     for frame in frames:
-        rows = [header, *map(_cells, frame.estimates)]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         title = [f"{name} {value}" for name, value in frame.frame.items()]
         lines.append(
             ", ".join([*title, f"{frame.samples} posterior samples", *[frame.verdict] * (frame.verdict != "sound")])
         )
-        lines += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows] + [""]
+        lines += [*as_lines([header, *map(_cells, frame.estimates)]), ""]
     return "\n".join(lines)
 
 
