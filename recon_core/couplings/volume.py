@@ -47,9 +47,7 @@ class Volume(Coupling):
     def piece_of(self, index: int, count: int | None) -> Piece:
         assert count is not None
         size = count if count <= _SLAB + 2 * _OVERLAP else even_size(count, _SLAB)
-        first = index - index % size
-        solved = range(max(first - _OVERLAP, 0), min(first + size + _OVERLAP, count))
-        return Piece(solved, range(first, min(first + size, count)))
+        return Piece.starting_at(index - index % size, size, _OVERLAP, count)
 
     def pieces(self, count: int) -> list[Piece]:
         return sorted(super().pieces(count), key=lambda slab: self.strongest not in slab.kept)

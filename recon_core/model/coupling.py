@@ -22,6 +22,12 @@ class Piece(NamedTuple):
     solved: range
     kept: range
 
+    @classmethod
+    def starting_at(cls, first: int, size: int, overlap: int, end: int) -> Piece:
+        """It keeps `size` members and solves `overlap` more on each side, as far as they lie from 0 to before `end`."""
+        solved = range(max(first - overlap, 0), min(first + size + overlap, end))
+        return cls(solved, range(first, min(first + size, end)))
+
     @property
     def within(self) -> range:
         """The places of `kept` in `solved`."""
@@ -77,9 +83,7 @@ class Coupling(ABC):
             origin, size, end = 0, even_size(count, _WINDOW), count
         else:
             origin, size, end = count or 0, _WINDOW, index + _WINDOW + _OVERLAP
-        first = index - (index - origin) % size
-        solved = range(max(first - _OVERLAP, 0), min(first + size + _OVERLAP, end))
-        return Piece(solved, range(first, min(first + size, end)))
+        return Piece.starting_at(index - (index - origin) % size, size, _OVERLAP, end)
 
     def pieces(self, count: int) -> list[Piece]:
         """All those of a run, in the order in which to sample them."""
