@@ -29,8 +29,8 @@ def spelling(name: str) -> str:
 
 
 def _nearest(word: str, candidates: list[str]) -> str:
-    byspelling = {spelling(candidate): candidate for candidate in candidates}
-    return byspelling[difflib.get_close_matches(spelling(word), byspelling, n=1, cutoff=0)[0]]
+    by_spelling = {spelling(candidate): candidate for candidate in candidates}
+    return by_spelling[difflib.get_close_matches(spelling(word), by_spelling, n=1, cutoff=0)[0]]
 
 
 @dataclass(frozen=True)
