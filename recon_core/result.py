@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, field, fields, replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,17 @@ if TYPE_CHECKING:
 Progress = Callable[[int, int], None]
 
 _TRACE = "trace: "  # before the name of each in a saved file
+
+
+class Pose(NamedTuple):
+    """Where the object lay during a shot, from where it lies in the image. It was turned first, and then shifted."""
+
+    shot: int  #: counted from 0 in the order of time; the first, if several have one pose
+    time: float | None  #: in seconds from the slice's first readout, if the scan says
+    y: float  #: towards later rows, in mm; in pixels if their size is not known
+    x: float  #: towards later columns
+    angle: float  #: in degrees about the middle of the image, from y towards x
+    weight: float  #: of the shot's samples; below 1 if no pose explains them
 
 
 @dataclass(frozen=True)
@@ -66,6 +77,7 @@ class Diagnostics:
     findings: tuple[Finding, ...] = field(default=(), repr=False)
     #: The parameters that corrections of the encoding ended with, such as "delay_x" of a radial scan.
     corrections: dict[str, float] = field(default_factory=dict, hash=False)
+    poses: tuple[Pose, ...] = field(default=(), repr=False)  #: of the shots, if motion was corrected
 
     def __post_init__(self) -> None:
         """Either of `findings` and `warnings` may be given, and the other follows."""
@@ -151,6 +163,7 @@ class Reconstruction:
         try:
             record = {name: tuple(value) if isinstance(value, list) else value for name, value in record.items()}
             record["findings"] = tuple(map(Finding.from_record, record["findings"]))
+            record["poses"] = tuple(Pose(*pose) for pose in record.get("poses", ()))
             record["traces"] = {name[len(_TRACE) :]: arrays[name] for name in arrays if name.startswith(_TRACE)}
             diagnostics = Diagnostics(**_known(Diagnostics, record | {"trace_steps": arrays["trace_steps"]}))
             return cls(**_known(cls, arrays), diagnostics=diagnostics)

@@ -129,6 +129,10 @@ class Settings:
         choices=("normalised", "radians", "cycles-per-fov", "per-metre"),
     )  # fmt: skip
     gradient_delays: bool = _option(bool, True, "estimate the gradient delays of a radial scan, and correct them")
+    motion: str = _option(
+        str, "auto", "correct rigid motion between the shots of a Cartesian slice; auto does so where the scan shows "
+        "it", choices=("auto", "none", "rigid"),
+    )  # fmt: skip
     shots_per_frame: int | None = _option(
         int, None, "cut a continuous radial or spiral scan into frames of this many shots", minimum=1, maximum=65535
     )
@@ -185,6 +189,8 @@ class Settings:
             raise SettingsError(f"widening needs sampler 'langevin': '{self.sampler}' widens the posterior already")
         if self.joint and self.joint_entry.counter and SAMPLERS[self.sampler].needs_prox:
             raise SettingsError(f"joint '{self.joint}' needs sampler 'langevin': '{self.sampler}' takes single frames")
+        if self.motion == "rigid" and SAMPLERS[self.sampler].needs_prox:
+            raise SettingsError(f"motion 'rigid' needs sampler 'langevin': '{self.sampler}' takes a still object")
         if self.wavelet != "haar":
             _check_wavelet(self.wavelet)
         for name in _PRIOR_OPTIONS:

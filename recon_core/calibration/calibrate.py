@@ -18,6 +18,7 @@ from recon_core.calibration.shading import ratio, shading_of, strongest_coil
 from recon_core.model.encoding import Encoding
 from recon_core.model.measurement import Measurement
 from recon_core.model.sampling import Weighting
+from recon_core.numerics.boxes import box_mean
 from recon_core.numerics.fourier import resize
 
 # A pixel is left out as air only if its ESPIRiT eigenvalue is low and the low-resolution image is dark there too.
@@ -67,12 +68,15 @@ class Calibration:
 
     @classmethod
     def of(cls, measurement: Measurement, coils: Coils, weighting: Weighting) -> Calibration:
-        white, sampling = mix_coils(coils.mixing, measurement.kspace), measurement.sampling
+        samples, sampling, corrections = measurement.kspace, measurement.sampling, measurement.corrections or ()
+        for correction in reversed(corrections):
+            samples = correction.restored(samples, measurement.unit)
+        white = mix_coils(coils.mixing, samples)
         if sampling.rejected is not None:
             white *= weighting.counts > 0
         encoding = sampling.encoding(coils.maps, coils.display, weighting, white)
-        for correction in measurement.corrections or ():
-            encoding = correction.encoding(encoding, sampling)
+        for correction in corrections:
+            encoding = correction.in_coils(coils.unmixing).encoding(encoding, sampling)
         return cls(encoding, white, coils)
 
 
@@ -131,7 +135,7 @@ def find_coils(
     else:
         maps, is_covered = _find_maps(mix_coils(mixing, block), guide, brightness, spans, map_sets, sampling.is_pieced)
         shading, display = shading_of(maps, unmixing, strongest_coil(block))
-        maps *= is_covered
+        maps *= _grown(is_covered, measurement.margin)
     # Maps and shading come from all useful coils, so that keeping fewer does not change the intensity.
     kept = slice(virtual_coils if block.shape[1] >= SMALLEST_BLOCK else None)
     tissue = np.array([brightness >= min(_TISSUE_BRIGHTNESS, brightness.max())] * len(maps))
@@ -161,6 +165,10 @@ def _find_maps(
         maps = project([first.maps], guide, spans)[None]
     eigenvalues = interpolate(first.values, brightness.shape, spans)
     return maps, (brightness >= _AIR_BRIGHTNESS) | (eigenvalues > _LEAST_EIGENVALUE)
+
+
+def _grown(pixels: np.ndarray, margin: int) -> np.ndarray:
+    return box_mean(1.0 * pixels, 2 * margin + 1) > 0.1 / (2 * margin + 1) ** 2 if margin else pixels
 
 
 def _at_the_scans_strength(reference: _Centre, own: _Centre) -> _Centre:

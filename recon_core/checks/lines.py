@@ -34,7 +34,7 @@ def jumping_lines(residuals: Residuals, labels: Labels) -> tuple[list[Finding], 
     rows = [row for pair in phase_jumps(residuals) for row in pair]
     text = (
         f"the phase of the data jumps at {labels.name(rows)}, against what the rest predicts; the image may have "
-        "ghosts or blur that the uncertainty map does not show"
+        "ghosts or blur that the uncertainty map does not show. The usual cause is motion between those shots"
     )
     return [Finding.of("phase-jump", text, **labels.places(rows))] * bool(rows), rows
 
@@ -48,7 +48,7 @@ def faulty_samples(residuals: Residuals) -> np.ndarray:
     usual = np.maximum(running_median(level, reach), 1e-30)
     share = level / np.maximum(signal.sum(1) / sizes, usual)  # errors of the maps grow with the signal
     ratio = np.minimum(level / usual, share / np.maximum(running_median(share, reach), 1e-30))
-    limit = np.where(_is_inner(residuals, rows), _BAD_LINE, _BAD_EDGE_LINE) * (1 + 4 / np.sqrt(sizes * residuals.coils))
+    limit = np.where(is_inner(residuals, rows), _BAD_LINE, _BAD_EDGE_LINE) * (1 + 4 / np.sqrt(sizes * residuals.coils))
     nearby = np.maximum(signal, np.maximum(np.roll(signal, 1, 1), np.roll(signal, -1, 1)))
     excess = power / (usual[:, None] + _MAP_ERROR**2 * nearby)
     spikes = (excess > _BAD_SAMPLE) & (power > 0.3 * power.max(1, keepdims=True))
@@ -77,9 +77,10 @@ def phase_jumps(residuals: Residuals) -> list[tuple[int, int]]:
     least = np.where(np.diff(rows) == 1, _ADJACENT_JUMP, _JUMP_ACROSS_GAP)
     # Either is enough, and so are both when each nearly reaches its limit.
     found = (phase / np.maximum(least, chance)) ** 4 + (slope / np.maximum(_SLOPE_JUMP, chance)) ** 4 > 1
-    found &= _is_inner(residuals, rows[:-1]) & _is_inner(residuals, rows[1:])
+    found &= is_inner(residuals, rows[:-1]) & is_inner(residuals, rows[1:])
     return list(zip(rows[:-1][found].tolist(), rows[1:][found].tolist(), strict=True))
 
 
-def _is_inner(residuals: Residuals, rows: np.ndarray) -> np.ndarray:
+def is_inner(residuals: Residuals, rows: np.ndarray) -> np.ndarray:
+    """Which of these rows lie far enough from both ends of k-space to be judged."""
     return (rows >= _EDGE_ROWS) & (rows < len(residuals.measured) - _EDGE_ROWS)

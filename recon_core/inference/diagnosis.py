@@ -8,7 +8,7 @@ import numpy as np
 
 from recon_core.checks.inspection import LARGEST_NOISE_GAIN, noise_gain_finding
 from recon_core.findings import Finding
-from recon_core.inference.driver import Run
+from recon_core.inference.driver import Run, Sampled
 from recon_core.inference.problem import Member
 from recon_core.model.residuals import Residuals
 from recon_core.model.sampling import Misfit
@@ -36,10 +36,12 @@ def diagnose(run: Run, settings: Settings, seconds: float) -> list[Diagnostics]:
     shared = [Finding.of("not-converged", text)] * (not converged)
     stride = (run.steps - run.burn_in) // first.count * first.traces.stride
 
-    def of(member: Member, residuals: Residuals) -> Diagnostics:
+    def of(sampled: Sampled) -> Diagnostics:
+        member, residuals = problem.members[sampled.index], sampled.residuals
         inspection, encoding = member.inspection, member.likelihood.encoding
         misfit, excess = _misfits(member, residuals, run), _even_excess(member, residuals, run)
-        return Diagnostics(
+        misfit.findings.extend(sampled.motion)
+        diagnostics = Diagnostics(
             sampler=settings.sampler,
             prior=problem.prior_name,
             converged=converged,
@@ -68,8 +70,11 @@ def diagnose(run: Run, settings: Settings, seconds: float) -> list[Diagnostics]:
             frame_weight=parameters.get("frame_weight"),
             corrections=encoding.parameters(),
         ).with_findings([*shared, *inspection.findings, *encoding.findings(), *excess, *misfit.findings])
+        for correction in inspection.measurement.corrections or ():
+            diagnostics = correction.reported(diagnostics, inspection.measurement.sampling)
+        return diagnostics
 
-    return [of(problem.members[sampled.index], sampled.residuals) for sampled in run.members]
+    return [of(sampled) for sampled in run.members]
 
 
 def _even_excess(member: Member, residuals: Residuals, run: Run) -> list[Finding]:

@@ -10,13 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from recon_core.checks.motion import signs_of_motion
 from recon_core.errors import ReconError
+from recon_core.findings import Finding
 from recon_core.inference.burn_in import burn_in
 from recon_core.inference.problem import Problem
 from recon_core.inference.schedule import Schedule
 from recon_core.model.image import from_parts, member_of
 from recon_core.model.measurement import Measurement
-from recon_core.model.residuals import Residuals
+from recon_core.model.residuals import Prediction, Residuals
 from recon_core.numerics.cores import Mapper, usable_cores
 from recon_core.numerics.draws import NormalDraws
 from recon_core.numerics.fourier import resample_nearest
@@ -46,6 +48,7 @@ class Sampled:
     own: slice  #: its components
     moments: list[Moments]  #: of each chain
     residuals: Residuals  #: of the mean of a few samples
+    motion: list[Finding]  #: the signs of it in those
 
 
 @dataclass(frozen=True)
@@ -124,7 +127,10 @@ def run_chains(problem: Problem, settings: Settings, progress: Progress | None =
     sampled = []
     for index, view, chains in zip(problem.kept, views, moments, strict=True):
         typical = np.float32(found.posterior.sigma) * from_parts(np.mean([one.rough_mean() for one in chains], axis=0))
-        sampled.append(Sampled(index, view.own, chains, Residuals.of(problem.members[index].likelihood, typical)))
+        member = problem.members[index]
+        prediction, sampling = Prediction.of(member.likelihood, typical), member.inspection.measurement.sampling
+        motion = signs_of_motion(sampling, prediction) if len(problem.members) == 1 and sampling.shows_poses else []
+        sampled.append(Sampled(index, view.own, chains, prediction.residuals, motion))
     return Run(problem, sampled, schedule.steps, discarded, stopped_by, error, found.residual, [*records.values()])
 
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Container
 from dataclasses import replace
 
+from recon_core.catalogue import SAMPLERS
 from recon_core.checks.lines import faulty_samples
 from recon_core.corrections.preparation import prepared
 from recon_core.inference.driver import Run, run_chains, worthwhile_threads
@@ -14,12 +16,14 @@ from recon_core.inference.results import summarise
 from recon_core.model.coupling import Study
 from recon_core.model.measurement import Measurement
 from recon_core.model.prior import Prior
+from recon_core.model.trains import Trains
 from recon_core.numerics.blas import single_threaded_blas
 from recon_core.numerics.cores import mapper
 from recon_core.result import Progress, Reconstruction
 from recon_core.settings import Settings
 
 _ATTEMPTS, _MOST_REJECTED = 4, 0.15
+_MOVING_COST = 10  # a slice with poses takes about this many times as long as a still one
 
 
 def results_of(
@@ -36,12 +40,16 @@ def results_of(
 
     def attempt(study: Study, number: int) -> list[Reconstruction] | Study:
         """The results, or the study to try next. The chains' memory is free again when it returns."""
-        problem = build_problem(study, settings, prior)
+        budget, problem, left = settings.max_seconds or math.inf, build_problem(study, settings, prior), settings
+        if settings.max_seconds and number > 1:
+            left = replace(settings, max_seconds=max(budget - (time.monotonic() - started), 0.01))
         with mapper(worthwhile_threads(problem, settings)) as each:
-            run = run_chains(problem, settings, progress, each)
+            run = run_chains(problem, left, progress, each)
             seconds = time.monotonic() - started
-            has_time = settings.max_seconds is None or seconds * (1 + 1 / number) < settings.max_seconds
-            if number < _ATTEMPTS and has_time and (mended := _without_faults(run)):
+            if number == 1 and (moving := _with_motion(study, run, settings, seconds * _MOVING_COST < budget)):
+                return replace(study, members=(moving,))
+            seconds = time.monotonic() - started
+            if number < _ATTEMPTS and seconds * (1 + 1 / number) < budget and (mended := _without_faults(run)):
                 return replace(study, members=mended)
             return summarise(run, settings, seconds, extras, each)
 
@@ -50,6 +58,19 @@ def results_of(
         while isinstance(outcome := attempt(study, number), Study):
             study, number = outcome, number + 1
         return outcome
+
+
+def _with_motion(study: Study, run: Run, settings: Settings, has_time: bool) -> Measurement | None:
+    """A lone slice with a pose for each of its trains, where that is called for and can be done."""
+    (first, *others), still, is_forced = study.members, run.members[0], settings.motion == "rigid"
+    is_wanted = is_forced or (settings.motion == "auto" and still.motion and has_time)
+    if not is_wanted or others or not first.sampling.shows_poses or SAMPLERS[settings.sampler].needs_prox:
+        return None
+    if still.residuals.coils == 1 or (trains := Trains.of(first.sampling)) is None:
+        return None
+    from recon_core.corrections.motion.rigid import with_poses  # loads SciPy's optimisers, which a still scan spares
+
+    return with_poses(first, run.problem.members[0].inspection.covariance, trains, still.residuals, is_forced)
 
 
 def _without_faults(run: Run) -> tuple[Measurement, ...]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from recon_core.model.encoding import Encoding
 from recon_core.model.sampling import Sampling
+from recon_core.result import Diagnostics
 from recon_core.settings import Settings
 
 
@@ -31,9 +32,21 @@ class Correction(ABC):
         """One frame's or plane's sampling and samples, with the first estimate taken out."""
         return sampling, samples
 
+    def in_coils(self, unmixing: np.ndarray) -> Self:
+        """The correction for virtual coils, which this matrix (coil, virtual coil) takes to the measurement's."""
+        return self
+
+    def restored(self, samples: np.ndarray, unit: float) -> np.ndarray:
+        """The samples for the likelihood, if what `applied_to` took out was only good enough for the coil maps."""
+        return samples
+
     @abstractmethod
     def encoding(self, plain: Encoding, sampling: Sampling) -> Encoding:
         """The encoding with this correction's parameters in it. `WrappingEncoding` is a base for one."""
+
+    def reported(self, diagnostics: Diagnostics, sampling: Sampling) -> Diagnostics:
+        """A result's diagnostics, with anything that the encoding's `parameters` and `findings` leave out."""
+        return diagnostics
 
     def facts(self) -> Iterable[tuple[str, str]]:
         """Labelled lines about the first estimate, for `bayesrecon info`."""

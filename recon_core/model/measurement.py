@@ -29,6 +29,7 @@ class Measurement:
     maps: np.ndarray | None = None  #: coil maps to use as given, axes (set, coil, y, x)
     stream: tuple[int, ...] = ()  #: picks the random stream, beside the seed and the `fingerprint`
     has_ends: bool = False  #: the image's rows are the slices of a volume, so the first and the last are no neighbours
+    margin: int = 0  #: pixels by which the coil maps reach further into the air than the object alone would need
     corrections: tuple[Correction, ...] | None = None  #: those that apply; None until they have been looked for
 
     def rejecting(self, samples: np.ndarray) -> Measurement:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,10 +29,9 @@ class Residuals:
         return self.shares > 0
 
     @classmethod
-    def of(cls, likelihood: Likelihood, image: np.ndarray) -> Residuals:
-        """`image` has axes (component, y, x), and the units of the whitened samples."""
-        encoding = likelihood.encoding
-        weights, predicted = encoding.weights, encoding.forward(image)
+    def of(cls, likelihood: Likelihood, predicted: np.ndarray) -> Residuals:
+        """`predicted` has the axes and the units of the likelihood's samples."""
+        encoding, weights = likelihood.encoding, likelihood.encoding.weights
         rows = weights.any(1)
         predicted = predicted[:, rows]
         residual = likelihood.samples[:, rows] - predicted
@@ -49,3 +49,17 @@ class Residuals:
         """The RMS residual over that of the outer quarter of the samples. Noise gives 1, and misfit more."""
         radius, power = self.frequencies[self.measured], self.power[self.measured]
         return float(np.sqrt(power.mean() / max(power[radius >= np.quantile(radius, 0.75)].mean(), 1e-30)))
+
+
+class Prediction(NamedTuple):
+    """An image, the samples that it predicts, and what those leave unexplained."""
+
+    likelihood: Likelihood
+    image: np.ndarray  #: axes (component, y, x), in the units of the whitened samples
+    samples: np.ndarray
+    residuals: Residuals
+
+    @classmethod
+    def of(cls, likelihood: Likelihood, image: np.ndarray) -> Prediction:
+        samples = likelihood.encoding.forward(image)
+        return cls(likelihood, image, samples, Residuals.of(likelihood, samples))

@@ -62,7 +62,13 @@ class Sampling(ABC):
     rows: Labels = field(default_factory=Labels)
     columns: Labels | None = None  #: only where they are a phase encoding too, as in a plane of a volume
     timing: Timing = field(default_factory=Timing)
+    pixel_size: tuple[float, float] | None = None  #: (y, x) in mm, of `image_shape`
     is_pieced: bool = False  #: the centre of k-space comes from several frames or shots, which may disagree
+
+    @property
+    def spacing(self) -> tuple[float, float]:
+        """(y, x) of the pixels: in mm, or else 1."""
+        return self.pixel_size or (1.0, 1.0)
 
     @property
     def shots(self) -> np.ndarray:
@@ -154,6 +160,11 @@ class Sampling(ABC):
     @abstractmethod
     def faulty_lines(self, residuals: Residuals) -> Misfit:
         """The lines or shots that the image fails to explain."""
+
+    @property
+    def shows_poses(self) -> bool:
+        """Whether the rows are whole lines of one slice, so that the object's pose in each can be asked for."""
+        return False
 
     def diffuse_misfit(self, residuals: Residuals, encoding: Encoding) -> list[Finding]:
         """A misfit of many samples that neither `faulty_lines` nor the level of the residual would show."""

@@ -49,6 +49,11 @@ def quickest_length(least: int) -> int:
     return min(range(least, 2 * least), key=_cost)
 
 
+def quick_length(size: int) -> int:
+    """`size` or, if a large prime factor rules that out, the `quickest_length` above it."""
+    return size if size > 1 and _factors(size) is not None else quickest_length(max(size, 2))
+
+
 def convolution_length(size: int) -> int:
     """`size` or, if a large prime factor rules that out, a length that holds the same circular convolution."""
     return size if _factors(size) is not None else quickest_length(2 * size - 1)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
+
+_LANCZOS_MARGIN = 1.05
 
 
 def conjugate_gradients(product: Callable[[np.ndarray], np.ndarray], target: np.ndarray, iterations: int) -> np.ndarray:
@@ -20,3 +22,19 @@ def conjugate_gradients(product: Callable[[np.ndarray], np.ndarray], target: np.
         solution += length * direction
         residual -= length * change
     return solution
+
+
+def largest_eigenvalue(apply: Callable[[np.ndarray, np.ndarray], None], shape: Sequence[int]) -> float:
+    """A little above it, by Lanczos. `apply` writes a symmetric product with a float32 array to its second argument."""
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
+    start = np.random.default_rng(0).standard_normal(shape, np.float32) + 1
+
+    def product(vector: np.ndarray) -> np.ndarray:
+        out = np.empty_like(start)
+        apply(vector.reshape(start.shape), out)
+        return out.ravel()
+
+    operator = LinearOperator((start.size, start.size), product, dtype=np.float32)
+    largest = eigsh(operator, 1, which="LA", v0=start.ravel(), ncv=12, tol=0.05, return_eigenvectors=False)[0]
+    return float(_LANCZOS_MARGIN * largest)

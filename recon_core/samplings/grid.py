@@ -100,6 +100,11 @@ class Grid(Sampling):
         text = f"the centre of k-space was not measured ({self.rows.name(missing)}), so the contrast is unreliable"
         return [Finding.of("centre-not-measured", text, **self.rows.places(missing))]
 
+    @property
+    def shows_poses(self) -> bool:
+        """A plane of a volume does not: its object may leave it."""
+        return self.columns is None
+
     def faulty_lines(self, residuals: Residuals) -> Misfit:
         misfit = Misfit([], set(), set())
         axes = (self.rows, residuals, misfit.rows), (self.columns, residuals.turned(), misfit.columns)
