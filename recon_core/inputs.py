@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from recon_core.checks.reach import doubts_about_reach, share_by_spacing, share_of_matrix
 from recon_core.errors import ReconError, SettingsError
 from recon_core.model.measurement import Measurement, unit_for
-from recon_core.model.sampling import Sampling
+from recon_core.model.sampling import Sampling, Timing
 from recon_core.samplings.grid import Grid
 from recon_core.samplings.trajectory import Trajectory, shape_that_holds
 
@@ -69,6 +70,28 @@ def samplings_of(
         Trajectory(counts=own, points=points.astype(np.float32), shape=shape, nominal=shape, doubts=doubts)
         for points, own in zip(each, counts, strict=True)
     ]
+
+
+def with_shots(sampling: Sampling, shots: np.ndarray | None, pixel_size: Sequence[float] | None) -> Sampling:
+    """The sampling with what the poses of a moving object need, as far as it is given."""
+    if pixel_size is not None:
+        sizes = np.asarray(pixel_size)
+        if sizes.shape != (2,) or sizes.dtype.kind not in "iuf" or not np.all((sizes > 0) & np.isfinite(sizes)):
+            raise ReconError(f"the pixel size must be two positive numbers (y, x), not {pixel_size!r}")
+        sampling = replace(sampling, pixel_size=(float(sizes[0]), float(sizes[1])))
+    if shots is None:
+        return sampling
+    numbers, rows = np.asarray(shots), len(sampling.counts)
+    if not sampling.shows_poses:
+        raise ReconError("`shots` is for the lines of a Cartesian slice; a trajectory's shots are its rows")
+    if numbers.shape != (rows,) or numbers.dtype.kind not in "iu":
+        raise ReconError(
+            f"the shots must be a whole number for each of the {rows} lines, not {numbers.dtype} of shape "
+            f"{numbers.shape}"
+        )
+    if (numbers[sampling.counts.any(1)] < 0).any():
+        raise ReconError("the shots of measured lines must be numbered from 0 up")
+    return replace(sampling, timing=Timing(numbers[:, None].astype(int)))
 
 
 def _to_cycles(units: str | None, matrix: tuple[int, ...] | None) -> np.ndarray:

@@ -14,7 +14,7 @@ from recon_core.corrections.preparation import prepared
 from recon_core.couplings.alone import Alone
 from recon_core.couplings.volume import coupling_of_planes
 from recon_core.errors import ReconError
-from recon_core.inputs import measurement_of, read_shape, samplings_of
+from recon_core.inputs import measurement_of, read_shape, samplings_of, with_shots
 from recon_core.model.coupling import Coupling, Study
 from recon_core.model.measurement import Measurement
 from recon_core.model.prior import Prior
@@ -36,6 +36,8 @@ def reconstruct(
     settings: Settings | None = None,
     *,
     trajectory: np.ndarray | None = None,
+    shots: np.ndarray | None = None,
+    pixel_size: tuple[float, float] | None = None,
     sensitivities: np.ndarray | None = None,
     reference: np.ndarray | None = None,
     reference_mask: np.ndarray | None = None,
@@ -61,6 +63,9 @@ def reconstruct(
         trajectory: for a radial or spiral scan, axes (shot, sample, 2): (kx, ky) in cycles per field of view.
             `kspace` then has axes (coil, shot, sample), and `mask` (shot, sample) or (shot,). The images are of
             `output_shape`, or else just fine enough for the trajectory.
+        shots: axes (ky,): the shot in which each line was measured, numbered in time. Motion is corrected only if
+            they are given. Unmeasured lines may have any number.
+        pixel_size: (y, x) in mm, for the grid of `kspace`. Poses need it unless the pixels are square.
         sensitivities: coil maps (coil, y, x), or two sets (set, coil, y, x), used as given.
             By default ESPIRiT finds them.
         reference, reference_mask: centred k-space of the same field of view, for the coil maps alone.
@@ -80,7 +85,7 @@ def reconstruct(
     (sampling,) = samplings_of([kspace], [mask], [trajectory], matrix, call.settings.trajectory_units)
     measurement = measurement_of(
         kspace,
-        sampling,
+        with_shots(sampling, shots, pixel_size),
         sensitivities=sensitivities,
         reference=reference,
         reference_mask=reference_mask,

@@ -21,9 +21,11 @@ class SliceLayout(CartesianLayout):
     def divide(self, kspace: KSpace, covariance: np.ndarray | None, stream: tuple[int, ...]) -> Division:
         _, y, x = kspace.axes
         reference, rows = kspace.reference, Labels("line", kspace.first_steps[1])
+        down, across = (axis.spacing * axis.interpolated / axis.solved for axis in (y, x))
+        counts = checked_counts(kspace.counts[0], "k-space")
         measurement = measurement_of(
             kspace.samples[:, 0],
-            Grid(counts=checked_counts(kspace.counts[0], "k-space"), rows=rows, timing=along_rows(kspace.timing)),
+            Grid(counts=counts, rows=rows, timing=along_rows(kspace.timing), pixel_size=(down, across)),
             reference=None if reference is None else reference[:, 0],
             reference_mask=None if kspace.reference_readouts is None else kspace.reference_readouts.counts[0] > 0,
             noise_covariance=covariance,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from recon_core.model.sampling import Timing
 
 _TICKS_A_DAY = round(24 * 3600e3 / TICK_MS)  # a scanner's clock starts again at midnight
 _PAUSE = 5.0  # over the usual time between lines: the end of an echo train
+_SHORTEST_INFERRED = 3  # lines of a train that no pause marks
+_RETURN = 0.4  # of the way across k-space: a step back that begins another train
 
 
 def timing_of(lines: Sequence[Line], dwell: float) -> Timing:
@@ -21,19 +23,33 @@ def timing_of(lines: Sequence[Line], dwell: float) -> Timing:
     if _TICKS_A_DAY / 2 < np.ptp(ticks) < _TICKS_A_DAY:
         ticks = np.where(ticks < _TICKS_A_DAY / 2, ticks + _TICKS_A_DAY, ticks)
     order, shots = np.lexsort((counters, ticks)), np.empty(len(lines), int)
-    shots[order] = _trains(np.diff(ticks[order]))
+    shots[order] = _trains([lines[index] for index in order], ticks[order])
     starts = (ticks - ticks.min()) * (TICK_MS / 1000) if np.ptp(ticks) else np.full(len(lines), np.nan)
     return Timing(shots, starts, np.array([-1 if line.is_reversed else 1 for line in lines]), dwell)
 
 
-def _trains(gaps: np.ndarray) -> np.ndarray:
-    """The shot of each line in the order of time. Pauses make echo trains only if they cut pieces of similar length."""
-    if len(gaps):
-        shots = np.cumsum(np.r_[False, gaps > _PAUSE * max(float(np.median(gaps)), 1)])
+def _trains(lines: Sequence[Line], ticks: np.ndarray) -> np.ndarray:
+    """The shot of each line in the order of time, by the first sign that cuts them into pieces of similar length."""
+    for starts, shortest in _signs(lines, ticks) if len(lines) > 1 else ():
+        shots = np.cumsum(np.r_[False, starts])
         lengths = np.sort(np.bincount(shots))
-        if len(lengths) > 1 and lengths[-1] <= 2 * lengths[(len(lengths) - 1) // 2]:
+        usual = lengths[(len(lengths) - 1) // 2]
+        if len(lengths) > 1 and shortest <= usual and lengths[-1] <= 2 * usual:
             return shots
-    return np.arange(len(gaps) + 1)
+    return np.arange(len(lines))
+
+
+def _signs(lines: Sequence[Line], ticks: np.ndarray) -> Iterator[tuple[np.ndarray, int]]:
+    """Which lines after the first would begin a train, with the shortest train that is believed; the surest first."""
+    gaps = np.diff(ticks)
+    yield gaps > _PAUSE * max(float(np.median(gaps)), 1), 1
+    segments = np.diff([line.segment for line in lines])
+    yield segments != 0, _SHORTEST_INFERRED  # the counter numbers the shots
+    yield segments < 0, _SHORTEST_INFERRED  # or the echoes of each
+    partitions, steps = np.array([line.position for line in lines]).T
+    if not np.ptp(partitions):  # a train crosses k-space in one direction, or goes out from its middle
+        for along in (steps, -steps, np.abs(steps - np.median(steps))):
+            yield np.diff(along) < -_RETURN * np.ptp(along), _SHORTEST_INFERRED
 
 
 def timing_on_grid(timing: Timing, cells: Sequence[tuple[int, int] | None], shape: Sequence[int]) -> Timing:

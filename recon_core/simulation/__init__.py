@@ -5,6 +5,7 @@ from recon_core.simulation.coils import coil_sensitivities
 from recon_core.simulation.heartbeat import beating
 from recon_core.simulation.kspace import SimulatedSlice, fold_over, simulate_kspace
 from recon_core.simulation.masks import MASK_KINDS, regular_lines_mask, sampling_mask
+from recon_core.simulation.motion import echo_trains, in_pose, moving_kspace
 from recon_core.simulation.phantoms import asymmetric_object, noisy_shepp_logan, shepp_logan
 from recon_core.simulation.trajectories import radial_trajectory, sample_along, spiral_trajectory
 
@@ -15,7 +16,10 @@ __all__ = [
     "beating",
     "brain",
     "coil_sensitivities",
+    "echo_trains",
     "fold_over",
+    "in_pose",
+    "moving_kspace",
     "noisy_shepp_logan",
     "radial_trajectory",
     "regular_lines_mask",

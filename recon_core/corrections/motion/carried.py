@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 _ORDER = 4  # of the cosines: half cycles across the field of view
+_RANGE = 4  # of log |g|, which keeps a wild step of the fit finite
 WAVES = (_ORDER + 1) * (_ORDER + 2) // 2 - 1
 
 
@@ -36,7 +37,7 @@ class Carried(NamedTuple):
         """g, axes (y, x)."""
         waves, (real, imag) = waves_on(maps.shape[1:]), np.array([self.amplitudes.real, self.amplitudes.imag], "f")
         phase = np.angle(self.seen(maps) + np.float32(1e-20)) + np.tensordot(imag, waves, 1)
-        return np.exp(np.tensordot(real, waves, 1)) * (np.cos(phase) + 1j * np.sin(phase))
+        return np.exp(np.clip(np.tensordot(real, waves, 1), -_RANGE, _RANGE)) * (np.cos(phase) + 1j * np.sin(phase))
 
     def in_coils(self, matrix: np.ndarray) -> Carried:
         """For other coils, which this matrix takes to the present ones."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from recon_core.corrections.motion.poses import distances, merged
 from recon_core.corrections.motion.rounds import Fit
-from recon_core.corrections.motion.search import is_clearly_better, searched
+from recon_core.corrections.motion.search import gain_over_still, searched
 from recon_core.encodings import cartesian_encoding
 from recon_core.encodings.cartesian import Cartesian
 from recon_core.encodings.moving import Moving
@@ -27,6 +27,9 @@ from recon_core.result import Diagnostics, Pose
 
 _MERGING_ERROR = 0.1  # of the noise: the RMS error that a train may get from sharing its neighbours' pose
 _WORSE_THAN_STILL = 1.1  # in the residual's energy
+#: By `gain_over_still`: the poses are kept from the first on, and are the whole story from the second on.
+_CLEAR_GAIN, _FULL_GAIN = 0.5, 0.85
+_LEAST_DISTANCE = 0.04  # pixels
 
 
 def with_poses(
@@ -37,15 +40,17 @@ def with_poses(
     `covariance` is that of a sample that was measured once.
     """
     fit, level = searched(measurement, covariance, trains)
+    spacing, gain, is_rigid = measurement.sampling.spacing, gain_over_still(fit, level), fit.trust == 1
+    has_moved = distances(fit.poses, fit.radius).max() > _LEAST_DISTANCE * min(spacing) or not is_rigid.all()
     # The search has one set of maps. An object that folds over needs two, which the reconstruction had.
     power, numbers = (resize(values, level.shape).sum() for values in (still.power, 2 * still.coils * still.measured))
-    is_worse = math.exp(fit.log_level) > _WORSE_THAN_STILL * power / numbers
-    if not is_forced and (is_worse or not is_clearly_better(fit, level)):
+    is_clear = gain > (_CLEAR_GAIN if is_rigid.all() else _FULL_GAIN)
+    is_better = is_clear and fit.levels[is_rigid].mean() < _WORSE_THAN_STILL * power / numbers
+    if not (is_forced or (has_moved and is_better)):
         return None
-    spacing = measurement.sampling.spacing
     sharpness = np.sum((2 * np.pi * still.frequencies) ** 2 * still.signal) / (4 * still.coils * still.measured.sum())
     tolerance = _MERGING_ERROR * math.sqrt(fit.floor / sharpness) * min(spacing)
-    correction = RigidMotion(trains, replace(fit, spectra=None), tolerance, measurement.unit)
+    correction = RigidMotion(trains, replace(fit, spectra=None), tolerance, measurement.unit, gain if has_moved else 1)
     return replace(
         measurement,
         kspace=correction.applied_to(measurement.sampling, measurement.kspace)[1],
@@ -62,6 +67,7 @@ class RigidMotion(Correction):
     fit: Fit
     tolerance: float  #: trains whose poses differ by less are sampled as one, which is quicker
     unit: float  #: of the ghosts
+    gain: float  #: the share of the still model's misfit that the poses explain
 
     def applied_to(self, sampling: Sampling, samples: np.ndarray) -> tuple[Sampling, np.ndarray]:
         return sampling, samples - resize(self.fit.ghosts, samples.shape)
@@ -101,8 +107,19 @@ class RigidMotion(Correction):
             )
             places = sampling.rows.places(np.flatnonzero(np.isin(self.trains.of_rows, odd)))
             findings.append(Finding.of("motion-not-rigid", text, **places))
+        elif self.gain < _FULL_GAIN:
+            text = (
+                f"no pose explains the motion in full: poses for all shots take away {max(self.gain, 0):.0%} of the "
+                "misfit, so the image may have ghosts that the uncertainty map does not show"
+            )
+            findings.append(Finding.of("motion-not-rigid", text))
         figures = diagnostics.corrections | {"motion_shift": shift, "motion_angle": angle}
-        return replace(diagnostics, poses=poses, corrections=figures).with_findings([*diagnostics.findings, *findings])
+        # The signs of motion in the residual would name the odd shots' neighbours.
+        others = [
+            one for one in diagnostics.findings if not (len(odd) and one.code in ("phase-jump", "motion-suspected"))
+        ]
+        fits = diagnostics.model_fits and len(findings) == 1
+        return replace(diagnostics, poses=poses, corrections=figures, model_fits=fits).with_findings(others + findings)
 
 
 def _start_of(sampling: Sampling, rows: np.ndarray) -> float | None:

@@ -20,7 +20,7 @@ from recon_core.model.measurement import Measurement
 from recon_core.model.trains import Trains
 from recon_core.numerics.fourier import resample_nearest, resize, to_image, to_kspace
 
-_STEPS = 14
+_STEPS = 6  # of a descent, and one more for each train: the more there are, the more the image can absorb
 _SIGMA_OVER_RESIDUAL = 1.1
 _AIR = 2  # pixels that the maps keep beyond the largest movement
 
@@ -32,21 +32,20 @@ class Fit:
     poses: np.ndarray  #: axes (train, 3), in the units of the sampling's `spacing`
     trust: np.ndarray  #: the weight of each train's samples, at most 1
     ghosts: np.ndarray  #: axes (coil, ky, kx): the samples less those of a still object
-    carried: Carried | None = None  #: None before the first round
-    spectra: np.ndarray | None = None  #: of the coils' images at the pose of zeros
-    levels: np.ndarray | None = None  #: the mean square residual of each train, over that of the noise
+    levels: np.ndarray  #: the mean square residual of each train, over that of the noise
     floor: float = 1.0  #: the same where k-space is weakest
+    carried: Carried | None = None  #: None before the first round
+    spectra: np.ndarray | None = None  #: of the coils' images at the pose of zeros; None to start afresh
     radius: float = 0.0  #: the object's RMS distance from the middle of the image
 
     @classmethod
     def still(cls, count: int, coils: int) -> Fit:
-        return cls(np.zeros((count, 3)), np.ones(count), np.zeros((coils, 1, 1), np.complex64))
+        return cls(np.zeros((count, 3)), np.ones(count), np.zeros((coils, 1, 1), np.complex64), np.full(count, np.inf))
 
     @property
     def log_level(self) -> float:
         """Of the residual. It is −log likelihood for each number measured, if each train has its own noise level."""
-        assert self.levels is not None
-        return float(np.log(np.maximum(self.levels, 1e-12)).mean())
+        return float(np.log(self.levels).mean())
 
     def margin(self, spacing: tuple[float, float]) -> int:
         """The pixels of air that the maps need about the object."""
@@ -92,26 +91,28 @@ class Level:
         samples = mix_coils(coils.mixing, resize(self.whole.kspace, self.shape)) * measured
         still = cartesian_encoding(coils.maps, (weighting.weights * fit.trust[groups, None]).astype(np.float32))
 
-        def moving(estimate: Estimate) -> Moving:
-            return Moving(still, groups, estimate.poses, self.spacing, estimate.carried.factor(maps))
+        def moving(poses: np.ndarray, carried: Carried) -> Moving:
+            return Moving(still, groups, poses, self.spacing, carried.factor(maps))
 
         if fit.carried is None or "carried" not in free:  # the strongest virtual coil, unless the maps were given
             carried = Carried(np.eye(len(maps), dtype=complex)[0] * (centre.maps is None), np.zeros(WAVES, complex))
         else:
             carried = fit.carried.in_coils(coils.unmixing)
-        spectra = samples if fit.spectra is None else mix_coils(coils.mixing, resize(fit.spectra, self.shape))
-        image = (maps.conj() * to_image(spectra)).sum(0) / np.maximum(still.coil_power[0], 1e-3)
-        start = Estimate(image, fit.poses, carried)
-        encoding, levels = moving(start), fit.levels
-        if levels is None:
-            levels = self._levels(weighting.weights, samples - encoding.forward(image[None]))
+        encoding = moving(fit.poses, carried)
+        if fit.spectra is None:
+            image = encoding.adjoint(samples)[0]
+        else:
+            image = (maps.conj() * to_image(mix_coils(coils.mixing, resize(fit.spectra, self.shape)))).sum(0)
+        start, levels = Estimate(image / np.maximum(still.coil_power[0], 1e-3), fit.poses, carried), fit.levels
+        if np.isinf(levels).any():
+            levels = self._levels(weighting.weights, samples - encoding.forward(start.image[None]))
         sigma = max(_SIGMA_OVER_RESIDUAL * math.sqrt(np.average(levels, weights=fit.trust)), 1)
-        found = descended(encoding, samples, start, sigma, _STEPS, free)
+        found = descended(encoding, samples, start, sigma, _STEPS + len(fit.poses), free)
         if anchor is not None:
-            (seen,) = replace(moving(found), poses=found.poses[[anchor]]).in_poses(found.image[None])
+            (seen,) = moving(found.poses[[anchor]], found.carried).in_poses(found.image[None])
             found = Estimate(from_parts(seen)[0], relative_to(found.poses, anchor), found.carried)
 
-        encoding = moving(found)
+        encoding = moving(found.poses, found.carried)
         residual = samples - encoding.forward(found.image[None])
         ghosts = ghosts_of(encoding, found.image, residual) + residual * (1 - fit.trust[groups, None]).astype("f")
         outer = measured & (still.frequencies >= np.quantile(still.frequencies[measured], 0.75))
@@ -129,7 +130,8 @@ class Level:
 
     def _levels(self, weights: np.ndarray, residual: np.ndarray) -> np.ndarray:
         energy = self.trains.sums((weights * (np.abs(residual) ** 2).sum(0)).sum(1))
-        return energy / np.maximum(2 * len(residual) * self.trains.sums((weights > 0).sum(1)), 1)
+        numbers = 2 * len(residual) * self.trains.sums((weights > 0).sum(1))
+        return np.maximum(np.where(numbers > 0, energy / np.maximum(numbers, 1), energy.sum() / numbers.sum()), 1e-12)
 
     def _radius(self, image: np.ndarray) -> float:
         y, x = np.ix_(*((np.arange(n) - n // 2) * step for n, step in zip(self.shape, self.spacing, strict=True)))

@@ -1,9 +1,11 @@
-"""Finds the trains' poses from coarse to fine, and judges whether they fit clearly better than a still object."""
+"""Finds the trains' poses from coarse to fine, and measures how much better they fit than a still object."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,72 +13,105 @@ from recon_core.corrections.motion.poses import distances, relative_to
 from recon_core.corrections.motion.rounds import Fit, Level
 from recon_core.model.measurement import Measurement
 from recon_core.model.trains import Trains
-from recon_core.numerics.lane_fft import quickest_length
+from recon_core.numerics.lane_fft import quick_length
 
-_COARSE, _FINE = 48, 96  # samples along each axis; a finer grid lowers the image's error by 1 to 3%
-_COARSE_ROUNDS, _FINE_ROUNDS = 12, 8
+_SIZES = (24, 48, 96)  # samples along each axis; a finer last level lowers the image's error by 1 to 3%
+_MOST_ROUNDS = 8  # of one kind on one level
 #: Rounds end once the poses change by less than this many of the level's pixels, and the residual by this share.
-_SETTLED_POSE, _SETTLED_LEVEL = 0.02, 0.03
-_ODD_LEVEL = 1.5  # over the usual train's residual, in energy: no pose explains the train
-#: The poses must take away this share of the residual's excess over its floor, on a logarithmic scale.
-_CLEAR_GAIN = 0.3
-_LEAST_DISTANCE = 0.04  # pixels
+_SETTLED_POSE, _SETTLED_LEVEL, _POLISHED_LEVEL = 0.01, 0.03, 0.004
+#: Over the usual train's residual, in energy: from the first on the trains are sifted, and from the second one is odd.
+_UNEVEN_LEVEL, _ODD_LEVEL = 1.25, 1.5
+_SHORT_PERIOD = 10  # pixels; a head seldom moves by half of more
+_LEAST_EXCESS = 0.02  # of the residual's energy; its floor is not known better
 
 
 def searched(measurement: Measurement, covariance: np.ndarray, trains: Trains) -> tuple[Fit, Level]:
     """The best fit, whose pose of zeros is that at the centre of k-space, and the level that it is on."""
-    coarse, fine = (Level.of(measurement, covariance, trains, shape) for shape in _shapes(measurement, trains))
+    *coarse, fine = (Level.of(measurement, covariance, trains, shape) for shape in _shapes(measurement, trains))
     fit = Fit.still(len(trains.shots), len(measurement.kspace))
-    for _ in range(_COARSE_ROUNDS):
-        fit, last = coarse.round(fit, {"poses"}, is_rough=True), fit
-        if _has_settled(fit, last, coarse):
-            break
-    fit = fine.round(fit, {"poses"}, is_rough=True, anchor=_central(trains, fit))
-    for number in range(_FINE_ROUNDS):
-        last = replace(fit, trust=_trust(fit))
-        fit = fine.round(last, {"poses", "carried"} if number else {"poses"})
-        if number > 1 and _has_settled(fit, last, fine):
-            break
+    for level in coarse:
+        fit = _settled(fit, level, partial(level.round, free={"poses"}, is_rough=True))
+
+    def polish(fit: Fit) -> Fit:
+        """Under data that no pose explains the maps can run away, so a worse fit is dropped."""
+        fit = replace(fit, trust=_trust(fit)) if fit.trust.min() < 1 else fit
+        found = fine.round(fit, {"poses", "carried"})
+        return fit if found.log_level > fit.log_level + _SETTLED_LEVEL else found
+
+    def sift(fit: Fit) -> Fit:
+        """An odd train spoils the residual of its neighbours in k-space too. Harsh weights part them."""
+        harsh = np.minimum(np.quantile(fit.levels, 0.4) / fit.levels, 1) ** 3
+        return fine.round(replace(fit, trust=harsh), {"poses"}, is_rough=True)
+
+    fit = fine.round(fine.round(fit, {"poses"}, is_rough=True), {"poses"})
+    rivals = [_settled(one, fine, partial(fine.round, free={"poses"})) for one in _aliases(fit, trains, measurement)]
+    fit = _settled(min([fit, *rivals], key=lambda one: one.log_level), fine, polish, _POLISHED_LEVEL)
+    if fit.levels.max() > _UNEVEN_LEVEL * max(fit.levels.min(), fit.floor):
+        sifted = _settled(_settled(fit, fine, sift), fine, polish, _POLISHED_LEVEL)
+        fit = sifted if sifted.trust.min() < 1 else min(fit, sifted, key=lambda one: one.log_level)
+    # Until now the image had the mean pose, in which an error of the carried factor hardly changes it.
+    fit = polish(fine.round(fit, {"poses", "carried"}, anchor=_central(trains, fit)))
     return replace(fit, poses=relative_to(fit.poses, _central(trains, fit))), fine
 
 
-def is_clearly_better(fit: Fit, level: Level) -> bool:
-    """Than the same rounds leave without poses."""
+def gain_over_still(fit: Fit, level: Level) -> float:
+    """The share that the poses explain of what the same rounds leave without them, beyond the residual's floor.
+
+    It is taken on a logarithmic scale, over the trusted trains. It can exceed 1, as an image fits some noise.
+    """
     still = Fit.still(len(fit.poses), len(fit.ghosts))
     for _ in range(2):
         still = level.round(still, ())
-    gain, excess = still.log_level - fit.log_level, still.log_level - math.log(max(fit.floor, 1e-12))
-    has_moved = distances(fit.poses, fit.radius).max() > _LEAST_DISTANCE * min(level.whole.sampling.spacing)
-    print("better",gain,excess,np.round(fit.levels,2),np.round(fit.trust,2)) if DEBUG else 0
-    return bool(has_moved and gain > _CLEAR_GAIN * abs(excess))
+    before, after = (np.log(one.levels[fit.trust == 1]).mean() for one in (still, fit))
+    return float((before - after) / max(before - math.log(fit.floor), _LEAST_EXCESS))
 
-DEBUG=False
+
 def _shapes(measurement: Measurement, trains: Trains) -> list[tuple[int, ...]]:
-    """Of the two levels. Nearly every train needs two lines on the first. Given maps cannot be made coarser well."""
+    """Of the levels. Every train needs two lines on each. Maps that were given are only right on the whole grid."""
     whole = measurement.sampling.image_shape
     offsets = np.abs(np.arange(whole[0]) - whole[0] // 2)
-    reach = np.quantile([np.sort(offsets[trains.of_rows == train])[:2].max() for train in range(len(trains.shots))], 0.9)
-    nearest = max(offsets[trains.of_rows == train].min() for train in range(len(trains.shots)))
-    rows = max(_COARSE, 2 * math.ceil(reach) + 2)
-    wanted = (rows, _COARSE), (max(_FINE, 3 * rows // 2, 2 * nearest + 2), _FINE)
-    coarse, fine = (tuple(map(min, whole, map(quickest_length, map(int, shape)))) for shape in wanted)
-    return [coarse, fine if measurement.maps is None else whole]
+    least = 2 + 2 * int(max(np.sort(offsets[trains.of_rows == train])[:2].max() for train in range(len(trains.shots))))
+    wanted = [(max(size, least * size // _SIZES[1], least), size) for size in _SIZES[least > 1.5 * _SIZES[0] :]]
+    *coarse, fine = (tuple(map(min, whole, map(quick_length, shape))) for shape in wanted)
+    return [*coarse, fine if measurement.maps is None else whole]
 
 
-def _has_settled(fit: Fit, last: Fit, level: Level) -> bool:
-    if last.levels is None:
-        return False
-    change = fit.poses - last.poses
-    moved = np.average(distances(change - change.mean(0), fit.radius), weights=fit.trust)
-    print(level.shape,round(moved/min(level.spacing),3),np.round(fit.levels,2),np.round(fit.trust,2)) if DEBUG else 0
-    return bool(moved < _SETTLED_POSE * min(level.spacing) and abs(last.log_level - fit.log_level) < _SETTLED_LEVEL)
+def _aliases(fit: Fit, trains: Trains, measurement: Measurement) -> list[Fit]:
+    """Other starts, for short trains. Their lines lie far apart, so a shift of a few pixels along y turns them alike.
+
+    Shifts that grow by that much from each train to its neighbour in k-space, all the way round, then fit almost as
+    well as the true ones, and a descent cannot leave them.
+    """
+    size = len(trains.of_rows)
+    offsets = [np.flatnonzero(trains.of_rows == train) - size // 2 for train in range(len(trains.shots))]
+    apart = np.median([np.ptp(own[np.argsort(np.abs(own))[:2]]) for own in offsets])
+    if size > _SHORT_PERIOD * apart:
+        return []
+    shifts = np.outer([own[np.abs(own).argmin()] / apart for own in offsets], (size / apart, 0, 0))
+    shifts = _unwound(shifts, size / apart) * measurement.sampling.spacing[0]
+    return [replace(fit, poses=fit.poses + sign * shifts, spectra=None) for sign in (1, -1)]
+
+
+def _unwound(shifts: np.ndarray, period: float) -> np.ndarray:
+    """The same but for whole periods: without jumps in time, and about zero."""
+    shifts = np.unwrap(shifts, period=period, axis=0)
+    return shifts - shifts.mean(0)
+
+
+def _settled(fit: Fit, level: Level, step: Callable[[Fit], Fit], tolerance: float = _SETTLED_LEVEL) -> Fit:
+    for _ in range(_MOST_ROUNDS):
+        fit, last = step(fit), fit
+        change = fit.poses - last.poses
+        moved = np.average(distances(change - change.mean(0), fit.radius), weights=fit.trust) / min(level.spacing)
+        if moved < _SETTLED_POSE and abs(last.log_level - fit.log_level) < tolerance:
+            break
+    return fit
 
 
 def _trust(fit: Fit) -> np.ndarray:
     """A train that leaves far more residual than the usual one is taken to have that much noise."""
-    assert fit.levels is not None
-    usual = max(float(np.sort(fit.levels)[(len(fit.levels) - 1) // 2]), 1e-12)
-    return np.where(fit.levels > _ODD_LEVEL * usual, usual / np.maximum(fit.levels, usual), 1.0)
+    usual = max(np.sort(fit.levels)[(len(fit.levels) - 1) // 2], fit.floor)
+    return np.where(fit.levels > _ODD_LEVEL * usual, usual / fit.levels, 1.0)
 
 
 def _central(trains: Trains, fit: Fit) -> int:
