@@ -16,6 +16,8 @@ _EDGE_ROWS = 5
 _BAD_LINE, _BAD_EDGE_LINE = 4.0, 30.0  # a line's residual power over its neighbours'; sound lines stay below 2
 _BAD_SAMPLE = 50.0  # the same for one sample
 _MAP_ERROR = 0.05  # the share of the signal nearby that a sample's residual may reach through the maps alone
+_BEYOND_NOISE = 12.0  # the same over the thermal noise, of which one coil's residual may be only a small part
+_STRETCHES = 64  # the same place in another line reaches this part of the readout to each side
 _MOST_SPIKES = 3  # in one line; with more the whole line is rejected
 _JUMP_SIGNIFICANCE = 5.0  # standard errors
 # In radians, of the residual's phase. Sound scans reach 0.04 between adjacent lines, and 0.025 across a gap.
@@ -52,12 +54,27 @@ def faulty_samples(residuals: Residuals) -> np.ndarray:
     nearby = np.maximum(signal, np.maximum(np.roll(signal, 1, 1), np.roll(signal, -1, 1)))
     excess = power / (usual[:, None] + _MAP_ERROR**2 * nearby)
     spikes = (excess > _BAD_SAMPLE) & (power > 0.3 * power.max(1, keepdims=True))
+    spikes &= power > _BEYOND_NOISE * 2 * residuals.coils * residuals.shares[rows]
+    for row, column in np.argwhere(spikes):
+        spikes[row, column] = power[row, column] > _BAD_SAMPLE * _usual_at(residuals, rows[row], column)
     is_spiked = spikes.any(1) & (spikes.sum(1) <= _MOST_SPIKES)
     is_bad = (ratio > limit) | spikes.any(1)
     is_peak = level >= sliding_window_view(np.pad(level * is_bad, 2), 5).max(1)
     faults = np.zeros_like(residuals.measured)
     faults[rows] = np.where(is_spiked[:, None], spikes, residuals.measured[rows]) & (is_bad & is_peak)[:, None]
     return faults
+
+
+def _usual_at(residuals: Residuals, row: int, column: int) -> float:
+    """The residual power that the neighbouring lines have at the same place along their readout.
+
+    Without noise, a shot's own level is no guide: its end at the rim of k-space misfits far more than the rest.
+    """
+    others = np.flatnonzero(residuals.measured[:, column])
+    others = others[np.argsort(np.abs(others - row), kind="stable")[1 : 2 * _NEIGHBOURS + 1]]
+    reach = max(residuals.power.shape[1] // _STRETCHES, 1)
+    stretch = residuals.power[others, max(column - reach, 0) : column + reach + 1]
+    return float(np.median(stretch.mean(1))) if len(others) else 0.0
 
 
 def phase_jumps(residuals: Residuals) -> list[tuple[int, int]]:
