@@ -15,6 +15,14 @@ _EPI = re.compile(r"(?<![A-Za-z])(?i:epi)(?![a-z])|EPI(?![A-Z])")
 _MULTIBAND = re.compile(r"(multi_?band|mb|sms|slice_?accel(eration)?)_?(factor)?", re.IGNORECASE)
 _NOT_CARTESIAN = "the scan is not Cartesian"
 _ECHO_PLANAR = f"{_NOT_CARTESIAN} but echo-planar (EPI), whose ghosts and ramp sampling are not modelled"
+_TRAJECTORY_ADVICE = (
+    "For a file, convert the scan again so that each acquisition has its `traj`; for the server, have the client fill "
+    "it in. A Siemens spiral may carry only the description HargreavesVDS2000, from which Gadgetron's "
+    "SpiralToGenericGadget makes the trajectory: put that one before this gadget"
+)
+_RADIAL_PHASE_ENCODING = (
+    "readouts at changing ky and kz, as in radial phase encoding, make a 3-D trajectory, which is not modelled"
+)
 
 
 def check_sizes(header: ScanHeader, limits: Limits) -> None:
@@ -33,7 +41,7 @@ def check_space(header: ScanHeader, space: EncodingSpace, has_trajectory: bool) 
     if space.trajectory != "cartesian" and not has_trajectory:
         raise ReconError(
             f"{_NOT_CARTESIAN}: the header gives its trajectory as {space.trajectory[:20]!r}, but the acquisitions "
-            "hold no trajectory (in Gadgetron, put this gadget before BucketToBuffer)"
+            f"hold no trajectory (in Gadgetron, put this gadget before BucketToBuffer). {_TRAJECTORY_ADVICE}"
         )
     factors = [value for name, value in header.user_parameters.items() if _MULTIBAND.fullmatch(name)]
     if space.multiband_factor > 1 or any(re.match(r"[2-9]|1\d", factor) for factor in factors):
@@ -68,7 +76,7 @@ class TrajectoryCheck:
         self._header = header
         self._limits = limits
         self._checked: set[tuple[int, bool]] = set()
-        self._heights: dict[tuple[Counters, int], float] = {}  # by counters and partition
+        self._firsts: dict[tuple[Counters, int, int], np.ndarray] = {}  # points, by counters, partition and columns
 
     def check(self, line: Line) -> None:
         acquisition, space = line.acquisition, self._header.encoding_space(line.space)
@@ -82,14 +90,21 @@ class TrajectoryCheck:
             self._limits.check_matrix([acquisition.number_of_samples])
         if dimensions == 1 and straight_direction(columns) is None:
             raise ReconError(f"{_NOT_CARTESIAN}: the trajectory of a line is unevenly sampled, and has only one axis")
-        if dimensions > 2 and not line.is_calibration_only:
-            self._check_height(line, columns[:, 2], 1e-3 * float(np.abs(columns[:, :2]).max()))
+        if dimensions > 1 and not line.is_calibration_only:
+            self._check_plane(line, columns[:, :3])
 
-    def _check_height(self, line: Line, third: np.ndarray, tolerance: float) -> None:
-        """A third column is kz or a density weight, and only kz can be negative."""
-        varies, is_negative = np.ptp(third) > tolerance, third.min() < -tolerance
-        first = self._heights.setdefault((line.counters, line.position[0]), float(third[0]))
-        if varies and is_negative:
+    def _check_plane(self, line: Line, points: np.ndarray) -> None:
+        """A third column is kz or a density weight, and only kz can be negative. Two that stand still are ky and kz."""
+        tolerance = 1e-3 * float(np.abs(points[:, :2]).max())
+        first = self._firsts.setdefault((line.counters, line.position[0], points.shape[1]), points[0].copy())
+        is_fixed, has_moved = np.ptp(points, axis=0) <= tolerance, np.abs(points[0] - first) > tolerance
+        if len(first) == 2:
+            if len(points) > 1 and is_fixed.all() and has_moved.all():
+                raise ReconError(f"{_NOT_CARTESIAN}: {_RADIAL_PHASE_ENCODING}")
+        elif not is_fixed[2] and points[:, 2].min() < -tolerance:
             raise ReconError(f"{_NOT_CARTESIAN} but has a 3-D trajectory; only slices and stacks of them are modelled")
-        if not varies and abs(first - third[0]) > tolerance and min(first, third[0]) < -tolerance:
-            raise ReconError("the trajectory's kz differs within a partition; a stack needs idx.kspace_encode_step_2")
+        elif is_fixed[2] and has_moved[2] and min(first[2], points[0, 2]) < -tolerance:
+            raise ReconError(
+                "the trajectory's kz differs within a partition; a stack needs idx.kspace_encode_step_2"
+                + f". Otherwise, {_RADIAL_PHASE_ENCODING}" * bool(is_fixed[:2].any())
+            )

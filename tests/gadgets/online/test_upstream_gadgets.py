@@ -53,7 +53,7 @@ def test_shots_in_a_buffer_are_refused_with_the_remedy(trajectory, shorter, axes
     scan = off_grid(trajectory)
     lines = [cut(line, line.number_of_samples - shorter * (row % 2), axes) for row, line in enumerate(scan.lines)]
     error = refusal(scan, [as_buffer(lines)])
-    assert f"its trajectory as '{trajectory}'" in error and error.endswith(BEFORE_BUFFERS)
+    assert f"its trajectory as '{trajectory}'" in error and BEFORE_BUFFERS in error
 
 
 def test_spokes_that_the_header_calls_cartesian_are_refused_live_and_from_a_saved_stream(tmp_path, capsys):
