@@ -10,10 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from recon_core.checks.asymmetry import doubts_about_echo
+from recon_core.checks.receiver import mend_measurement, mend_rows
 from recon_core.corrections.preparation import prepared
 from recon_core.couplings.alone import Alone
 from recon_core.couplings.volume import coupling_of_planes
 from recon_core.errors import ReconError
+from recon_core.findings import Finding
 from recon_core.inputs import measurement_of, read_shape, samplings_of, with_shots
 from recon_core.model.coupling import Coupling, Study
 from recon_core.model.measurement import Measurement
@@ -93,7 +96,8 @@ def reconstruct(
         output_shape=output_shape,
         stream=stream,
     )
-    return _without_lone_set(call.results([measurement], Alone()))[0]
+    findings = mend_measurement(measurement)
+    return _noting(_without_lone_set(call.results([measurement], Alone()))[0], findings)
 
 
 def reconstruct_frames(
@@ -136,8 +140,9 @@ def reconstruct_frames(
     ]
     if len({(len(frame.kspace), frame.sampling.image_shape) for frame in frames}) != 1:
         raise ReconError("there must be frames, and all of them must have the same coils and the same matrix")
+    findings = [mend_measurement(frame) for frame in frames]
     whole = prepared(Study(tuple(frames), call.settings.joint_entry.load()(), range(count)), call.settings)
-    return _without_lone_set(call.results(whole.members, whole.coupling))
+    return list(map(_noting, _without_lone_set(call.results(whole.members, whole.coupling)), findings))
 
 
 def reconstruct_volume(
@@ -161,6 +166,10 @@ def reconstruct_volume(
     """
     call, readouts = _Call.of(settings, options, progress, coil_maps, complex_mean), Readouts.of(kspace, mask)
     shape = read_shape(output_shape, 3) or readouts.counts.shape
+    findings = mend_rows(
+        readouts.values, readouts.counts[readouts.is_measured], np.argwhere(readouts.is_measured), True
+    )
+    findings += doubts_about_echo(readouts.values, readouts.counts.max((0, 1)), readouts.noise_estimate)
     planes = Planes.of(
         readouts,
         shape,
@@ -172,7 +181,7 @@ def reconstruct_volume(
     volume = joined_planes(
         call.results(planes, coupling), coupling, call.settings, -1, shape, noise_covariance is not None
     )
-    return _without_lone_set([volume])[0]
+    return _noting(_without_lone_set([volume])[0], findings)
 
 
 def solve(
@@ -225,6 +234,10 @@ class _Call:
                 found = solve(study, self.settings, progress_of(number), self.prior, self.extras)
                 results.update(zip(piece.kept, found, strict=True))
         return [results[index] for index in range(len(members))]
+
+
+def _noting(result: Reconstruction, findings: list[Finding]) -> Reconstruction:
+    return replace(result, diagnostics=result.diagnostics.with_findings([*result.diagnostics.findings, *findings]))
 
 
 def _of_each_frame(values: Sequence[np.ndarray] | np.ndarray | None, count: int, name: str) -> list[np.ndarray | None]:

@@ -11,9 +11,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from gadgets.frames.census import Census
-from gadgets.frames.completion import Completion, CountedCompletion, GuessedCompletion
+from gadgets.frames.completion import FIRST_ECHOES, Completion, CountedCompletion, GuessedCompletion
 from gadgets.frames.frame import Frame
 from gadgets.frames.lines import Counters, Line
+from gadgets.frames.read_direction import align_read_direction, leading_line
 from gadgets.frames.reference import Reference, ReferenceChooser, ReferenceNotReady
 from gadgets.mrd.header import ScanHeader
 from recon_core.findings import Finding
@@ -64,6 +65,8 @@ class FrameBuffer:
         self._released: dict[Frame, Release] = {}
         self._sent: set[Frame] = set()
         self._kept: dict[Frame, int] = {}  # sent frames that still have their lines, oldest first, with their sizes
+        self._leads: dict[tuple[int, int], Line] = {}  # by slice: the line that has its read direction
+        self._aligned: dict[Frame, int] = {}  # with the count of lines that they had then
 
     @property
     def closed(self) -> bool:
@@ -105,7 +108,9 @@ class FrameBuffer:
                 continue
             siblings = self._slices[frame.slice_key]
             try:
-                reference = self._references.choose(frame, siblings, self._waiting) if frame.coils > 1 else None
+                echoes = self._first_echoes(frame)
+                self._align(frame, echoes)
+                reference = self._references.choose(frame, echoes, siblings, self._waiting) if frame.coils > 1 else None
             except ReferenceNotReady:
                 continue
             self._stop_waiting(frame)
@@ -113,6 +118,32 @@ class FrameBuffer:
             self._released[frame] = Release(frame, lines, reference, frame in self._sent)
             return self._released[frame]
         return None
+
+    def _first_echoes(self, frame: Frame) -> list[Frame]:
+        """The first contrasts and sets at the frame's slice and time. Raises ReferenceNotReady until they are whole."""
+        expected = [self._frames.get((counters, frame.coils)) for counters in self._completion.first_echoes(frame)]
+        echoes = [echo for echo in expected if echo is not None and echo.has_imaging]
+        if self._completion.has_whole_slice(frame):
+            if len(echoes) < len(expected) or frame not in echoes:  # the header's counts may be wrong
+                key = frame.counters.without_echo()
+                alike = (one for one in self._slices[frame.slice_key] if one.counters.without_echo() == key)
+                echoes = sorted((one for one in alike if one.has_imaging), key=lambda one: one.counters)
+            return echoes[:FIRST_ECHOES]
+        if len(echoes) < len(expected) or not all(map(self._completion.is_complete, echoes)):
+            raise ReferenceNotReady
+        return echoes
+
+    def _align(self, frame: Frame, echoes: list[Frame]) -> None:
+        """Give the frame, and the echoes that its maps may come from, the read direction of their slice."""
+        frames = list(dict.fromkeys([*echoes, frame]))
+        if len(frames) == 1 and not any(line.is_reversed for line in frame.imaging):
+            return
+        if (lead := self._leads.get(frame.slice_key) or leading_line(frames)) is not None:
+            self._leads[frame.slice_key] = lead
+            for one in frames:
+                if self._aligned.get(one) != one.received:
+                    self._aligned[one] = one.received
+                    align_read_direction(one, lead)
 
     def take_back(self, release: Release) -> None:
         """Make a frame wait again, unless it has been released once more since."""
@@ -139,6 +170,7 @@ class FrameBuffer:
         waiting = [other for other in self._slices[frame.slice_key] if other in self._waiting]
         if self._completion.has_whole_slice(frame) and not any(other.imaging for other in waiting):
             self._references.forget_slice(frame.slice_key)
+            self._leads.pop(frame.slice_key, None)
             for calibration_only in waiting:
                 self._stop_waiting(calibration_only)
                 calibration_only.forget_lines()

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from gadgets.frames.appearance import looks_complete
 from gadgets.frames.census import Census
 from gadgets.frames.frame import Frame
 from gadgets.frames.lines import Counters, Line, array_coils
-from gadgets.mrd.header import ScanHeader
+from gadgets.mrd.header import Range, ScanHeader
 
 _BODY_COIL_CHANNELS = 2
+FIRST_ECHOES = 8  #: that wait for each other; a long run of sets must not all be held
 
 
 class Completion(ABC):
@@ -58,6 +59,10 @@ class Completion(ABC):
     def echoes_of(self, frame: Frame) -> int:
         """How many contrasts and sets to expect of the frame's slice, at its phase and repetition."""
 
+    @abstractmethod
+    def first_echoes(self, frame: Frame) -> list[Counters]:
+        """The counters of the first few of those, in order."""
+
     def note_wrong_guess(self) -> None:  # noqa: B027
         """A line came for a frame whose image had been sent."""
 
@@ -69,7 +74,9 @@ class CountedCompletion(Completion):
         self._census = census
         self._lines: Counter[tuple[int, int]] = Counter()  # by slice
         self._calibration_lines: Counter[tuple[int, int]] = Counter()
-        self._echoes = Counter(counters.without_echo() for counters in census.images)
+        self._echoes: dict[Counters, list[Counters]] = defaultdict(list)
+        for counters in census.images:
+            self._echoes[counters.without_echo()].append(counters)
 
     @property
     def coils(self) -> int:
@@ -91,7 +98,10 @@ class CountedCompletion(Completion):
         return self.closed or self._calibration_lines[key] >= self._census.calibration_lines[key]
 
     def echoes_of(self, frame: Frame) -> int:
-        return self._echoes[frame.counters.without_echo()]
+        return len(self._echoes[frame.counters.without_echo()])
+
+    def first_echoes(self, frame: Frame) -> list[Counters]:
+        return self._echoes[frame.counters.without_echo()][:FIRST_ECHOES]
 
     def awaits_lines(self, frame: Frame) -> bool:
         return not self.has_whole_slice(frame)
@@ -141,6 +151,11 @@ class GuessedCompletion(Completion):
 
     def echoes_of(self, frame: Frame) -> int:
         return self._space.count("contrast") * self._space.count("set")
+
+    def first_echoes(self, frame: Frame) -> list[Counters]:
+        sets, contrasts = (self._space.limits.get(name, Range(0, 0, None)) for name in ("set", "contrast"))
+        places = (divmod(index, contrasts.size) for index in range(min(self.echoes_of(frame), FIRST_ECHOES)))
+        return [frame.counters._replace(set=sets.minimum + a, contrast=contrasts.minimum + b) for a, b in places]
 
     def note_wrong_guess(self) -> None:
         self._guesses_hold = False

@@ -10,6 +10,7 @@ import numpy as np
 
 from gadgets.frames.lines import Counters, Line, straight_direction
 from gadgets.mrd.header import EncodingSpace
+from recon_core.findings import Finding
 
 STEPS = ("kspace_encoding_step_2", "kspace_encoding_step_1")  #: the header's names for (kz, ky)
 SMALLEST_CENTRE = 6
@@ -54,6 +55,7 @@ class Frame:
     updated: float = 0.0  #: when its latest line came, by the monotonic clock
     is_declared_off_grid: bool = False  #: the header calls the scan radial or spiral
     is_off_grid: bool = False  #: by that or by its lines, which on a grid are straight, even and parallel
+    findings: list[Finding] = field(default_factory=list)  #: from comparing it with the other frames of its slice
     _direction: np.ndarray | None = None
 
     @property

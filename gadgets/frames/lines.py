@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import NamedTuple
 
 import ismrmrd
@@ -52,7 +53,7 @@ def _has(flags: int, flag: int) -> bool:
 class Line:
     """An imaging or calibration acquisition, with the fields that are asked for often."""
 
-    __slots__ = ("acquisition", "average", "counters", "flags", "position", "samples", "segment", "space")
+    __slots__ = ("_energy", "acquisition", "average", "counters", "flags", "position", "samples", "segment", "space")
 
     def __init__(self, acquisition: ismrmrd.Acquisition, header: ScanHeader | None = None) -> None:
         index = acquisition.idx
@@ -67,6 +68,7 @@ class Line:
         self.segment: int = index.segment
         self.space: int = acquisition.encoding_space_ref
         self.flags: int = acquisition.flags
+        self._energy: float | None = None
 
     @property
     def coils(self) -> int:
@@ -82,6 +84,20 @@ class Line:
         """The samples that are not to be discarded."""
         end = max(self.samples.shape[1] - self.acquisition.discard_post, 0)
         return self.samples[:, self.acquisition.discard_pre : end]
+
+    @property
+    def energy(self) -> float:
+        """Of the kept samples; not finite if they are not."""
+        if self._energy is None:
+            self._energy = float(np.square(np.abs(self.kept), dtype=float).sum())
+        return self._energy
+
+    def with_samples(self, samples: np.ndarray) -> Line:
+        """A copy with other samples, and an acquisition of its own."""
+        line, given = copy.copy(self), self.acquisition
+        line.acquisition = ismrmrd.Acquisition(given.getHead(), np.array(samples, np.complex64), given.traj.copy())
+        line.samples, line._energy = line.acquisition.data, None
+        return line
 
     @property
     def points(self) -> np.ndarray | None:

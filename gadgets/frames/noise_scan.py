@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gadgets.mrd.coils import channels_of
+from recon_core.checks.carriers import without_carriers
 from recon_core.errors import ReconError
 
 if TYPE_CHECKING:
@@ -16,16 +17,30 @@ if TYPE_CHECKING:
 
 FEWEST_SAMPLES = 16
 _OFFSET_SIGNIFICANCE = 20.0  # the squared mean over its variance
+_STEPS, _NEAR_ZERO = 4096, 0.01  # to which a carrier's frequency is rounded, and below which it may be an offset
 
 
 @dataclass
 class _Sums:
-    """Running sums over the lines of one channel count and dwell time."""
+    """Running sums over the lines of one channel count and dwell time. Only the raw ones hold the carriers."""
 
     products: np.ndarray  #: of n n^H, axes (coil, coil)
     total: np.ndarray  #: of n, axis (coil,)
+    raw_total: np.ndarray
+    raw_power: np.ndarray  #: of |n|², axis (coil,)
+    carriers: set[float] = field(default_factory=set)  #: in cycles a sample
     samples: int = 0
     passband_power: float = 0.0  #: the power in the central half of the band, scaled to the whole band
+
+    @classmethod
+    def empty(cls, coils: int) -> _Sums:
+        return cls(
+            np.zeros((coils, coils), complex), np.zeros(coils, complex), np.zeros(coils, complex), np.zeros(coils)
+        )
+
+    @property
+    def has_offset(self) -> bool:
+        return bool(np.any(np.abs(self.raw_total) ** 2 > _OFFSET_SIGNIFICANCE * self.raw_power))
 
     @property
     def offset(self) -> np.ndarray:
@@ -56,7 +71,11 @@ class NoiseScan:
         key = (coils, dwell_time if 0 < dwell_time < np.inf else 0.0)
         if key not in self._sums and len(self._sums) >= 16:
             raise ReconError("the noise lines exceed the limit of 16 different channel counts and dwell times")
-        sums = self._sums.setdefault(key, _Sums(np.zeros((coils, coils), complex), np.zeros(coils, complex)))
+        sums = self._sums.setdefault(key, _Sums.empty(coils))
+        sums.raw_total += samples.sum(1)
+        sums.raw_power += np.square(np.abs(samples)).sum(1)
+        samples, carriers = without_carriers(samples)
+        sums.carriers.update(round(one * _STEPS) / _STEPS for one in carriers)
         sums.products += samples @ samples.conj().T
         sums.total += samples.sum(1)
         sums.samples += count
@@ -72,7 +91,16 @@ class NoiseScan:
     @property
     def has_offset(self) -> bool:
         """Whether the receiver adds a constant to its samples."""
-        return any(sums.offset.any() for sums in self._sums.values())
+        return any(sums.has_offset for sums in self._sums.values())
+
+    def carriers(self, dwell_time: float) -> list[float]:
+        """The narrow-band interference in the lines, in cycles a sample of this dwell time (µs). An offset is none."""
+        return [
+            frequency * (dwell_time / own if own > 0 and dwell_time > 0 else 1.0)
+            for (_, own), sums in self._sums.items()
+            for frequency in sums.carriers
+            if abs(frequency) > _NEAR_ZERO
+        ]
 
     def covariance(self, coils: int, dwell_time: float, coil_names: Sequence[str] = ()) -> np.ndarray:
         """E[n n^H] of one sample of a line with these coils and this dwell time (µs), axes (coil, coil).

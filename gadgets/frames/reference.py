@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import heapq
+import math
 from collections import defaultdict
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from gadgets.frames.completion import Completion
 from gadgets.frames.frame import SMALLEST_CENTRE, Frame, has_centre
 from gadgets.frames.lines import Counters, Line
 from gadgets.mrd.header import EncodingSpace
+from recon_core.couplings.echoes import first_strong
 
 
 @dataclass(eq=False)
@@ -37,29 +42,25 @@ class ReferenceChooser:
         self._best: dict[tuple[int, int], Reference] = {}  # by slice
         self._searched: set[tuple[int, int]] = set()  # slices with no new line since their frames were searched
         self._merged: dict[tuple[int, int], dict[Frame, Reference | None]] = {}
-        self._first_echoes: dict[Counters, Reference] = {}  # kept until the other echoes have been sent
+        self._of_echoes: dict[Counters, Reference] = {}  # the one that they share, until all of them have been sent
         self._dependants: dict[Frame, list[tuple[bool, list[Frame]]]] = defaultdict(list)
 
-    def choose(self, frame: Frame, siblings: Sequence[Frame], waiting: Container[Frame]) -> Reference | None:
+    def choose(
+        self, frame: Frame, echoes: Sequence[Frame], siblings: Sequence[Frame], waiting: Container[Frame]
+    ) -> Reference | None:
         """In order: the frame's reference scan, its own centre (None), another frame's of either, all frames merged.
 
-        Later echoes and flow encodings take what the first one has, so that their phases can be compared.
-        `siblings` are all frames of its slice. Raises ReferenceNotReady if the choice has to wait for more lines.
+        Echoes and flow encodings all take what the best of the first `echoes` has, so that their phases can be
+        compared. `siblings` are all frames of its slice. Raises ReferenceNotReady if the choice has to wait for more
+        lines.
         """
-        if frame.is_off_grid:
-            return (
-                Reference("the calibration shots", list(frame.calibration), [frame], True)
-                if frame.calibration
-                else None
-            )
         completion = self._completion
-        own = self._consider(frame)
-        first = self._first_echo(frame, own, siblings)
-        if first is not None and first.is_separate:
-            return first
+        own, shared = self._consider(frame), self._shared(frame, echoes)
+        if shared is not None and shared.is_separate:
+            return shared
         if own is not None and own.is_separate:
             return own
-        if self._space.calibration_mode in ("separate", "external"):
+        if self._space.calibration_mode in ("separate", "external") and not frame.is_off_grid:
             if completion.awaits_calibration(frame):
                 raise ReferenceNotReady
             best = self._best_of(siblings, waiting)
@@ -67,34 +68,27 @@ class ReferenceChooser:
                 return best
             if not completion.has_all_calibration(frame):
                 raise ReferenceNotReady
+        if shared is not None:
+            return None if frame in shared.frames else shared
         if own is not None:
-            return first
+            return None
         if completion.awaits_lines(frame):
             raise ReferenceNotReady
         return self._best_of(siblings, waiting) or self._merged_for(frame, siblings)
 
-    def _first_echo(self, frame: Frame, own: Reference | None, siblings: Sequence[Frame]) -> Reference | None:
-        """What an earlier echo of the frame offers, or None if the frame is the first or has nothing of its own."""
-        if own is None:
+    def _shared(self, frame: Frame, echoes: Sequence[Frame]) -> Reference | None:
+        """What the best of the frame's echoes offers: a reference scan before a centre, and then by its signal."""
+        key = frame.counters.without_echo()
+        if key in self._of_echoes or list(echoes) in ([], [frame]):
+            return self._of_echoes.get(key)
+        offers = [offer for echo in echoes if echo.is_off_grid == frame.is_off_grid and (offer := self._consider(echo))]
+        offers = [offer for offer in offers if offer.is_separate] or offers
+        if not offers:
             return None
-        key, limits = frame.counters.without_echo(), self._space.limits
-        announced = key._replace(**{name: limits[name].minimum for name in ("contrast", "set") if name in limits})
-        first = frame
-        if frame.counters != announced:
-            echoes = (other for other in siblings if other.counters.without_echo() == key and other.has_imaging)
-            first = min(echoes, key=lambda other: other.counters)
-            if first.counters != announced and not self._completion.has_whole_slice(frame):
-                raise ReferenceNotReady
-        if first is frame:
-            if self._completion.echoes_of(frame) > 1:
-                self._first_echoes[key] = own
-            return None
-        if not self._completion.is_complete(first):
-            raise ReferenceNotReady
-        offer = self._first_echoes.get(key) or self._consider(first)
-        if offer is not None:
-            self._first_echoes[key] = offer
-        return offer
+        chosen = self._of_echoes[key] = offers[first_strong([_signal(offer) for offer in offers])]
+        if frame.slice_key in self._best and self._best[frame.slice_key].frames[0] in echoes:
+            self._best[frame.slice_key] = chosen
+        return chosen
 
     def note_line(self, frame: Frame, line: Line) -> Iterator[Frame]:
         """Forget what a new line of `frame` outdates, and yield the sent frames whose maps it would have changed."""
@@ -103,9 +97,9 @@ class ReferenceChooser:
         self._searched.discard(key)
         if key in self._best and frame in self._best[key].frames:
             del self._best[key]
-        kept = self._first_echoes.get(frame.counters.without_echo())
+        kept = self._of_echoes.get(frame.counters.without_echo())
         if kept is not None and frame in kept.frames:
-            del self._first_echoes[frame.counters.without_echo()]
+            del self._of_echoes[frame.counters.without_echo()]
         for is_separate, users in self._dependants.get(frame, ()):
             while users and (line.is_calibration_only or line.is_calibration_and_imaging or not is_separate):
                 yield users.pop()
@@ -117,19 +111,22 @@ class ReferenceChooser:
                 self._dependants[source].append((reference.is_separate, reference.users))
         reference.users.append(frame)
         key = frame.counters.without_echo()
-        if self._first_echoes.get(key) is reference:
+        if self._of_echoes.get(key) is reference:
             served = {user for user in reference.users if user.counters.without_echo() == key} | {*reference.frames}
             if len(served) >= self._completion.echoes_of(frame):
-                del self._first_echoes[key]
+                del self._of_echoes[key]
 
     def forget_slice(self, key: tuple[int, int]) -> None:
         self._best.pop(key, None)
         self._merged.pop(key, None)
-        self._first_echoes = {other: kept for other, kept in self._first_echoes.items() if other.slice != key[0]}
+        self._of_echoes = {other: kept for other, kept in self._of_echoes.items() if other.slice != key[0]}
 
     def _consider(self, frame: Frame) -> Reference | None:
         """What the frame's own lines offer. A slice's best is its first reference scan, or else its first centre."""
         lines, separate = frame.split(self._space.calibration_mode)
+        if frame.is_off_grid:
+            description = "the calibration shots" if separate else "the centre of another frame"
+            return Reference(description, separate or lines, [frame], bool(separate)) if lines else None
         is_long_enough = len({line.position[1] for line in separate}) >= SMALLEST_CENTRE
         if separate and (is_long_enough or not has_centre(lines, self._space)):
             offer = Reference("a separate reference scan", separate, [frame], is_separate=True)
@@ -138,7 +135,7 @@ class ReferenceChooser:
         else:
             return None
         best = self._best.get(frame.slice_key, offer)
-        if (not offer.is_separate, frame.counters) <= (not best.is_separate, best.frames[0].counters):
+        if best is offer or _rank(offer) < _rank(best):
             self._best[frame.slice_key] = offer
         return offer
 
@@ -160,6 +157,20 @@ class ReferenceChooser:
         if merged is None and not self._completion.has_whole_slice(frame):
             raise ReferenceNotReady
         return merged
+
+
+def _rank(offer: Reference) -> tuple[bool, Counters]:
+    """Among the echoes of one time, `_shared` decides."""
+    return not offer.is_separate, offer.frames[0].counters.without_echo()
+
+
+def _signal(offer: Reference) -> float:
+    """The energy of its strongest lines, whatever its averages. Lines that are not finite make it the last choice."""
+    energies = {line.position: line.energy for line in sorted(offer.lines, key=lambda line: line.energy)}
+    paths = (line.points for line in offer.lines if line.points is not None)
+    if not (all(math.isfinite(line.energy) for line in offer.lines) and all(np.isfinite(one).all() for one in paths)):
+        return 0.0
+    return sum(heapq.nlargest(SMALLEST_CENTRE, energies.values()))
 
 
 def _merge(siblings: Sequence[Frame], space: EncodingSpace) -> dict[Frame, Reference | None]:

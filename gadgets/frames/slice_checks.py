@@ -36,7 +36,7 @@ class SliceChecks:
         return self._may_be_partitions or self._looks_like_multiband()
 
     def note(self, line: Line) -> None:
-        energy, number = float(np.square(np.abs(line.kept), dtype=float).sum()), line.counters.slice
+        energy, number = line.energy, line.counters.slice
         if not np.isfinite(energy):
             return
         strongest = self._strongest[line.is_calibration_only]

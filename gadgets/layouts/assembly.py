@@ -35,7 +35,7 @@ def assemble(lines: list[Line], reference: Reference | None, header: ScanHeader,
     for line in lines:
         if not np.isfinite(line.kept).all():
             raise ReconError(f"line {line.position[1]} holds NaN or infinite samples")
-    windows = readout.find_windows(lines)
+    windows = readout.find_windows(lines, space, findings)
     space = measured_space(space, header, lines, readout.symmetric_span(windows))
     shares_origin = reference is not None and not reference.is_separate and reference.lines[0].space == lines[0].space
     guide = reference_lines(reference, header) if reference and shares_origin else lines

@@ -15,6 +15,7 @@ from gadgets.layouts.base import Layout, Plan, ScanContext
 from gadgets.layouts.noise import after_noise_adjust, from_noise_scan, noise_fact
 from gadgets.layouts.offset import remove_offset
 from gadgets.layouts.placing import KSpace
+from recon_core.checks.asymmetry import doubts_about_echo
 from recon_core.model.measurement import Measurement
 
 
@@ -38,6 +39,10 @@ class CartesianLayout(Layout):
         covariance, noise_scan = from_noise_scan(len(kspace.lines), kspace.head.sample_time_us, scan, kspace.findings)
         remove_offset(kspace, noise_scan is not None and noise_scan.has_offset)
         comparison = scan.undersampling.apply(kspace) if scan.undersampling else None
+        if kspace.is_volume:
+            kspace.findings += doubts_about_echo(
+                kspace.lines, kspace.counts.max((0, 1)), kspace.readouts.noise_estimate
+            )
         if covariance is None:
             covariance = after_noise_adjust(kspace.readouts.noise_estimate, scan)
         division = self.divide(kspace, covariance, tuple(release.frame.counters))

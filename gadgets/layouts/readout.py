@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import heapq
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,14 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from gadgets.frames.lines import Line
-from gadgets.layouts.grid import LARGEST_SHIFT, Extent, true_centre
+from gadgets.layouts.grid import LARGEST_SHIFT, Extent, despiked, extent, true_centre
 from gadgets.layouts.spikes import subtract_spikes
+from gadgets.mrd.header import EncodingSpace
+from recon_core.findings import Finding
 from recon_core.numerics.fourier import resize, to_image, to_kspace
 
 _TOLERANCE = 1.12  # a readout whose length is within this factor of a stated one has that field of view
 _PREDICTED = 16  # samples continued beyond the end of a short readout
 _PREDICTORS = 48
 _NOISE_SHARE = 0.1  # assumed by the prediction; less would amplify the noise of the last samples
+_SHORTEST_ECHO = 16  # samples
+_VOTERS = 5  # the strongest lines, most of which must agree on the echo
+_FIELD_SHIFT = 6  # samples by which an uneven field may have moved a partial echo
+_FAR_ECHO = 0.08  # of the readout, from its middle: that of an echo of 7/8 is at 0.07, and of 6/8 at 0.17
 
 
 class Window(NamedTuple):
@@ -35,7 +42,7 @@ def forward_samples(line: Line) -> np.ndarray:
     return line.samples[:, ::-1] if line.is_reversed else line.samples
 
 
-def find_windows(lines: Sequence[Line]) -> list[Window]:
+def find_windows(lines: Sequence[Line], space: EncodingSpace, findings: list[Finding]) -> list[Window]:
     """The window of each line, from `center_sample`, `discard_pre`, `discard_post` and the reverse flag."""
     forms = [
         (line.is_reversed, line.samples.shape[1], head.discard_pre, head.discard_post, head.center_sample)
@@ -56,8 +63,40 @@ def find_windows(lines: Sequence[Line]) -> list[Window]:
             if is_reversed:
                 forward = {known for other, known in windows.items() if other[:2] == (False, length)}
                 window = _reversed_window(window, alike, forward)
+            if (echo := _partial_echo(window, alike, space)) is not None:
+                text = (
+                    f"The readouts are partial echoes: center_sample is {centre}, their middle, but the echo is at "
+                    f"sample {length - 1 - echo if is_reversed else echo}, which was taken as the centre."
+                )
+                findings.append(Finding.of("echo-moved", text))
+                window = window._replace(centre=echo)
         windows[form] = window
     return [windows[form] for form in forms]
+
+
+def _partial_echo(window: Window, lines: list[Line], space: EncodingSpace) -> int | None:
+    """The echo of lines that give their middle as its place, as Philips' converter does, if it clearly lies elsewhere.
+
+    An uneven field moves an echo too, and that is the image's phase. So the peak must lie where a part of the header's
+    readout has its echo, or far from the middle.
+    """
+    start, stop, middle = window
+    if abs(2 * middle - start - stop) > 2 or stop - start < _SHORTEST_ECHO:
+        return None
+    strongest = heapq.nlargest(_VOTERS, lines, key=lambda line: line.energy)
+    peak = true_centre(_power(strongest, window), middle)
+    if peak == middle:
+        return None
+    own = np.array([np.argmax(despiked(_power([line], window))) for line in strongest])
+    if np.mean(np.abs(own - peak) < np.abs(own - middle)) < 0.75:  # a burst, or lines far from the centre
+        return None
+    stated = extent(space, 0, stop - start)
+    wholes = {stated.encoded, round(stated.encoded * min(stated.recon_view / stated.encoded_view, 1))}
+    fitting = [echo for whole in wholes if whole > stop - start for echo in (start + whole // 2, stop + -whole // 2)]
+    nearest = min(fitting, key=lambda echo: (abs(echo - peak), echo), default=middle)
+    if abs(nearest - peak) <= min(_FIELD_SHIFT, abs(middle - peak) / 2) and start < nearest < stop:
+        return nearest
+    return peak if abs(peak - middle) > _FAR_ECHO * (stop - start) else None
 
 
 def _reversed_window(stated: Window, lines: list[Line], forward: set[Window]) -> Window:

@@ -36,10 +36,10 @@ def assemble_reference(
 ) -> Readouts:
     """The centre of the calibration lines' k-space, over the field of view of `kspace`."""
     lines = reference_lines(reference, header)
-    windows = readout.find_windows(lines)
     z, y, x = kspace.axes
     size = x.solved
     space = header.encoding_space(lines[0].space)
+    windows = readout.find_windows(lines, space, [])
     if space != header.encoding_space(kspace.head.encoding_space_ref):
         length, size = _own_readout(windows, space, kspace)
     if reference.is_separate:

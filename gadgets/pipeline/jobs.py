@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections import defaultdict
-from collections.abc import Callable, Container, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from gadgets.frames.buffer import Release
 from gadgets.frames.series import Group
 from gadgets.layouts import layout_of
 from gadgets.layouts.base import Layout, Plan, ScanContext
+from gadgets.layouts.receiver import with_mended_lines
 from gadgets.mrd.limits import LimitError
 from recon_core.model.coupling import Coupling, Study
 from recon_core.result import Diagnostics
@@ -35,17 +37,27 @@ def plan_group(group: Group, scan: ScanContext) -> tuple[dict[Release, tuple[Lay
     """The frames' plans, and the errors of those that have none. Such a frame costs only itself."""
     layouts = {release: layout_of(release, scan.header) for release in group.releases}
     planners: dict[Layout, Callable[[Release], Plan]] = {}
-    planned, errors = {}, {}
-    for release, layout in layouts.items():
-        try:
-            if layout not in planners:
-                planners[layout] = layout.planner([one for one in layouts if layouts[one] is layout], scan)
-            planned[release] = layout, planners[layout](release)
-        except LimitError:
-            raise
-        except Exception as error:
-            errors[release] = error
+    mended, planned, errors = {}, {}, dict[Release, Exception]()
+    for release in group.releases:
+        with _failing_alone(release, errors):
+            mended[release] = with_mended_lines(release, scan)
+    for release, (own, findings) in mended.items():
+        with _failing_alone(release, errors):
+            if (layout := layouts[release]) not in planners:
+                planners[layout] = layout.planner([mended[one][0] for one in mended if layouts[one] is layout], scan)
+            plan = planners[layout](own)
+            planned[release] = layout, replace(plan, findings=[*release.frame.findings, *findings, *plan.findings])
     return planned, errors
+
+
+@contextlib.contextmanager
+def _failing_alone(release: Release, errors: dict[Release, Exception]) -> Iterator[None]:
+    try:
+        yield
+    except LimitError:
+        raise
+    except Exception as error:
+        errors[release] = error
 
 
 def jobs_for(plans: Sequence[Plan], due: Container[int], coupling: Coupling) -> list[Job]:

@@ -28,3 +28,17 @@ def with_motion(kspace: np.ndarray, lines: Sequence[int] | np.ndarray, shift: tu
     spoiled = kspace.copy()
     spoiled[:, lines] *= np.exp(-2j * np.pi * (ky * shift[0] + kx * shift[1]))[lines]
     return spoiled
+
+
+def with_clipping(kspace: np.ndarray, share: float, each_coil: bool = False) -> np.ndarray:
+    """Both parts of a sample stop at this share of the largest, of all coils or of its own."""
+    parts = np.ascontiguousarray(kspace, np.complex64).view(np.float32)
+    limit = np.float32(share) * np.abs(parts).max((1, 2) if each_coil else None, keepdims=True)
+    return np.clip(parts, -limit, limit).view(np.complex64)
+
+
+def with_carrier(kspace: np.ndarray, amplitudes: Sequence[complex], cycles: float, seed: int = 0) -> np.ndarray:
+    """Each coil picks up a tone of these `cycles` a line, with a new phase in every line."""
+    _, lines, length = kspace.shape
+    turns = cycles * np.arange(length) / length + np.random.default_rng(seed).random((lines, 1))
+    return (kspace + np.multiply.outer(amplitudes, np.exp(2j * np.pi * turns))).astype(np.complex64)

@@ -17,7 +17,7 @@ from gadgets.mrd.sources import open_source
 from recon_core import Finding, Settings
 from recon_core.findings import CHECKS
 from recon_core.numerics.fourier import to_image, to_kspace
-from recon_core.simulation.faults import with_lost_line, with_spike
+from recon_core.simulation.faults import with_carrier, with_clipping, with_lost_line, with_spike
 from tests.support.contradictions import CALIBRATION, CASES, NOISE
 from tests.support.layouts import (
     COILS,
@@ -30,6 +30,7 @@ from tests.support.layouts import (
     noise,
     noise_lines,
     run_pipeline,
+    truth,
     write_hdf5,
 )
 from tests.support.online import Scan, assert_same_series, read_images, small_scan, through_gadget
@@ -80,6 +81,23 @@ def with_many_noisy_lines():
     return kspace
 
 
+def with_carrier_on_fine_detail():
+    image = np.abs(truth()) * np.random.default_rng(0).uniform(0.5, 1, (ROWS, COLUMNS))
+    return COMPLETE.but(coils=1), lines_of(with_carrier(full_kspace(image=image, coils=1), [20], 3.3), range(ROWS)), {}
+
+
+def volume_of_partial_echoes():
+    profile, clean = to_kspace(np.array([0.8, 1, 1, 0.9]), [0]), full_kspace(noise_std=0)[..., 18:]
+    planes = [gain * clean + noise(clean.shape, seed=z) for z, gain in enumerate(profile)]
+    lines = [one for z, own in enumerate(planes) for one in lines_of(own, center_sample=6, kspace_encode_step_2=z)]
+    return COMPLETE.but(encoded=(COLUMNS, ROWS, 4), recon=(COLUMNS, ROWS, 4)), lines, {"max_steps": 20}
+
+
+def with_opposite_read_directions():
+    lines = lines_of(full_kspace()) + lines_of(full_kspace(1), contrast=1, read_dir=(-1, 0, 0))
+    return COMPLETE.but(counts=(("contrast", 2),)), NOISE + lines, {}
+
+
 #: For each check: the severity that it must have, and a scan that sets it off.
 EXPECTED = {
     "not-converged": ("doubtful", plain(max_steps=20)),
@@ -98,6 +116,14 @@ EXPECTED = {
         "doubtful",
         radial(lambda lines: [one for one in lines if one.idx.kspace_encode_step_2], volume=True, slices=4),
     ),
+    "clipped": ("doubtful", plain(kspace=lambda: with_clipping(full_kspace(), 0.05))),
+    "carrier-in-image": ("doubtful", with_carrier_on_fine_detail),
+    "echo-zero-filled": ("doubtful", volume_of_partial_echoes),
+    "may-be-mirrored": ("doubtful", with_opposite_read_directions),
+    "clipped-restored": ("mended", case("saturated_receiver")),
+    "carrier-subtracted": ("mended", case("carrier_in_one_coil_and_its_noise_scan")),
+    "echo-moved": ("mended", case("partial_echo_whose_centre_is_given_as_its_middle")),
+    "read-direction": ("mended", case("echo_that_is_marked_as_reversed_twice")),
     "spikes-left-out": ("mended", case("spike")),
     "spikes-subtracted": ("mended", case("spike_in_an_oversampled_readout")),
     "lines-left-out": ("mended", case("lost_line")),

@@ -6,7 +6,7 @@ import ismrmrd
 import numpy as np
 
 from recon_core.numerics.fourier import resize, to_image, to_kspace
-from recon_core.simulation.faults import with_lost_line, with_motion, with_spike
+from recon_core.simulation.faults import with_carrier, with_clipping, with_lost_line, with_motion, with_spike
 from tests.support.layouts import (
     CENTRE,
     COILS,
@@ -205,6 +205,33 @@ def offset_in_noise_lines_and_data():
 @case
 def offset_without_a_noise_scan():
     return Case(COMPLETE, lines_of(full_kspace() + 3, range(ROWS)), (), "offset.*may be false")
+
+
+@case
+def saturated_receiver():
+    kspace = with_clipping(oversample(full_kspace(noise_std=0)) + noise((COILS, ROWS, 96)), 0.5)
+    return Case(COMPLETE.but(encoded=(96, ROWS, 1)), NOISE + lines_of(kspace), says="saturated in line.* were restored")
+
+
+@case
+def carrier_in_one_coil_and_its_noise_scan():
+    quiet = with_carrier(noise((1, 12, COLUMNS), seed=77), [4], 22.4, seed=1).swapaxes(0, 1)
+    image = resize(np.abs(truth((ROWS, 32))), (ROWS, COLUMNS))
+    lines = noise_lines(quiet) + lines_of(with_carrier(full_kspace(image=image, coils=1), [4], 22.4), range(ROWS))
+    return Case(COMPLETE.but(coils=1), lines, (image,), r"(?s)^(?!.*noise).*carrier.* of 22\.4 cycles")
+
+
+@case
+def partial_echo_whose_centre_is_given_as_its_middle():
+    kspace = (oversample(full_kspace(noise_std=0)) + noise((COILS, ROWS, 96)))[..., 24:]
+    return Case(COMPLETE.but(encoded=(96, ROWS, 1)), NOISE + lines_of(kspace), says="the echo is at sample 24")
+
+
+@case
+def echo_that_is_marked_as_reversed_twice():
+    second = lines_of(full_kspace(1)[..., ::-1], flags=[ismrmrd.ACQ_IS_REVERSE], contrast=1, read_dir=(-1, 0, 0))
+    lines = NOISE + second + lines_of(full_kspace())
+    return Case(COMPLETE.but(counts=(("contrast", 2),)), lines, (IMAGE, IMAGE), "read_dir was turned round alone")
 
 
 @case
