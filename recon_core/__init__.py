@@ -5,7 +5,7 @@ from recon_core.findings import Finding
 from recon_core.model.prior import Prior, ProximalPrior
 from recon_core.reconstruct import reconstruct, reconstruct_frames, reconstruct_volume, warm_up
 from recon_core.regions import Estimate, box, circle, measure_regions
-from recon_core.result import Diagnostics, Reconstruction
+from recon_core.result import Diagnostics, Pose, Reconstruction
 from recon_core.settings import Settings
 from recon_core.version import VERSION as __version__
 
@@ -13,6 +13,7 @@ __all__ = [
     "Diagnostics",
     "Estimate",
     "Finding",
+    "Pose",
     "Prior",
     "ProximalPrior",
     "ReconError",

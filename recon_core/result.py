@@ -34,6 +34,10 @@ class Pose(NamedTuple):
     angle: float  #: in degrees about the middle of the image, from y towards x
     weight: float  #: of the shot's samples; below 1 if no pose explains them
 
+    def as_record(self) -> dict[str, Any]:
+        """By name, and rounded for a file. `Pose(**record)` reads it."""
+        return {name: value and round(value, 4) for name, value in self._asdict().items()}
+
 
 @dataclass(frozen=True)
 class Diagnostics:

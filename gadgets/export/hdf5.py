@@ -105,6 +105,7 @@ def _write_details(group: h5py.Group, entries: list[Entry], collector: Collector
             record["figures"] = diagnostics.figures()
             record["warnings"] = list(diagnostics.warnings)
             record["findings"] = [asdict(finding) for finding in diagnostics.findings]
+            record["poses"] = [pose.as_record() for pose in diagnostics.poses]
             record["trace_steps"] = np.asarray(diagnostics.trace_steps).tolist()
             record["traces"] = {name: _rounded(trace) for name, trace in diagnostics.traces.items()}
             record |= {"faulty_rows": diagnostics.faulty_rows, "faulty_columns": diagnostics.faulty_columns}

@@ -12,7 +12,7 @@ import numpy as np
 
 from gadgets.export.bids import bids_keys
 from gadgets.export.geometry import Geometry, series_geometry
-from gadgets.export.result import Result, StoredSeries
+from gadgets.export.result import Result, SliceDetails, StoredSeries
 from gadgets.export.stacks import LPS_TO_RAS, Stack, is_near, stacks_of
 from gadgets.mrd.header import parse_header
 from recon_core.findings import gravest_first, verdict_of
@@ -32,23 +32,29 @@ def write(result: Result, folder: Path) -> None:
             nibabel.save(volume, folder / f"{name}.nii.gz")
             frames = [series.counters(row) for row in stack[0]]
             description = asdict(result.provenance) | {"series": series.title, "frames": frames}
-            description |= _verdicts(result, series, stack)
+            details = [[result.details_of(series, row) for row in frames] for frames in stack]
+            description |= _verdicts(details) | _poses(details)
             description |= bids_keys(series, stack[0], geometries[stack[0][0]], header)
             (folder / f"{name}.json").write_text(json.dumps(description, indent=2) + "\n", encoding="utf-8")
 
 
-def _verdicts(result: Result, series: StoredSeries, stack: Stack) -> dict[str, object]:
+def _verdicts(details: list[list[SliceDetails]]) -> dict[str, object]:
     """The worst of the file, each image's by slice and frame, and each finding with the images that have it."""
-    details = [[result.details_of(series, row).findings for row in frames] for frames in stack]
     images = defaultdict(list)
-    for place, frame in np.ndindex(len(stack), len(stack[0])):
-        for finding in details[place][frame]:
+    for place, frame in np.ndindex(len(details), len(details[0])):
+        for finding in details[place][frame].findings:
             images[finding].append([place, frame])
     return {
         "bayesrecon_verdict": verdict_of(images),
-        "verdicts": [[verdict_of(findings) for findings in frames] for frames in details],
+        "verdicts": [[one.verdict for one in frames] for frames in details],
         "findings": [asdict(finding) | {"images": images[finding]} for finding in gravest_first(images)],
     }
+
+
+def _poses(details: list[list[SliceDetails]]) -> dict[str, object]:
+    """Those of each image's shots, by slice and frame, if any image's motion was corrected."""
+    poses = [[[pose.as_record() for pose in one.poses] for one in frames] for frames in details]
+    return {"poses": poses} if any(map(any, poses)) else {}
 
 
 def _volume(series: StoredSeries, stack: Stack, geometries: list[Geometry]) -> nibabel.Nifti1Image:

@@ -14,7 +14,7 @@ import jinja2
 import numpy as np
 
 from gadgets.export.provenance import DISCLAIMER
-from gadgets.export.report_figures import pattern_figure, still_figure, trace_figure
+from gadgets.export.report_figures import pattern_figure, pose_figure, still_figure, trace_figure
 from gadgets.export.result import Result, SliceDetails
 from gadgets.export.verdicts import Tally
 from gadgets.export.viewer_data import ViewerData
@@ -36,6 +36,8 @@ _LABELS = {
     "burn_in": "Burn-in",
     "noise_std": "Noise σ used",
     "thermal_noise_std": "Thermal noise σ",
+    "motion_shift": "Largest shift (mm)",
+    "motion_angle": "Largest turn (degrees)",
     "residual": "Residual / thermal noise",
 }
 
@@ -87,6 +89,8 @@ def write(result: Result, path: Path) -> None:
         | result.provenance.reading,
         still=still_figure([(series, data.windows[series.name]) for series in (result.mean, result.std)], data.first),
         patterns=(_pattern(details) for _, details in patterns.values()),
+        has_poses=any(details.poses for _, details in groups),
+        poses=((_title(result, rows), pose_figure(details.poses)) for rows, details in groups if details.poses),
         diagnostics=_diagnostics(result, groups),
         index=data.index() | {"patterns": pattern_of, "groups": group_of, "verdicts": verdicts},
         images=data.images(),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import io
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -11,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from gadgets.export.figures import draw_image, styled
 from gadgets.export.result import SliceDetails, StoredSeries
+from recon_core.result import Pose
 
 _FAULT = "#ff453a"
 
@@ -42,6 +44,25 @@ def pattern_figure(mask: np.ndarray, faulty_rows: tuple[int, ...], faulty_column
             axis.axhline(row, xmax=1.05, color=_FAULT, linewidth=1.5, clip_on=False)
         for column in faulty_columns:
             axis.axvline(column, ymax=1.05, color=_FAULT, linewidth=1.5, clip_on=False)
+        return _uri(figure)
+
+
+def pose_figure(poses: Sequence[Pose]) -> str:
+    """The shifts and the angle of each shot. Those that no pose explains are marked in red."""
+    with styled():
+        figure = Figure((10, 2.2), 90, layout="constrained")
+        shifts, angles = figure.subplots(1, 2)
+        shots, _, down, right, angle, weights = zip(*poses, strict=True)
+        shifts.plot(shots, right, "o-", color="#5cb3ff", label="along the readout")
+        shifts.plot(shots, down, "s-", color="#ffb84c", label="along phase encoding")
+        shifts.legend(fontsize=8)
+        angles.plot(shots, angle, "o-", color="#5cb3ff")
+        for axis, title in ((shifts, "Shift (mm)"), (angles, "Turn (degrees)")):
+            axis.set_title(title, size=10)
+            axis.set_xlabel("Shot")
+            axis.xaxis.set_major_locator(MaxNLocator(integer=True))
+            for shot in np.array(shots)[np.array(weights) < 1]:
+                axis.axvspan(shot - 0.4, shot + 0.4, color=_FAULT, alpha=0.35, linewidth=0)
         return _uri(figure)
 
 

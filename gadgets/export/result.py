@@ -22,6 +22,7 @@ from gadgets.images.series import FORMAT_VERSION, MEAN, SAMPLES, STD, series_num
 from gadgets.mrd.header import parse_header
 from recon_core.errors import ReconError
 from recon_core.findings import Finding, Verdict, findings_in, verdict_of
+from recon_core.result import Pose
 
 IMAGES_GROUP = "dataset"
 EXTRAS_GROUP = "bayesrecon"
@@ -92,6 +93,7 @@ class SliceDetails:
     faulty_rows: tuple[int, ...] = ()  #: of the mask
     faulty_columns: tuple[int, ...] = ()
     findings: tuple[Finding, ...] = ()
+    poses: tuple[Pose, ...] = ()  #: of the shots, if motion was corrected
 
     @property
     def verdict(self) -> Verdict:
@@ -156,7 +158,8 @@ class Result:
         records, warnings = figures.pop("findings", None), [warning] * bool(warning)
         findings = _findings(records, warnings, self)
         warnings = warnings if records is None else [finding.text for finding in findings]
-        return SliceDetails(figures, warnings, np.zeros(0), {}, None, findings=findings)
+        poses = tuple(Pose(**pose) for pose in figures.pop("poses", ()))
+        return SliceDetails(figures, warnings, np.zeros(0), {}, None, findings=findings, poses=poses)
 
 
 def _findings(records: list[dict[str, Any]] | None, warnings: list[str], result: Result) -> tuple[Finding, ...]:
@@ -197,6 +200,7 @@ class _FullResult(Result):
             faulty_rows=tuple(record.get("faulty_rows", ())),
             faulty_columns=tuple(record.get("faulty_columns", ())),
             findings=_findings(record.get("findings"), record.get("warnings", []), self),
+            poses=tuple(Pose(**pose) for pose in record.get("poses", ())),
         )
 
     def zero_filled(self, row: int) -> np.ndarray | None:

@@ -49,6 +49,8 @@ def shared_meta(
     provenance = {"version": VERSION, "format_version": FORMAT_VERSION, "seed": settings.seed, "options": options}
     recorded = {**provenance, **diagnostics.figures(), **figures}
     recorded["findings"] = json.dumps([asdict(finding) for finding in diagnostics.findings])
+    if diagnostics.poses:
+        recorded["poses"] = json.dumps([pose.as_record() for pose in diagnostics.poses])
     return {
         "ImageRowDir": [f"{value:.8f}" for value in directions[0]],
         "ImageColumnDir": [f"{value:.8f}" for value in directions[1]],

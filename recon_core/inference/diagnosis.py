@@ -21,6 +21,11 @@ _ERROR_WITHOUT_TARGET = 0.1
 # The model does not fit when the residual is well above the thermal noise, is a real share of the signal, and follows
 # the signal across k-space. Any one alone is normal: at high SNR a slight error of the maps dwarfs the noise.
 _MISFIT_OVER_NOISE, _MISFIT_OVER_SIGNAL, _MISFIT_UNEVENNESS = 1.3, 0.05, 1.3
+_IDLE_MOTION = Finding.of(
+    "option-ignored",
+    "Poses need a Cartesian slice that is sampled by itself, with two coils or more, and with shots that are known and "
+    "that each span k-space. So the option 'motion' was ignored.",
+)
 
 
 def diagnose(run: Run, settings: Settings, seconds: float) -> list[Diagnostics]:
@@ -72,7 +77,8 @@ def diagnose(run: Run, settings: Settings, seconds: float) -> list[Diagnostics]:
         ).with_findings([*shared, *inspection.findings, *encoding.findings(), *excess, *misfit.findings])
         for correction in inspection.measurement.corrections or ():
             diagnostics = correction.reported(diagnostics, inspection.measurement.sampling)
-        return diagnostics
+        is_idle = settings.motion == "rigid" and not diagnostics.poses
+        return diagnostics.with_findings([*diagnostics.findings, *[_IDLE_MOTION] * is_idle])
 
     return [of(sampled) for sampled in run.members]
 
