@@ -66,4 +66,5 @@ COUPLINGS = {
 #: Each is tried on every scan, in this order, and wraps the encoding of those before it.
 CORRECTIONS = {
     "gradient-delays": Entry("recon_core.corrections.delays:GradientDelays"),
+    "gradient-lags": Entry("recon_core.corrections.lags:GradientLags"),
 }

@@ -128,7 +128,7 @@ class Settings:
         str, None, "units of the acquisitions' trajectories; auto finds them from their range",
         choices=("normalised", "radians", "cycles-per-fov", "per-metre"),
     )  # fmt: skip
-    gradient_delays: bool = _option(bool, True, "estimate the gradient delays of a radial scan, and correct them")
+    gradient_delays: bool = _option(bool, True, "estimate and correct the gradient delays of a radial or spiral scan")
     motion: str = _option(
         str, "auto", "correct rigid motion between the shots of a Cartesian slice; auto does so where the scan shows "
         "it", choices=("auto", "none", "rigid"),

@@ -1,12 +1,14 @@
 """Gradient delays of a radial scan, from the agreement of its spokes where they cross.
 
 A delay moves a spoke of direction n by S n, for a symmetric 2×2 matrix S (Peters, Derbyshire and McVeigh, 2003), and
-eddy currents turn its phase by v·n. Near the centre, k-space is sampled many times over. There the right S and v are
-those under which the samples are most probable as the spectrum of any object within the field of view.
+its phase is turned by v·n: by eddy currents, and by an offset of the slice that was taken out along the nominal spoke.
+Near the centre, k-space is sampled many times over. There the right S and v are those under which the samples are most
+probable as the spectrum of any object within the field of view.
 """
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ _OBJECT_RADIUS = 0.55  # in fields of view
 _NOISE_SHARE = 0.03  # of the samples' power
 _STARTS, _STRIDE = (-1.8, -1.2, -0.6, 0.0, 0.6, 1.2, 1.8), 0.7  # of the searches, and how far each may go
 _LARGEST_DELAY = 3.0
+_OFFSETS = np.mgrid[-12:13, -12:13].reshape(2, -1).T / 16  # of the slice, in fields of view
 _LEAST_GAIN = 0.05  # in the logarithm of the misfit; a correction that gains less is not made
 
 
@@ -63,7 +66,9 @@ def gradient_delays(samples: np.ndarray, counts: np.ndarray, points: np.ndarray,
         for shots in [order[np.unique(np.linspace(0, len(order) - 1, count).astype(int))]]
     )
     # The misfit has a narrow valley at the truth, and a plateau where the spokes are too far apart to disagree.
-    _, rough = min(few.descend(Delays(delay, delay)) for delay in _STARTS)
+    starts = [Delays(delay, delay) for delay in _STARTS]
+    starts += [turned for start in starts if math.hypot(*(turned := few.turned(start))[3:]) > _STRIDE]
+    _, rough = min(map(few.descend, starts))
     value, best = many.descend(rough)
     return best if value < many.misfit(np.array(Delays()))[0] - _LEAST_GAIN else Delays()
 
@@ -88,6 +93,14 @@ class _Crossing:
         matrix = by_place.T @ along
         return value, np.array([matrix[0, 0], matrix[1, 1], matrix[0, 1] + matrix[1, 0], *(by_phase @ along)])
 
+    def turned(self, delays: Delays) -> Delays:
+        """With the phase of whichever offset c of the slice suits these shifts best, which is −2π S c."""
+        shifts = delays.shifts(self._along)
+        turned = self._data[:, 0] * np.exp(2j * np.pi * (_OFFSETS @ shifts.T))
+        precision = np.linalg.inv(_covariance(self._places + shifts)[0] + _NOISE_SHARE * np.eye(len(shifts)))
+        x, y = (-2 * np.pi * delays.shifts(_OFFSETS[np.vecdot(turned, turned @ precision).real.argmin()])).tolist()
+        return delays._replace(phase_x=x, phase_y=y)
+
     def descend(self, start: Delays) -> tuple[float, Delays]:
         """The least misfit near the start, and where it is."""
         from scipy.optimize import minimize
@@ -97,18 +110,24 @@ class _Crossing:
         return float(best.fun), Delays(*best.x.tolist())
 
 
+def _covariance(places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of the spectrum of white noise within the object's disc, with the arguments of its Bessel function."""
+    from scipy.spatial.distance import cdist
+    from scipy.special import j1
+
+    angle = np.maximum(2 * np.pi * _OBJECT_RADIUS * cdist(places, places), 1e-3)
+    return 2 * j1(angle) / angle, angle
+
+
 def _misfit(data: np.ndarray, places: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
     """How improbable the samples y (sample, coil) are, with the gradients by their places and their phase lags.
 
     It is log yᴴK⁻¹y + log det K / n for their covariance K. Without the second term, spokes would gain by moving apart.
     """
     from scipy.linalg import cho_factor, cho_solve
-    from scipy.spatial.distance import cdist
-    from scipy.special import j0, j1
+    from scipy.special import j0
 
-    rate = 2 * np.pi * _OBJECT_RADIUS
-    angle = np.maximum(rate * cdist(places, places), 1e-3)
-    covariance = 2 * j1(angle) / angle
+    rate, (covariance, angle) = 2 * np.pi * _OBJECT_RADIUS, _covariance(places)
     factor = cho_factor(covariance + _NOISE_SHARE * np.eye(len(places)))
     inverse = cho_solve(factor, np.eye(len(places)))
     solved = inverse @ data

@@ -7,10 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from recon_core.encodings.off_grid import OffGrid
-from recon_core.model.image import from_parts, to_parts
-from recon_core.numerics.linear import conjugate_gradients
 
-_ITERATIONS, _RIDGE, _RINGS_AN_OCTAVE = 12, 1e-3, 2
+_ITERATIONS, _RINGS_AN_OCTAVE = 12, 2
 
 
 def weighted_by_misfit(encoding: OffGrid, samples: np.ndarray) -> OffGrid:
@@ -19,15 +17,8 @@ def weighted_by_misfit(encoding: OffGrid, samples: np.ndarray) -> OffGrid:
     Errors of the trajectory, off-resonance and a signal that changes between shots all leave a misfit that grows with
     the signal. Taken for noise, that of the centre would raise σ everywhere, and the image would lose its detail.
     """
-    gram, measured = encoding.gram(), encoding.weights > 0
-
-    def product(parts: np.ndarray) -> np.ndarray:
-        out = np.empty_like(parts)
-        gram.apply(parts, out)
-        return out + np.float32(_RIDGE) * parts
-
-    image = conjugate_gradients(product, to_parts(encoding.adjoint(encoding.weights * samples)), _ITERATIONS)
-    power = np.square(np.abs(samples - encoding.forward(from_parts(image)))).mean(0) * encoding.full_weights / 2
+    measured, image = encoding.weights > 0, encoding.fitted(samples, _ITERATIONS)
+    power = np.square(np.abs(samples - encoding.forward(image))).mean(0) * encoding.full_weights / 2
     radii = np.log2(np.maximum(np.linalg.norm(encoding.nominal_points, axis=-1), 1))
     rings = (_RINGS_AN_OCTAVE * radii).astype(int)
     used = [measured & (rings == ring) for ring in np.unique(rings[measured])]

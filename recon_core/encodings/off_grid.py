@@ -14,10 +14,13 @@ import numpy as np
 from recon_core.encodings.coils import CoilEncoding
 from recon_core.encodings.convolution import Convolution, StripMaps, covered_box
 from recon_core.model.encoding import Gram
+from recon_core.model.image import from_parts, to_parts
 from recon_core.numerics.lane_fft import quickest_length
+from recon_core.numerics.linear import conjugate_gradients
 from recon_core.numerics.nufft import at_points, density, on_grid, toeplitz_gain
 
 _LANCZOS_MARGIN = 1.05
+_RIDGE = 1e-3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -53,6 +56,17 @@ class OffGrid(CoilEncoding):
 
     def gram(self) -> Gram:
         return self._convolution.gram()
+
+    def fitted(self, samples: np.ndarray, iterations: int) -> np.ndarray:
+        """Towards the image that explains the samples by least squares."""
+        gram = self.gram()
+
+        def product(parts: np.ndarray) -> np.ndarray:
+            out = np.empty_like(parts)
+            gram.apply(parts, out)
+            return out + np.float32(_RIDGE) * parts
+
+        return from_parts(conjugate_gradients(product, to_parts(self.adjoint(self.weights * samples)), iterations))
 
     @cached_property
     def _convolution(self) -> Convolution:

@@ -10,7 +10,10 @@ import pytest
 
 from recon_core import corrections, encodings
 from recon_core.calibration.delays import Delays
+from recon_core.calibration.lags import Estimate
+from recon_core.calibration.paths import Lags, Paths
 from recon_core.corrections.delays import DelayedSpokes
+from recon_core.corrections.lags import LaggingShots
 from recon_core.encodings.lines import CartesianLines
 from recon_core.encodings.off_grid import OffGrid
 from recon_core.encodings.points import CartesianPoints
@@ -51,9 +54,15 @@ def delayed_spokes(sets, shape):
     return DelayedSpokes(off_grid(sets, shape), directions, Delays(), Delays(phase_x=0.7, phase_y=-0.4))
 
 
+def lagging_shots(sets, shape):
+    plain = off_grid(sets, shape)
+    return LaggingShots(plain, Paths(plain.points, plain.weights), Estimate(Lags()), Lags(turn_x=0.1, turn_y=-0.2))
+
+
 MAKERS = {
     OffGrid: off_grid,
     DelayedSpokes: delayed_spokes,
+    LaggingShots: lagging_shots,
     CartesianLines: lambda sets, shape: CartesianLines(maps(sets, shape), weights((shape[0], 1)).repeat(shape[1], 1)),
     CartesianPoints: lambda sets, shape: CartesianPoints(maps(sets, shape), weights(shape)),
 }
