@@ -7,12 +7,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from recon_core.checks.reach import doubts_about_reach, share_by_spacing, share_of_matrix
+from recon_core.checks.lost_points import without_lost_points
+from recon_core.checks.reach import (
+    PIXEL_UNITS,
+    UNIT_WORDS,
+    USUAL_REACH,
+    doubts_about_reach,
+    share_by_spacing,
+    share_of_matrix,
+)
+from recon_core.checks.scarcity import doubts_about_scarcity
 from recon_core.errors import ReconError, SettingsError
+from recon_core.model.labels import Labels
 from recon_core.model.measurement import Measurement, unit_for
 from recon_core.model.sampling import Sampling, Timing
 from recon_core.samplings.grid import Grid
-from recon_core.samplings.trajectory import Trajectory, shape_that_holds
+from recon_core.samplings.trajectory import Trajectory, gain_for, shape_that_holds
 
 Arrays = Sequence[np.ndarray | None]
 
@@ -60,15 +70,26 @@ def samplings_of(
         return [Grid(counts=own) for own in counts]
     matrix = read_shape(matrix)
     factors = _to_cycles(units, matrix)
-    each = [_read_points(points, own.shape) * factors for points, own in zip(trajectories, counts, strict=True)]
-    points = np.concatenate([own.reshape(-1, 2) for own in each])
+    given = [_read_points(points, own.shape) * factors for points, own in zip(trajectories, counts, strict=True)]
+    each = [without_lost_points(points, own, Labels()) for points, own in zip(given, counts, strict=True)]
+    points = np.concatenate([own.points.reshape(-1, 2) for own in each])
+    share = share_of_matrix(points, np.array(matrix[::-1])) if matrix else share_by_spacing(*each[0][:2])
+    is_interpolated = units == "cycles-per-fov" and share < USUAL_REACH[0]
+    matrix = None if is_interpolated else matrix
     shape = shape_that_holds(points, matrix)
-    share = share_of_matrix(points, np.array(matrix[::-1])) if matrix else share_by_spacing(each[0], counts[0])
-    is_interpolated = units == "cycles-per-fov" and share < 1
-    doubts = () if is_interpolated else tuple(doubts_about_reach(share, units or "cycles-per-fov"))
+    doubts = [] if is_interpolated else doubts_about_reach(share, units or "cycles-per-fov")
+    measured = np.concatenate([own.points[own.counts > 0] for own in each])
+    doubts += doubts_about_scarcity(measured, len(_coil_array(frames[0], "k-space")))
     return [
-        Trajectory(counts=own, points=points.astype(np.float32), shape=shape, nominal=shape, doubts=doubts)
-        for points, own in zip(each, counts, strict=True)
+        Trajectory(
+            counts=own.counts,
+            points=own.points.astype(np.float32),
+            shape=shape,
+            nominal=shape,
+            gain=gain_for(shape, matrix),
+            doubts=(*doubts, *own.findings),
+        )
+        for own in each
     ]
 
 
@@ -96,13 +117,16 @@ def with_shots(sampling: Sampling, shots: np.ndarray | None, pixel_size: Sequenc
 
 def _to_cycles(units: str | None, matrix: tuple[int, ...] | None) -> np.ndarray:
     """The factors that take (kx, ky) in these units to cycles per field of view."""
-    if units in (None, "cycles-per-fov"):
+    if units is None or units == "cycles-per-fov":
         return np.ones(2)
-    if units == "per-metre":
-        raise SettingsError("arrays have no field of view: multiply a trajectory in 1/m by that, in metres")
+    if units not in PIXEL_UNITS:
+        turn = ", and divide it by 2π" * (units == "radians-per-metre")
+        raise SettingsError(
+            f"arrays have no field of view: multiply a trajectory {UNIT_WORDS[units]} by that, in metres{turn}"
+        )
     if matrix is None:
         raise SettingsError(f"trajectory-units '{units}' needs the matrix, as `output_shape`")
-    return np.array(matrix[::-1]) / (2 * np.pi if units == "radians" else 1)
+    return np.array(matrix[::-1]) / PIXEL_UNITS[units]
 
 
 def read_shape(shape: Sequence[int] | None, axes: int = 2) -> tuple[int, ...] | None:
@@ -120,8 +144,6 @@ def _read_points(trajectory: np.ndarray | None, samples: tuple[int, ...]) -> np.
             f"the trajectory must be real, with axes (shot, sample, 2) for (kx, ky), and so of shape "
             f"{(*samples, 2)}; it is {points.dtype} of shape {points.shape}"
         )
-    if not np.isfinite(points).all():
-        raise ReconError("the trajectory holds NaN or infinite values")
     return points
 
 

@@ -126,7 +126,7 @@ class Settings:
     )  # fmt: skip
     trajectory_units: str | None = _option(
         str, None, "units of the acquisitions' trajectories; auto finds them from their range",
-        choices=("normalised", "radians", "cycles-per-fov", "per-metre"),
+        choices=("normalised", "radians", "cycles-per-fov", "per-metre", "plus-minus-one", "radians-per-metre"),
     )  # fmt: skip
     gradient_delays: bool = _option(bool, True, "estimate and correct the gradient delays of a radial or spiral scan")
     motion: str = _option(

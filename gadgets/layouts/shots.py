@@ -15,8 +15,10 @@ from gadgets.layouts.placing import distinct
 from gadgets.layouts.timing import along_rows, timing_of
 from gadgets.mrd.header import EncodingSpace, ScanHeader
 from gadgets.mrd.limits import Limits
+from recon_core.checks.lost_points import without_lost_points
 from recon_core.errors import ReconError
 from recon_core.findings import Finding
+from recon_core.model.labels import Labels
 from recon_core.model.sampling import Timing
 
 
@@ -32,6 +34,11 @@ class Shots:
     share: float  #: of the partitions, that were measured
     timing: Timing  #: of the central partition
 
+    @property
+    def central(self) -> np.ndarray:
+        """The samples (coil, shot, sample) of that partition."""
+        return self.samples[..., self.z.solved // 2]
+
 
 def gather_shots(lines: list[Line], header: ScanHeader, limits: Limits, findings: list[Finding]) -> Shots:
     if any(line.points is None for line in lines):
@@ -43,20 +50,31 @@ def gather_shots(lines: list[Line], header: ScanHeader, limits: Limits, findings
         partitions[line.position[0]].append(line)
     z, centre = _partition_axis(np.array(sorted(partitions)), header.encoding_space(lines[0].space), findings)
     central = partitions[min(partitions, key=lambda step: abs(step - centre))]
+    limits.check_partitions(len(partitions), z.solved)
     length = max(line.kept.shape[1] for line in lines)
     limits.check_samples(lines[0].coils * len(central) * length * z.solved, is_volume=z.solved > 1)
     points, samples = _points(central, length), np.zeros((lines[0].coils, len(central), length, z.solved), np.complex64)
     for step, own in partitions.items():
-        if len(own) != len(central) or np.abs(_points(own, length) - points).max() > 1e-4 * np.abs(points).max():
+        if len(own) != len(central) or _differ(theirs := _points(own, length), points):
             raise ReconError("the partitions of a stack need the same trajectory, and these have different shots")
+        points = np.where(np.isfinite(points), points, theirs)
         for shot, line in enumerate(own):
             samples[:, shot, : line.kept.shape[1], (step - centre + z.solved // 2) % z.solved] = line.kept
     counts = np.arange(length) < np.array([line.kept.shape[1] for line in central])[:, None]
+    points, counts, lost = without_lost_points(points, counts, Labels("shot", central[0].position[1]))
+    findings += lost
+    samples *= counts[..., None]
     samples = np.conjugate(samples, out=samples) if header.conjugate else samples
     timing = timing_of(central, 1e-6 * central[0].acquisition.sample_time_us)
     # Each readout is a shot of its own, and its points give its direction.
     timing = along_rows(timing)._replace(shots=None, polarities=1)
     return Shots(samples, counts, points, z, central[0], len(partitions) / z.solved, timing)
+
+
+def _differ(points: np.ndarray, others: np.ndarray) -> bool:
+    """Where both are known."""
+    known = np.isfinite(points) & np.isfinite(others)
+    return not np.allclose(points[known], others[known], rtol=0, atol=1e-4 * np.abs(others[known]).max(initial=0))
 
 
 def _points(lines: list[Line], length: int) -> np.ndarray:

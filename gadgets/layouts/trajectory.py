@@ -5,29 +5,37 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from gadgets.frames.buffer import Release
+from gadgets.frames.frame import STEPS
 from gadgets.frames.lines import Line
 from gadgets.layouts.assembly import of_first_space
 from gadgets.layouts.base import Layout, OnDemand, Plan, ScanContext
 from gadgets.layouts.cartesian import times
 from gadgets.layouts.grid import Extent, extent
+from gadgets.layouts.matrix import Matrices, find_matrix
 from gadgets.layouts.noise import after_noise_adjust, from_noise_scan, noise_fact
+from gadgets.layouts.off_centre import Reading, offset_of, reading_of
 from gadgets.layouts.shots import Shots, gather_shots
 from gadgets.layouts.units import Units, find_units
 from gadgets.mrd.header import ScanHeader
+from gadgets.mrd.limits import Limits
 from recon_core.calibration.noise import estimate_noise_covariance, quiet_pieces
+from recon_core.calibration.outline import Outline, outline_along
+from recon_core.checks.scarcity import doubts_about_scarcity
 from recon_core.corrections.preparation import Preparation
 from recon_core.errors import ReconError
 from recon_core.findings import Finding
 from recon_core.inputs import measurement_of
 from recon_core.model.labels import Labels
-from recon_core.model.measurement import Measurement
+from recon_core.model.measurement import Measurement, unit_for
 from recon_core.planes import as_planes, strongest_of
 from recon_core.result import Reconstruction
-from recon_core.samplings.trajectory import Trajectory, shape_that_holds
+from recon_core.samplings.trajectory import Trajectory, all_shots, gain_for, shape_that_holds
+from recon_core.settings import Settings
 
 
 class TrajectoryLayout(Layout):
@@ -38,7 +46,7 @@ class TrajectoryLayout(Layout):
         return self.planner([release], scan)(release)
 
     def planner(self, releases: Sequence[Release], scan: ScanContext) -> Callable[[Release], Plan]:
-        """Units, delays and field of view are found on all the frames that can be read."""
+        """Units, offset, delays and field of view are found on all the frames that can be read."""
         if scan.undersampling is not None:
             raise ReconError("--undersample needs a Cartesian scan")
         frames: dict[Release, _Frame] = {}
@@ -87,24 +95,58 @@ class _Geometry:
     units: Units
     grid: tuple[int, int]  #: (y, x) that the trajectory needs, over the image's field of view
     findings: list[Finding]
+    offset: np.ndarray | None = None  #: (x, y) of the slice in mm, if it is to be taken out of the samples
     preparation: Preparation | None = None
 
     @classmethod
     def of(cls, frames: list[_Frame], scan: ScanContext) -> _Geometry:
         first, findings = frames[0].shots, list[Finding]()
         points = np.concatenate([frame.shots.points[frame.shots.counts] for frame in frames])
-        if not np.isfinite(points).all():
-            raise ReconError("the trajectory holds NaN or infinite values")
         space, spanned = scan.header.encoding_space(first.first.space), 2 * round(float(np.abs(points).max()))
         x, y = (extent(space, axis, max(spanned, 8)) for axis in (0, 1))
-        units = find_units(points, x, y, scan.settings.trajectory_units, findings)
-        grid = shape_that_holds(points * units.factors, (y.recon, x.recon))
-        scan.limits.check_grid(len(first.samples), (1, *grid))
-        scan.limits.check_undersampling((1, *grid), len(points))
-        scan.limits.check_interpolation((1, *grid), (1, y.recon, x.recon))
-        geometry = cls(x, y, units, grid, findings)
-        centres = [geometry.measurement(one.shots, one.shots.samples[..., one.shots.z.solved // 2]) for one in frames]
-        return replace(geometry, preparation=Preparation.of(Measurement.merged(centres), scan.settings))
+        shots = len(first.counts), sum(len(frame.shots.counts) for frame in frames), space.count(STEPS[1])
+        matrices = Matrices.of(x, y, first.counts.shape[1], shots)
+
+        def by_data(factors: np.ndarray) -> float:
+            return find_matrix(matrices, *_all_central(frames, factors), findings)
+
+        units = find_units(points, x, y, matrices, scan.settings.trajectory_units, by_data, findings)
+        grid = shape_that_holds(points * units.factors, units.shape)
+        _check_limits(scan.limits, first, grid, (y.recon, x.recon), len(points))
+        findings += doubts_about_scarcity(points * units.factors, len(first.samples))
+        return cls(x, y, units, grid, findings)._placed(frames, scan.settings)
+
+    @property
+    def views(self) -> np.ndarray:
+        return np.array([self.x.recon_view, self.y.recon_view])
+
+    def _placed(self, frames: list[_Frame], settings: Settings) -> _Geometry:
+        """With its preparation and its offset. A delay can hide the object's outline, and an offset the delay."""
+        offset, survey = offset_of(frames[0].shots.first.acquisition), self._survey(frames)
+        reading = self._reading(survey, offset)
+        if not (reading and reading.is_clear):
+            preparation = Preparation.of(survey, settings)
+            if preparation.corrections and offset.any():
+                reading = self._reading(preparation.applied_to(survey), offset) or reading
+            if not (reading and reading.is_clear):
+                doubts = [reading.finding] if reading else []
+                return replace(self, findings=self.findings + doubts, preparation=preparation)
+        moved = replace(self, offset=offset, findings=[*self.findings, reading.finding])
+        return replace(moved, preparation=Preparation.of(moved._survey(frames), settings))
+
+    def _survey(self, frames: list[_Frame]) -> Measurement:
+        return Measurement.merged([self.measurement(frame.shots, frame.shots.central) for frame in frames])
+
+    def _reading(self, survey: Measurement, offset: np.ndarray) -> Reading | None:
+        counts, points = survey.sampling.counts, cast(Trajectory, survey.sampling).nominal_points
+
+        def outline(offset: np.ndarray) -> Outline:
+            return outline_along(survey.kspace * self._ramp(points, offset), counts, points)
+
+        return reading_of([offset], self.views, outline)
+
+    def _ramp(self, points: np.ndarray, offset: np.ndarray) -> np.ndarray:
+        return np.exp(2j * np.pi * (points @ (offset / self.views))).astype(np.complex64)
 
     def measurement(self, shots: Shots, samples: np.ndarray, covariance: np.ndarray | None = None) -> Measurement:
         """Of one plane's samples, before their preparation."""
@@ -115,10 +157,32 @@ class _Geometry:
             points=(shots.points * self.units.factors).astype(np.float32),
             shape=self.grid,
             nominal=self.grid,
+            gain=gain_for(self.grid, self.units.shape),
         )
+        samples = samples if self.offset is None else samples * self._ramp(trajectory.points, self.offset)
         return measurement_of(
             samples, trajectory, noise_covariance=covariance, output_shape=(self.y.recon, self.x.recon)
         )
+
+
+def _all_central(frames: list[_Frame], factors: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The samples, counts and points of the central partition of all frames."""
+    each = [frame.shots for frame in frames]
+    samples = all_shots([shots.central for shots in each], 1)
+    counts, points = all_shots([shots.counts for shots in each], 0), all_shots([shots.points for shots in each], 0)
+    return samples / np.float32(unit_for(float(np.abs(samples).max()))), counts, points * factors
+
+
+def _check_limits(limits: Limits, shots: Shots, grid: tuple[int, int], image: tuple[int, int], samples: int) -> None:
+    """`samples` are those of one partition, in all frames."""
+    z = shots.z
+    limits.check_grid(len(shots.samples), (1, *grid))
+    limits.check_undersampling((1, *grid), samples)
+    limits.check_interpolation((1, *grid), (1, *image))
+    if z.solved > 1:
+        limits.check_grid(1, (z.solved, *grid))
+        limits.check_undersampling((z.solved, *grid), round(samples * shots.share * z.solved))
+        limits.check_interpolation((z.solved, *grid), (max(z.interpolated, z.kept), *image))
 
 
 def _plan(frame: _Frame, geometry: _Geometry, scan: ScanContext) -> Plan:

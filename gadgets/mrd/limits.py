@@ -11,6 +11,7 @@ from recon_core.errors import ReconError
 # Work that a scan may ask for beyond its data. Up to the small sizes, in points, there is no such limit.
 _SMALL_GRID, _ACCELERATION = 2**17, 64  # a volume may have four times that
 _LARGE_SLICE, _HUGE_SLICE_ACCELERATION = 2**21, 16
+_SMALL_STACK, _SPARSEST_STACK = 16, 4  # partitions; and those of the matrix for each that is measured
 _SMALL_IMAGE, _INTERPOLATION = 2**20, 32
 
 
@@ -66,6 +67,14 @@ class Limits:
         if points > max(_SMALL_GRID, allowed * samples):
             raise ReconError(
                 f"{samples} samples on a matrix of {_product(shape)} exceed the limit of {allowed}-fold undersampling"
+            )
+
+    def check_partitions(self, measured: int, stated: int) -> None:
+        """Refuse a stack of spokes or spirals that lacks more than partial Fourier and a low resolution explain."""
+        if stated > max(_SMALL_STACK, _SPARSEST_STACK * measured):
+            raise ReconError(
+                f"the stack holds {measured} of the {stated} partitions that its header states; the limit is one in "
+                f"{_SPARSEST_STACK}"
             )
 
     def check_interpolation(self, shape: Sequence[int], output: Sequence[int]) -> None:

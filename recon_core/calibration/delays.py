@@ -47,7 +47,7 @@ def spoke_directions(points: np.ndarray, counts: np.ndarray) -> np.ndarray | Non
     directions = (last - first) / np.maximum(np.linalg.norm(last - first, axis=-1, keepdims=True), 1e-9)
     across = points[..., 0] * directions[:, None, 1] - points[..., 1] * directions[:, None, 0]
     crosses = ((first * directions).sum(1) < -_REACH) & ((last * directions).sum(1) > _REACH)
-    return directions if crosses.all() and np.abs(across[measured]).max() < _LARGEST_DELAY else None
+    return directions if crosses[measured.any(1)].all() and np.abs(across[measured]).max() < _LARGEST_DELAY else None
 
 
 def can_show_delays(directions: np.ndarray) -> bool:

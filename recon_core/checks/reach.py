@@ -14,7 +14,10 @@ UNIT_WORDS = {
     "radians": "in radians per pixel (±π)",
     "cycles-per-fov": "in cycles per field of view",
     "per-metre": "in 1/m",
+    "plus-minus-one": "normalised to ±1",
+    "radians-per-metre": "in rad/m",
 }
+PIXEL_UNITS = {"normalised": 1.0, "radians": 2 * math.pi, "plus-minus-one": 2.0}  #: with what the matrix spans in each
 _SMOOTH = 0.9  # the least median cosine between successive steps of a readout; scattered points have less
 #: The spacing of a readout's samples, in cycles per field of view. A spiral's neighbouring turns let it take fewer.
 _SPOKE_SPACINGS, _WIDEST_SPIRAL_SPACING = (0.1, 1.2), 3.0

@@ -100,7 +100,7 @@ class DelayedSpokes(WrappingEncoding):
         wider = np.divide(inner.shape, inner.nominal)
         shape = [2 * math.ceil(1.5 * _RADIUS * factor) for factor in wider]
         coils = to_image(resize(to_kspace((inner.maps * image[:, None]).sum(0)), shape))
-        coils *= math.sqrt(wider.prod() / math.prod(shape))
+        coils *= inner.gain * math.sqrt(wider.prod() / math.prod(shape))
         y, x = np.ix_(*((np.arange(size) - size // 2) * span / size for size, span in zip(shape, wider, strict=True)))
         moments = np.array([1j * coils, -2j * np.pi * x * coils, -2j * np.pi * y * coils])
         by_phase, by_kx, by_ky = at_points(moments, inner.points[near])

@@ -120,7 +120,7 @@ class LaggingShots(WrappingEncoding):
     def _slopes(self, image: np.ndarray, directions: np.ndarray) -> list[np.ndarray]:
         """Of the samples (coil, shot, sample), along each direction."""
         inner = cast("OffGrid", self.inner)
-        coils = (inner.maps * image[:, None]).sum(0) / math.sqrt(math.prod(inner.nominal))
+        coils = (inner.maps * image[:, None]).sum(0) * inner.gain / math.sqrt(math.prod(inner.nominal))
         sizes = zip(inner.shape, inner.nominal, strict=True)
         y, x = np.ix_(*((np.arange(size) - size // 2) / nominal for size, nominal in sizes))
         by_phase, by_kx, by_ky = (

@@ -29,6 +29,7 @@ class OffGrid(CoilEncoding):
 
     points: np.ndarray  #: axes (shot, sample, 2): (kx, ky) in cycles per field of view of the maps
     nominal: tuple[int, ...]  #: (y, x) of the maps without their margin, which sets the image's intensity
+    gain: float = 1.0  #: over that of the orthonormal transform on `nominal`
     #: σ² over each sample's noise variance; crowded samples weigh less than that.
     full_weights: np.ndarray | float = 1.0
 
@@ -44,7 +45,7 @@ class OffGrid(CoilEncoding):
 
     @property
     def _scale(self) -> np.float32:
-        return np.float32(1 / math.sqrt(math.prod(self.nominal)))
+        return np.float32(self.gain / math.sqrt(math.prod(self.nominal)))
 
     def forward(self, image: np.ndarray) -> np.ndarray:
         coils = (self.maps * image[:, None]).sum(0)
@@ -98,7 +99,7 @@ class OffGrid(CoilEncoding):
 
     @cached_property
     def crowding(self) -> np.ndarray:
-        return density(self.weights > 0, self.nominal_points, self.nominal, refinements=2)
+        return self.gain**2 * density(self.weights > 0, self.nominal_points, self.nominal, refinements=2)
 
     @property
     def noise_shares(self) -> np.ndarray:

@@ -34,7 +34,7 @@ _LARGEST_UNEXPLAINED = 0.1  # of the signal
 
 
 def shape_that_holds(points: np.ndarray, matrix: Sequence[int] | None = None) -> tuple[int, int]:
-    """The smallest image (y, x) for points (..., 2), or the `matrix` (y, x) of the results where that is close."""
+    """The smallest image (y, x) for points (..., 2), or the `matrix` (y, x) if that is larger or close."""
     reach = np.abs(points).reshape(-1, 2).max(0)[::-1].astype(float)
     if not 4 <= reach.max() <= 2048:
         raise ReconError(f"the trajectory reaches {reach.max():.3g}, so it is not in cycles per field of view")
@@ -42,8 +42,13 @@ def shape_that_holds(points: np.ndarray, matrix: Sequence[int] | None = None) ->
         reach[:] = reach.max()  # a few spokes may miss one axis
     needed = [2 * math.ceil(max(value, 4) - 0.25) for value in reach]
     wanted = zip(needed, matrix or needed, strict=True)
-    rows, columns = (size if 0.9 * size <= least <= 1.02 * size + 2 else least for least, size in wanted)
+    rows, columns = (size if least <= 1.02 * size + 2 else least for least, size in wanted)
     return rows, columns
+
+
+def gain_for(shape: Sequence[int], matrix: Sequence[int] | None) -> float:
+    """`Trajectory.gain` that gives an image of this shape the intensity that it would have on the matrix."""
+    return math.sqrt(math.prod(matrix or shape) / math.prod(shape))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -57,7 +62,8 @@ class Trajectory(Sampling):
     shape: tuple[int, ...]  #: (y, x) of the pixels to solve for
     #: The same without a margin: the field of view that the scan was planned for. It sets the image's intensity.
     nominal: tuple[int, ...]
-    doubts: tuple[Finding, ...] = ()  #: about the units of the points
+    gain: float = 1.0  #: of the samples, over that of the orthonormal transform on `nominal`
+    doubts: tuple[Finding, ...] = ()  #: about the points
     is_pieced: bool = True
 
     @property
@@ -101,10 +107,10 @@ class Trajectory(Sampling):
 
     def merged(self, frames: Sequence[tuple[Self, np.ndarray]]) -> tuple[Self, np.ndarray]:
         """All their shots."""
-        counts = _all_shots([sampling.kept_counts for sampling, _ in frames], 0)
-        points = _all_shots([sampling.points for sampling, _ in frames], 0)
+        counts = all_shots([sampling.kept_counts for sampling, _ in frames], 0)
+        points = all_shots([sampling.points for sampling, _ in frames], 0)
         whole = replace(self, counts=counts, points=points, rejected=None, timing=Timing())
-        return whole, _all_shots([samples for _, samples in frames], 1)
+        return whole, all_shots([samples for _, samples in frames], 1)
 
     def weighting(self) -> Weighting:
         counts = self.kept_counts
@@ -120,7 +126,15 @@ class Trajectory(Sampling):
         from recon_core.encodings.off_grid import OffGrid
 
         full = np.maximum(self.counts, 1) / np.float32(weighting.repeats)
-        plain = OffGrid(maps, weighting.weights, display, points=self.points, nominal=self.nominal, full_weights=full)
+        plain = OffGrid(
+            maps,
+            weighting.weights,
+            display,
+            points=self.points,
+            nominal=self.nominal,
+            gain=self.gain,
+            full_weights=full,
+        )
         return weighted_by_misfit(plain, samples)
 
     def calibration_counts(self) -> np.ndarray:
@@ -134,12 +148,13 @@ class Trajectory(Sampling):
         return (resize(centre, self.shape) * self.calibration_counts()).astype(np.complex64)
 
     def no_calibration_error(self) -> ReconError:
+        doubts = [doubt for doubt in self.doubts if doubt.code == "trajectory-units"]
         return ReconError(
-            "".join(f"{doubt.text} As it stands, there is " for doubt in self.doubts)
+            "".join(f"{doubt.text} As it stands, there is " for doubt in doubts)
             + f"no calibration region: coil maps need k-space to be fully sampled within {SMALLEST_BLOCK // 2} cycles "
             f"of its centre, and the trajectory has gaps from {self._sampled_radius():.1f} on"
             + "; frames that have enough shots between them can be sampled together, with the option 'joint'"
-            * (not self.doubts)
+            * (not doubts)
         )
 
     def quiet_samples(self, samples: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -169,7 +184,7 @@ class Trajectory(Sampling):
         return [Finding.of("unexplained-signal", text)] * (share > _LARGEST_UNEXPLAINED)
 
 
-def _all_shots(arrays: Sequence[np.ndarray], axis: int) -> np.ndarray:
+def all_shots(arrays: Sequence[np.ndarray], axis: int) -> np.ndarray:
     """Joined along the shots' axis, with zeros after shots that are shorter than others."""
     shape = list(arrays[0].shape)
     shape[axis : axis + 2] = sum(each.shape[axis] for each in arrays), max(each.shape[axis + 1] for each in arrays)

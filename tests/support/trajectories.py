@@ -2,6 +2,14 @@
 
 import numpy as np
 
+from gadgets.frames.buffer import FrameBuffer
+from gadgets.frames.noise_scan import NoiseScan
+from gadgets.frames.sorter import LineSorter
+from gadgets.layouts import layout_of
+from gadgets.layouts.base import ScanContext
+from gadgets.mrd.header import parse_header
+from gadgets.mrd.limits import Limits
+from recon_core import Settings
 from recon_core.simulation import asymmetric_object, radial_trajectory, sample_along, simulate_kspace
 from tests.support.layouts import COILS, COMPLETE, acquisition, noise, noise_lines
 
@@ -77,6 +85,21 @@ def placed(offset, directions=AXIAL):
     return dict(zip(names, map(tuple, (position, *directions)), strict=True))
 
 
+def planned(header, lines, options=()):
+    """The plan of a scan's only frame, with no sampling."""
+    scan = ScanContext(parse_header(header.xml), Settings().updated(dict(options)), Limits())
+    buffer = FrameBuffer(scan.header)
+    for line in LineSorter(scan.header, scan.limits, NoiseScan()).lines(lines):
+        buffer.add(line)
+    buffer.close()
+    (release,) = iter(buffer.release, None)
+    return layout_of(release, scan.header).plan(release, scan)
+
+
+def codes(holder):
+    return [finding.code for finding in holder.findings]
+
+
 # Each of these provokes one finding, and returns a header, lines and options.
 
 
@@ -84,3 +107,21 @@ def lag_among_other_faults():
     samples = measured(spiral(3))
     samples[..., :60] += noise(samples[..., :60].shape, 3.5, seed=5)
     return header(), scan(samples, spiral()), {}
+
+
+def slice_not_demodulated(offset=(8, -5)):
+    return header(), scan(measured(SPOKES) * ramp(SPOKES, offset), SPOKES, **placed(offset)), {}
+
+
+def slice_perhaps_not_demodulated():
+    return slice_not_demodulated((2, 0))
+
+
+def three_spokes_of_one_coil():
+    return header(coils=1), scan(measured(SPOKES[:3], coils=1), SPOKES[:3]), {"max_steps": 40}
+
+
+def point_that_is_not_a_number():
+    points = SPOKES.copy()
+    points[3, 41, 0] = np.nan
+    return header(), scan(measured(SPOKES), points), {}
