@@ -43,7 +43,9 @@ _DESCENTS, _STEPS = 2, 10
 _ALL = np.concatenate([COMMON, UNEQUAL, TURNED])
 
 #: In twice the log-likelihood. No object is quite a Gaussian process, so a false lag may gain some tens.
-_LEAST_GAIN, _LEAST_GAIN_AMONG_FAULTS, _LEAST_FURTHER_GAIN, _NEGLIGIBLE_GAIN = 80.0, 240.0, 30.0, 0.5
+#: With more parameters, or among other faults, it may gain more.
+_LEAST_GAIN, _CLEAR_GAIN, _LEAST_FURTHER_GAIN, _NEGLIGIBLE_GAIN = 80.0, 240.0, 30.0, 0.5
+_GAIN_OF_OPPOSED_LAGS = 1000.0  # they are rare, and can mimic the aliases of an object that exceeds the field of view
 _LIKE_NOISE, _MOST_EXCESS = 1.4, 5.0  # unexplained variances, over that of the noise
 _LEAST_SHIFT = 0.04  # of the sample that moves most, in cycles per field of view; less does not show in the image
 
@@ -62,9 +64,14 @@ def gradient_lags(samples: np.ndarray, paths: Paths) -> Estimate | None:
     centre = _Centre(samples, noise, paths, shots, times).without_spikes(none)
     plain = centre.best_fit(none)
     best = centre.search(plain)
-    if plain.cost - best.cost < (_LEAST_GAIN if best.is_like_noise else _LEAST_GAIN_AMONG_FAULTS):
+    if (gain := plain.cost - best.cost) < _LEAST_GAIN:
         return None
     best, directions = centre.simplest(best)
+    if gain < _CLEAR_GAIN and not (best.is_like_noise and len(directions) == 1):
+        return None
+    x, y, xy = best.lags[:3]
+    if gain < _GAIN_OF_OPPOSED_LAGS and abs(x + y) < math.hypot((x - y) / 2, xy):
+        return None
     centre = _Centre(samples, noise, paths, *_central(samples, paths, _TO_REFINE)).without_spikes(best.lags)
     best = centre.descend(centre.best_fit(best.lags, best.model), directions)
     lags = Lags(*(best.lags.round(4) + 0.0).tolist())

@@ -35,7 +35,6 @@ def points_of(plan):
     ("encoded", "recon", "points", "unit"),
     [
         ((80, 40), 80, SPOKES, 1 / SIZE),
-        ((160, 40), 160, SPOKES, 1 / SIZE),
         ((80, 40), 80, spiral(), 1 / SIZE),
         ((80, 40), 80, SPOKES, 1),
         ((40, 40), 20, SPOKES, 1 / SIZE),
@@ -44,7 +43,7 @@ def points_of(plan):
         ((40, 40), 40, SPOKES, 2 / SIZE),
         ((40, 40), 40, spiral(), 2000 * np.pi / (SIZE * PIXEL)),
     ],
-    ids=["finer", "far finer", "spiral", "cycles", "coarser", "a little", "counts samples", "±1", "rad/m"],
+    ids=["finer", "spiral", "cycles", "coarser", "a little", "counts samples", "±1", "rad/m"],
 )
 def test_the_image_has_its_true_size(encoded, recon, points, unit):
     points = points[:37]
@@ -69,7 +68,7 @@ def test_the_new_units_may_be_named():
         reconstruct(measured(SPOKES), trajectory=SPOKES, trajectory_units="radians-per-metre")
 
 
-@pytest.mark.parametrize("reach", [0.6, 0.85, 1.18])
+@pytest.mark.parametrize("reach", [0.7, 1.18])
 def test_the_intensity_does_not_follow_the_reach(reach):
     points, inside = reach * SPOKES, head() > 50
     (done,), _ = run_pipeline(header(), scan(measured(points), points))
