@@ -74,10 +74,10 @@ def samplings_of(
     each = [without_lost_points(points, own, Labels()) for points, own in zip(given, counts, strict=True)]
     points = np.concatenate([own.points.reshape(-1, 2) for own in each])
     share = share_of_matrix(points, np.array(matrix[::-1])) if matrix else share_by_spacing(*each[0][:2])
-    is_interpolated = units == "cycles-per-fov" and share < USUAL_REACH[0]
+    is_interpolated = units in (None, "cycles-per-fov") and share < USUAL_REACH[0]
     matrix = None if is_interpolated else matrix
     shape = shape_that_holds(points, matrix)
-    doubts = [] if is_interpolated else doubts_about_reach(share, units or "cycles-per-fov")
+    doubts = [] if is_interpolated and units else doubts_about_reach(share, units or "cycles-per-fov")
     measured = np.concatenate([own.points[own.counts > 0] for own in each])
     doubts += doubts_about_scarcity(measured, len(_coil_array(frames[0], "k-space")))
     return [

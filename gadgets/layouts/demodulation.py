@@ -47,7 +47,7 @@ def _reading(releases: Sequence[Release], header: ScanHeader) -> Reading | None:
     sources = [[line for release in releases for line in release.lines], *([reference.lines] if reference else [])]
     if not (lines := max(map(_central_lines, sources), key=len)):
         return None
-    windows = readout.find_windows(lines)
+    windows = _windows(lines, header)
     x, y, spans = _extents(lines, windows, header)
     views = np.array([x.recon_view, y.recon_view])
     reach = min(round(_REACH * spans[0] / views[0]), *(min(echo - start, stop - echo) for start, stop, echo in windows))
@@ -76,6 +76,11 @@ def _central_lines(lines: list[Line]) -> list[Line]:
     return [places[z, step] for step in range(y - reach, y + reach + 1)]
 
 
+def _windows(lines: list[Line], header: ScanHeader) -> list[readout.Window]:
+    """What there is to say of them is said when the lines are assembled."""
+    return readout.find_windows(lines, header.encoding_space(lines[0].space), [])
+
+
 def _extents(lines: list[Line], windows: list[readout.Window], header: ScanHeader) -> tuple[Extent, Extent, np.ndarray]:
     """Those of x and y, and the fields of view (x, y) in mm that the spacing of the samples stands for."""
     space = header.encoding_space(lines[0].space)
@@ -87,7 +92,7 @@ def _extents(lines: list[Line], windows: list[readout.Window], header: ScanHeade
 
 def _demodulated(release: Release, offset: np.ndarray, header: ScanHeader) -> Release:
     def moved(lines: list[Line]) -> list[Line]:
-        windows, lines = readout.find_windows(lines), [copy.copy(line) for line in lines]
+        windows, lines = _windows(lines, header), [copy.copy(line) for line in lines]
         rates = 2j * np.pi * offset / _extents(lines, windows, header)[2] * (-1 if header.conjugate else 1)
         for line, window in zip(lines, windows, strict=True):
             kx = np.arange(line.samples.shape[1]) - window.centre

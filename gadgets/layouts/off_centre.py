@@ -36,12 +36,12 @@ class Reading(NamedTuple):
                 f"The slice is off centre by {where}, and that offset was still in the samples: it put the object at "
                 "the edge of the image. It was taken out."
             )
-            return Finding("position-applied", "mended", text)
+            return Finding.of("position-applied", text)
         text = (
             f"The slice is off centre by {where}, and the object lies about as far from the middle of the image. If "
             "the samples were not demodulated for that position, the object is shown in the wrong place."
         )
-        return Finding("position-doubted", "doubtful", text)
+        return Finding.of("position-doubted", text)
 
 
 def offset_of(head: ismrmrd.Acquisition) -> np.ndarray:

@@ -12,7 +12,7 @@ from recon_core.model.sampling import Timing
 _TICKS_A_DAY = round(24 * 3600e3 / TICK_MS)  # a scanner's clock starts again at midnight
 _PAUSE = 5.0  # over the usual time between lines: the end of an echo train
 _SHORTEST_INFERRED = 3  # lines of a train that no pause marks
-_RETURN = 0.4  # of the way across k-space: a step back that begins another train
+_JITTER, _RETURN = 0.1, 0.4  # of the way across k-space: a step back within a train, and one that begins another
 
 
 def timing_of(lines: Sequence[Line], dwell: float) -> Timing:
@@ -49,7 +49,9 @@ def _signs(lines: Sequence[Line], ticks: np.ndarray) -> Iterator[tuple[np.ndarra
     partitions, steps = np.array([line.position for line in lines]).T
     if not np.ptp(partitions):  # a train crosses k-space in one direction, or goes out from its middle
         for along in (steps, -steps, np.abs(steps - np.median(steps))):
-            yield np.diff(along) < -_RETURN * np.ptp(along), _SHORTEST_INFERRED
+            back = -np.diff(along) / max(np.ptp(along), 1)
+            if not np.any((back > _JITTER) & (back < _RETURN)):
+                yield back >= _RETURN, _SHORTEST_INFERRED
 
 
 def timing_on_grid(timing: Timing, cells: Sequence[tuple[int, int] | None], shape: Sequence[int]) -> Timing:

@@ -67,6 +67,7 @@ class _Frame:
     reference: Shots | None
     stream: tuple[int, ...]
     findings: list[Finding]
+    map_source: str  #: in words
 
     @classmethod
     def of(cls, release: Release, scan: ScanContext) -> _Frame:
@@ -83,7 +84,8 @@ class _Frame:
                     "The calibration lines have no trajectory in the image's space, and were left out.",
                 )
             )
-        return cls(shots, reference, tuple(release.frame.counters), findings)
+        source = release.reference.description if release.reference and reference else "the fully sampled centre"
+        return cls(shots, reference, tuple(release.frame.counters), findings, source)
 
 
 @dataclass(frozen=True, eq=False)
@@ -239,5 +241,4 @@ def _facts(frame: _Frame, geometry: _Geometry, preparation: Preparation) -> Iter
     yield "Solved on", f"{times(preparation.shape)} (y, x){wider}"
     voxel = times([y.recon_view / y.recon, x.recon_view / x.recon, z.spacing])
     yield "Images", f"{z.kept} of " * (partitions > 1) + f"{y.recon} × {x.recon} (rows, columns), voxels of {voxel} mm"
-    source = "from the calibration shots" if frame.reference else "from the fully sampled centre"
-    yield "Coil maps", "none are needed" if coils == 1 else source
+    yield "Coil maps", "none are needed" if coils == 1 else f"from {frame.map_source}"

@@ -113,6 +113,8 @@ class Protocol:
             "radians": 2 * math.pi / size,
             "cycles-per-fov": 1,
             "per-metre": 1000 / FIELD_OF_VIEW_MM,
+            "plus-minus-one": 2 / size,
+            "radians-per-metre": 2000 * math.pi / FIELD_OF_VIEW_MM,
         }
         return units[self.trajectory_units]
 

@@ -28,5 +28,5 @@ def without_lost_points(points: np.ndarray, counts: np.ndarray, rows: Labels) ->
     if len(shots) > _MOST_LOST * np.count_nonzero(counts):
         raise ReconError("the trajectory holds NaN or infinite values")
     text = f"{len(shots)} of the samples, in {rows.name(shots)}, have no place on the trajectory and were left out"
-    findings = [Finding("points-left-out", "mended", text, **rows.places(shots))] * bool(len(shots))
+    findings = [Finding.of("points-left-out", text, **rows.places(shots))] * bool(len(shots))
     return Known(np.where(is_known[..., None], points, 0), counts * is_known, findings)

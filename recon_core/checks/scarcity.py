@@ -23,4 +23,4 @@ def doubts_about_scarcity(points: np.ndarray, coils: int) -> list[Finding]:
         f"There are too few shots for {coils} coil{'s' * (coils > 1)}: k-space has gaps from {radius:.1f} cycles on, "
         f"and needs none within {_LEAST_RADII[coils]:.0f}. The uncertainty map may be far too narrow."
     )
-    return [Finding("too-few-shots", "doubtful", text)]
+    return [Finding.of("too-few-shots", text)]

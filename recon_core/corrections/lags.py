@@ -86,7 +86,7 @@ class LaggingShots(WrappingEncoding):
             "corrected, but the shots still disagree and leave the delay uncertain; the image may be turned or shaded, "
             "and the uncertainty map does not show that"
         )
-        return self.inner.findings() + [Finding("delay-uncertain", "doubtful", text)] * (not self.first.is_sure)
+        return self.inner.findings() + [Finding.of("delay-uncertain", text)] * (not self.first.is_sure)
 
     def refined(self, image: np.ndarray, residual: np.ndarray) -> Encoding:
         """One Gauss-Newton step in the parameters that the first estimate needed.

@@ -16,10 +16,9 @@ from recon_core.encodings.convolution import Convolution, StripMaps, covered_box
 from recon_core.model.encoding import Gram
 from recon_core.model.image import from_parts, to_parts
 from recon_core.numerics.lane_fft import quickest_length
-from recon_core.numerics.linear import conjugate_gradients
+from recon_core.numerics.linear import conjugate_gradients, largest_eigenvalue
 from recon_core.numerics.nufft import at_points, density, on_grid, toeplitz_gain
 
-_LANCZOS_MARGIN = 1.05
 _RIDGE = 1e-3
 
 
@@ -78,20 +77,10 @@ class OffGrid(CoilEncoding):
     @cached_property
     def norm_bound(self) -> float:
         """The largest eigenvalue under one uniform coil, by Lanczos. The gain's maximum would be far too high."""
-        from scipy.sparse.linalg import LinearOperator, eigsh
-
         covered = self.support.max(0)[None, None]
         gram = replace(self._convolution, maps=StripMaps.of(covered)).gram()
-        start = np.random.default_rng(0).standard_normal((1, 2, *covered.shape[:1:-1]), np.float32) + 1
-
-        def product(vector: np.ndarray) -> np.ndarray:
-            out = np.empty_like(start)
-            gram.apply(vector.reshape(start.shape), out)
-            return out.ravel()
-
-        operator = LinearOperator((start.size, start.size), product, dtype=np.float32)
-        largest = eigsh(operator, 1, which="LA", v0=start.ravel(), ncv=12, tol=0.05, return_eigenvectors=False)[0]
-        return float(_LANCZOS_MARGIN * largest * (self.coil_power.max() + self.set_overlap))
+        largest = largest_eigenvalue(gram.apply, (1, 2, *covered.shape[:1:-1]))
+        return float(largest * (self.coil_power.max() + self.set_overlap))
 
     @property
     def frequencies(self) -> np.ndarray:

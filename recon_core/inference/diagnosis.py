@@ -44,8 +44,7 @@ def diagnose(run: Run, settings: Settings, seconds: float) -> list[Diagnostics]:
     def of(sampled: Sampled) -> Diagnostics:
         member, residuals = problem.members[sampled.index], sampled.residuals
         inspection, encoding = member.inspection, member.likelihood.encoding
-        misfit, excess = _misfits(member, residuals, run), _even_excess(member, residuals, run)
-        misfit.findings.extend(sampled.motion)
+        misfit, excess = _misfits(member, sampled, run), _even_excess(member, residuals, run)
         diagnostics = Diagnostics(
             sampler=settings.sampler,
             prior=problem.prior_name,
@@ -90,10 +89,11 @@ def _even_excess(member: Member, residuals: Residuals, run: Run) -> list[Finding
     return [noise_gain_finding(run.residual)] if is_unseen and is_noise else []
 
 
-def _misfits(member: Member, residuals: Residuals, run: Run) -> Misfit:
+def _misfits(member: Member, sampled: Sampled, run: Run) -> Misfit:
     """What the model cannot explain, with the rows and the columns that this names or that were rejected."""
-    sampling = member.inspection.measurement.sampling
+    sampling, residuals = member.inspection.measurement.sampling, sampled.residuals
     findings, rows, columns = sampling.faulty_lines(residuals)
+    findings += sampled.motion
     rejected = (sampling.counts > 0) & (sampling.kept_counts == 0)
     in_part = rejected & sampling.kept_counts.any(1, keepdims=True)
     rows.update(np.flatnonzero(rejected.any(1)).tolist())

@@ -18,7 +18,10 @@ def conjugate_gradients(product: Callable[[np.ndarray], np.ndarray], target: np.
             break
         direction, previous = residual + np.float32(power / previous) * direction, power
         change = product(direction)
-        length = power / np.vdot(direction, change).real
+        curvature = np.vdot(direction, change).real
+        if not curvature > 0:  # the residual has vanished, and its square underflows
+            break
+        length = power / curvature
         solution += length * direction
         residual -= length * change
     return solution

@@ -54,15 +54,15 @@ def test_an_asymmetric_object_lands_where_its_cartesian_scan_does(tmp_path, chan
         assert [getattr(one, name)[:] for one in images] == [getattr(one, name)[:] for one in cartesian]
 
 
-def test_the_four_units_give_one_image(tmp_path, capsys):
+def test_all_units_give_one_image(tmp_path, capsys):
     found = []
     for units in find_option("trajectory-units").choices:
         found.append(pixels(offline(scan_of(trajectory="radial", trajectory_units=units), tmp_path)))
         assert main(["info", str(tmp_path / "offline-input.h5")]) == 0
         (tmp_path / "offline-input.h5").unlink()
-    np.testing.assert_allclose(found[1:], [found[0]] * 3, atol=0.5)
+    np.testing.assert_allclose(found[1:], [found[0]] * 5, atol=0.5)
     said = capsys.readouterr().out
-    assert all(f"{words}, assumed" in said for words in ("±0.5", "(±π)", "per field of view", "1/m"))
+    assert all(f"{words}, assumed" in said for words in ("±0.5", "(±π)", "per field of view", "1/m", "±1", "rad/m"))
 
 
 def test_odd_units_are_refused_unless_they_are_named(tmp_path):

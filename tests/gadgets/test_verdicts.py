@@ -18,6 +18,7 @@ from recon_core import Finding, Settings
 from recon_core.findings import CHECKS
 from recon_core.numerics.fourier import to_image, to_kspace
 from recon_core.simulation.faults import with_carrier, with_clipping, with_lost_line, with_spike
+from tests.support import motion, trajectories
 from tests.support.contradictions import CALIBRATION, CASES, NOISE
 from tests.support.layouts import (
     COILS,
@@ -116,10 +117,18 @@ EXPECTED = {
         "doubtful",
         radial(lambda lines: [one for one in lines if one.idx.kspace_encode_step_2], volume=True, slices=4),
     ),
+    "motion-suspected": ("doubtful", lambda: (*motion.scan(), {"motion": "none"})),
+    "motion-not-rigid": ("doubtful", lambda: (*motion.scan(motion.STILL, warped=[3]), {})),
+    "delay-uncertain": ("doubtful", trajectories.lag_among_other_faults),
+    "too-few-shots": ("doubtful", trajectories.three_spokes_of_one_coil),
+    "position-doubted": ("doubtful", trajectories.slice_perhaps_not_demodulated),
     "clipped": ("doubtful", plain(kspace=lambda: with_clipping(full_kspace(), 0.05))),
     "carrier-in-image": ("doubtful", with_carrier_on_fine_detail),
     "echo-zero-filled": ("doubtful", volume_of_partial_echoes),
     "may-be-mirrored": ("doubtful", with_opposite_read_directions),
+    "motion-corrected": ("mended", lambda: (*motion.scan(), {})),
+    "points-left-out": ("mended", trajectories.point_that_is_not_a_number),
+    "position-applied": ("mended", trajectories.slice_not_demodulated),
     "clipped-restored": ("mended", case("saturated_receiver")),
     "carrier-subtracted": ("mended", case("carrier_in_one_coil_and_its_noise_scan")),
     "echo-moved": ("mended", case("partial_echo_whose_centre_is_given_as_its_middle")),

@@ -39,6 +39,18 @@ def test_otherwise_each_line_is_a_shot_in_the_order_of_the_scan(ticks):
     assert np.isnan(sampling.times[KEPT]).all() == (not ticks)
 
 
+@pytest.mark.parametrize("sign", ["shot counter", "echo counter", "upwards", "downwards", "outwards"])
+def test_without_pauses_the_counters_or_the_order_part_them(sign):
+    lines, random = lines_of(full_kspace()), np.random.default_rng(0)
+    ky = np.subtract(KEPT, ROWS // 2)
+    places = {"upwards": ky, "downwards": -ky, "outwards": np.abs(ky)}.get(sign, random.random(len(ky)))
+    for shot in range(4):
+        for echo, index in enumerate(sorted(range(shot, len(KEPT), 4), key=lambda index: places[index])):
+            lines[index].scan_counter = 100 * shot + echo
+            lines[index].idx.segment = {"shot counter": shot, "echo counter": echo}.get(sign, 0)
+    assert sampling_of(lines).shots[KEPT, 0].tolist() == [index % 4 for index in range(len(KEPT))]
+
+
 def test_each_sample_of_a_plane_has_the_time_of_its_readout():
     lines = [line for z in range(3) for line in lines_of(full_kspace(z), kspace_encode_step_2=z)]
     for line in lines:

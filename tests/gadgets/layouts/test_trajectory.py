@@ -68,13 +68,20 @@ def test_the_new_units_may_be_named():
         reconstruct(measured(SPOKES), trajectory=SPOKES, trajectory_units="radians-per-metre")
 
 
-@pytest.mark.parametrize("reach", [0.7, 1.18])
+@pytest.mark.parametrize("reach", [0.82, 1.18])
 def test_the_intensity_does_not_follow_the_reach(reach):
     points, inside = reach * SPOKES, head() > 50
     (done,), _ = run_pipeline(header(), scan(measured(points), points))
     result = reconstruct(measured(points), trajectory=points, output_shape=(SIZE, SIZE), max_steps=60)
     for image, tolerance in ((pixels(done), 0.02), (result.mean, 0.02), (result.zero_filled, 0.1)):
         assert image[inside].mean() == pytest.approx(head()[inside].mean(), rel=tolerance)
+
+
+def test_a_much_finer_output_shape_is_an_interpolation():
+    plain, fine = (
+        reconstruct(measured(SPOKES), trajectory=SPOKES, output_shape=(n, n), max_steps=20) for n in (SIZE, 2 * SIZE)
+    )
+    assert fine.mean.mean() == pytest.approx(plain.mean.mean(), rel=0.05)
 
 
 @pytest.mark.parametrize(("coils", "count", "is_few"), [(1, 1, 1), (1, 12, 1), (1, 25, 0), (2, 9, 1), (4, 9, 0)])

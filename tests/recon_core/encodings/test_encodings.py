@@ -15,6 +15,7 @@ from recon_core.calibration.paths import Lags, Paths
 from recon_core.corrections.delays import DelayedSpokes
 from recon_core.corrections.lags import LaggingShots
 from recon_core.encodings.lines import CartesianLines
+from recon_core.encodings.moving import Moving
 from recon_core.encodings.off_grid import OffGrid
 from recon_core.encodings.points import CartesianPoints
 from recon_core.model.encoding import Encoding
@@ -59,7 +60,15 @@ def lagging_shots(sets, shape):
     return LaggingShots(plain, Paths(plain.points, plain.weights), Estimate(Lags()), Lags(turn_x=0.1, turn_y=-0.2))
 
 
+def moving(sets, shape):
+    random = np.random.default_rng(0)
+    factor = np.exp(0.2 * noise(shape, 4))
+    still = CartesianPoints(maps(sets, shape), weights(shape))
+    return Moving(still, random.integers(3, size=shape[0]), random.normal(0, (1, 1, 0.1), (3, 3)), (1.5, 1), factor)
+
+
 MAKERS = {
+    Moving: moving,
     OffGrid: off_grid,
     DelayedSpokes: delayed_spokes,
     LaggingShots: lagging_shots,
