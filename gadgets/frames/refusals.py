@@ -90,8 +90,9 @@ class TrajectoryCheck:
             self._limits.check_matrix([acquisition.number_of_samples])
         if dimensions == 1 and straight_direction(columns) is None:
             raise ReconError(f"{_NOT_CARTESIAN}: the trajectory of a line is unevenly sampled, and has only one axis")
-        if dimensions > 1 and not line.is_calibration_only:
-            self._check_plane(line, columns[:, :3])
+        known = columns[np.isfinite(columns[:, :3]).all(1), :3]
+        if dimensions > 1 and len(known) and not line.is_calibration_only:
+            self._check_plane(line, known)
 
     def _check_plane(self, line: Line, points: np.ndarray) -> None:
         """A third column is kz or a density weight, and only kz can be negative. Two that stand still are ky and kz."""

@@ -83,19 +83,22 @@ class _Scores(NamedTuple):
         """A shift is a ramp of phase. A turn takes one more pass through the encoding."""
         likelihood, image, predicted, residuals = prediction
         encoding, (rows, columns) = likelihood.encoding, residuals.signal.shape
-        ky, kx = np.ix_(np.arange(rows) - rows // 2, np.arange(columns) - columns // 2)
-        ramps = np.array(np.broadcast_arrays(ky, kx), float)
         used = np.flatnonzero(encoding.weights.any(1))
-        turned = encoding.forward(_turning(image, spacing))[:, used]
-        along, towards, energy = (
-            np.einsum("crx,crx->rx", turned.conj(), other) * encoding.weights[used]
-            for other in (predicted[:, used], likelihood.samples[:, used], turned)
-        )
+        ramps = ky, kx = np.ix_(np.arange(rows) - rows // 2, np.arange(columns) - columns // 2)
+
+        def by_shifts(values: np.ndarray, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
+            return np.stack([values.sum(1) * ky[chosen, 0], values @ kx[0].astype(values.dtype)], axis=1)
+
+        sums = np.zeros((3, len(used), columns), np.complex64)
+        for coil in zip(predicted, likelihood.samples, encoding.forward(_turning(image, spacing)), strict=True):
+            own = np.array([values[used] for values in coil])
+            sums += own[2].conj() * own
+        along, towards, energy = sums * encoding.weights[used]
         pulls, curvatures = np.zeros((rows, 3)), np.zeros((rows, 3, 3))
-        pulls[:, :2] = np.einsum("irx,rx->ri", ramps, residuals.turn)
+        pulls[:, :2] = by_shifts(residuals.turn)
         pulls[used, 2] = (towards - along).real.sum(1)
-        curvatures[:, :2, :2] = np.einsum("irx,jrx->rij", ramps * residuals.signal, ramps)
-        curvatures[used, 2, :2] = curvatures[used, :2, 2] = -np.einsum("irx,rx->ri", ramps[:, used], along.imag)
+        curvatures[:, :2, :2] = np.stack([by_shifts(residuals.signal * ramp) for ramp in ramps], axis=1)
+        curvatures[used, 2, :2] = curvatures[used, :2, 2] = -by_shifts(along.imag, used)
         curvatures[used, 2, 2] = energy.real.sum(1)
         numbers = 2 * residuals.coils * residuals.measured.sum(1)
         return cls(pulls, curvatures, residuals.signal.sum(1), residuals.power.sum(1), numbers)

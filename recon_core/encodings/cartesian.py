@@ -17,7 +17,13 @@ class Cartesian(CoilEncoding):
     """Samples have axes (coil, ky, kx), and their weights (ky, kx)."""
 
     def forward(self, image: np.ndarray) -> np.ndarray:
-        return to_kspace((self.maps * image[:, None]).sum(0)) * (self.weights > 0)
+        """One coil at a time, which stays in the cache, and along x for the measured rows alone."""
+        rows = np.flatnonzero(self.weights.any(1))
+        image, measured = np.ascontiguousarray(image), self.weights[rows] > 0
+        samples = np.zeros(self.maps.shape[1:], np.result_type(self.maps, image))
+        for coil, own in enumerate(samples):
+            own[rows] = to_kspace(to_kspace((self.maps[:, coil] * image).sum(0), (0,))[rows], (1,)) * measured
+        return samples
 
     def adjoint(self, samples: np.ndarray) -> np.ndarray:
         return (self.maps.conj() * to_image(samples * (self.weights > 0))).sum(1)
