@@ -103,7 +103,7 @@ def with_shots(sampling: Sampling, shots: np.ndarray | None, pixel_size: Sequenc
     if shots is None:
         return sampling
     numbers, rows = np.asarray(shots), len(sampling.counts)
-    if not sampling.shows_poses:
+    if not sampling.takes_poses:
         raise ReconError("`shots` is for the lines of a Cartesian slice; a trajectory's shots are its rows")
     if numbers.shape != (rows,) or numbers.dtype.kind not in "iu":
         raise ReconError(

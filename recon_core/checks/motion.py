@@ -1,4 +1,4 @@
-"""Signs that the object moved during a Cartesian slice. docs/motion.md says what each test sees.
+"""Signs that the object moved during a slice. docs/motion.md says what each test sees.
 
 Sound scans misfit too, by far more than noise would at high SNR. So a sign must be both beyond chance and a real
 share of the signal.
@@ -7,6 +7,7 @@ share of the signal.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,8 @@ from recon_core.numerics.fourier import resize, to_kspace
 #: What the trains' poses would explain, as an RMS share of the signal or as a share of the residual's energy. Sound
 #: scans reach 0.003 and 0.01.
 _OF_THE_SIGNAL, _OF_THE_RESIDUAL = 0.004, 0.02
+#: The same for this many runs of a trajectory's shots, where both must be reached. Sound scans reach 0.02 and 0.03.
+_RUNS, _OF_SPOKES_SIGNAL, _OF_SPOKES_RESIDUAL = 8, 0.01, 0.1
 _TRAIN_SIGNIFICANCE = 4.5  # standard deviations of χ²
 #: For a change of pose between two lines and the next two: χ² with three degrees of freedom, and its share of their
 #: signal. Sound scans reach 0.036.
@@ -34,20 +37,35 @@ _MIRROR_REACH, _MIRROR_SHIFT, _FEWEST_MIRRORED = 32, 8, 10
 #: Their best coherence must reach the first, and that without a shift fall below this share of it. Sound scans that
 #: reach the first keep 0.96.
 _LEAST_COHERENCE, _COHERENCE_KEPT = 0.65, 0.87
+_ODD = "do not fit the pose of the others"
 
 
-def signs_of_motion(sampling: Sampling, prediction: Prediction) -> list[Finding]:
-    """The finding, if there are any."""
+def motion_along_trajectory(sampling: Sampling, points: np.ndarray, prediction: Prediction) -> list[Finding]:
+    """The finding, if runs of consecutive shots ask for poses of their own. `points` has axes (shot, sample, 2)."""
+    shots = np.arange(len(points))
+    runs = np.array_split(shots, min(_RUNS, len(shots)))
+    trains = Trains(
+        np.repeat(range(len(runs)), [len(run) for run in runs]), [range(run[0], run[-1] + 1) for run in runs]
+    )
+    scores = _Scores.of(prediction, (points[..., 1], points[..., 0]), sampling.spacing)
+    least = max(_OF_SPOKES_SIGNAL**2 * scores.signal.sum(), _OF_SPOKES_RESIDUAL * scores.power.sum())
+    odd = shots[np.isin(trains.of_rows, _odd_trains(scores, trains, least))]
+    return [_finding(f"{sampling.rows.name(odd)} {_ODD}", sampling.rows.places(odd))] if len(odd) else []
+
+
+def motion_between_lines(sampling: Sampling, prediction: Prediction) -> list[Finding]:
+    """The finding, if a Cartesian slice shows any sign."""
     image, residuals = prediction.image, prediction.residuals
     rows = np.flatnonzero(residuals.signal.any(1))
     if len(rows) <= 2 * _BUMP_NEIGHBOURS:
         return []
-    scores, trains = _Scores.of(prediction, sampling.spacing), Trains.of(sampling)
-    shots: list[int] = []
-    if trains and (odd := _odd_trains(scores, trains, residuals.coils)):
+    places = np.ix_(*(np.arange(size) - size // 2 for size in residuals.signal.shape))
+    scores, trains = _Scores.of(prediction, places, sampling.spacing), Trains.of(sampling)
+    least = min(_OF_THE_SIGNAL**2 * scores.signal.sum(), _OF_THE_RESIDUAL * scores.power.sum())
+    if trains and (odd := _odd_trains(scores, trains, least * (residuals.coils > 1))):  # one has no maps to misfit
         shots = [shot for train in odd for shot in trains.shots[train]]
         lines = np.flatnonzero(np.isin(trains.of_rows, odd)).tolist()
-        seen = "do not fit the pose of the others"
+        seen = _ODD
     else:
         own = _Scores(*(values[rows] for values in scores))
         changes = (_steps(own) | _bumps(own)) & is_inner(residuals, rows[:-1]) & is_inner(residuals, rows[1:])
@@ -62,11 +80,15 @@ def signs_of_motion(sampling: Sampling, prediction: Prediction) -> list[Finding]
     where = sampling.rows.name(lines)
     if sampling.timing.shots is not None:
         where = Labels("shot").name(shots) + f" ({where})" * (len(lines) == len(shots))
+    return [_finding(f"{where} {seen}", sampling.rows.places(lines))]
+
+
+def _finding(seen: str, places: dict[str, tuple[int, ...]]) -> Finding:
     text = (
-        f"motion is suspected: the samples of {where} {seen}. The image may have ghosts or blur that the uncertainty "
-        "map does not show"
+        f"motion is suspected: the samples of {seen}. The image may have ghosts or blur that the uncertainty map does "
+        "not show"
     )
-    return [Finding.of("motion-suspected", text, **sampling.rows.places(lines))]
+    return Finding.of("motion-suspected", text, **places)
 
 
 class _Scores(NamedTuple):
@@ -79,15 +101,15 @@ class _Scores(NamedTuple):
     numbers: np.ndarray  #: the real numbers that were measured
 
     @classmethod
-    def of(cls, prediction: Prediction, spacing: tuple[float, float]) -> _Scores:
-        """A shift is a ramp of phase. A turn takes one more pass through the encoding."""
+    def of(cls, prediction: Prediction, places: Sequence[np.ndarray], spacing: tuple[float, float]) -> _Scores:
+        """A shift is a ramp of phase along the `places` (ky, kx). A turn takes one more pass through the encoding."""
         likelihood, image, predicted, residuals = prediction
         encoding, (rows, columns) = likelihood.encoding, residuals.signal.shape
         used = np.flatnonzero(encoding.weights.any(1))
-        ramps = ky, kx = np.ix_(np.arange(rows) - rows // 2, np.arange(columns) - columns // 2)
+        ramps = np.broadcast_arrays(*(axis.astype(np.float32) for axis in places))
 
         def by_shifts(values: np.ndarray, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
-            return np.stack([values.sum(1) * ky[chosen, 0], values @ kx[0].astype(values.dtype)], axis=1)
+            return np.stack([np.vecdot(values, ramp[chosen]) for ramp in ramps], axis=1)
 
         sums = np.zeros((3, len(used), columns), np.complex64)
         for coil in zip(predicted, likelihood.samples, encoding.forward(_turning(image, spacing)), strict=True):
@@ -119,13 +141,12 @@ def _inverse(curvatures: np.ndarray) -> np.ndarray:
     return np.linalg.inv(curvatures + floor[..., None] * np.eye(3))
 
 
-def _odd_trains(scores: _Scores, trains: Trains, coils: int) -> list[int]:
-    """If poses of their own would explain much: the trains that hold most of that. One coil has no maps to misfit."""
-    pulls, curvatures, signal, power, numbers = map(trains.sums, scores)
+def _odd_trains(scores: _Scores, trains: Trains, least: float) -> list[int]:
+    """If poses of their own would explain this much energy, and more than by chance: the trains that hold most."""
+    pulls, curvatures, _, power, numbers = map(trains.sums, scores)
     explained = np.einsum("ti,tij,tj->t", pulls, _inverse(curvatures), pulls)
     total, chance = explained.sum(), pulls.size + _TRAIN_SIGNIFICANCE * (math.sqrt(2 * pulls.size) + 2)
-    matters = coils == 1 or total > min(_OF_THE_SIGNAL**2 * signal.sum(), _OF_THE_RESIDUAL * power.sum())
-    if not (matters and total > chance * power.sum() / numbers.sum()):
+    if not total > max(least, chance * power.sum() / numbers.sum()):
         return []
     return np.flatnonzero(explained > 0.5 * explained.mean()).tolist()
 

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recon_core.checks.motion import signs_of_motion
 from recon_core.errors import ReconError
 from recon_core.findings import Finding
 from recon_core.inference.burn_in import burn_in
@@ -129,7 +128,7 @@ def run_chains(problem: Problem, settings: Settings, progress: Progress | None =
         typical = np.float32(found.posterior.sigma) * from_parts(np.mean([one.rough_mean() for one in chains], axis=0))
         member = problem.members[index]
         prediction, sampling = Prediction.of(member.likelihood, typical), member.inspection.measurement.sampling
-        motion = signs_of_motion(sampling, prediction) if len(problem.members) == 1 and sampling.shows_poses else []
+        motion = sampling.signs_of_motion(prediction) if len(problem.members) == 1 else []
         sampled.append(Sampled(index, view.own, chains, prediction.residuals, motion))
     return Run(problem, sampled, schedule.steps, discarded, stopped_by, error, found.residual, [*records.values()])
 

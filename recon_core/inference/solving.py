@@ -64,7 +64,7 @@ def _with_motion(study: Study, run: Run, settings: Settings, has_time: bool) -> 
     """A lone slice with a pose for each of its trains, where that is called for and can be done."""
     (first, *others), still, is_forced = study.members, run.members[0], settings.motion == "rigid"
     is_wanted = is_forced or (settings.motion == "auto" and still.motion and has_time)
-    if not is_wanted or others or not first.sampling.shows_poses or SAMPLERS[settings.sampler].needs_prox:
+    if not is_wanted or others or not first.sampling.takes_poses or SAMPLERS[settings.sampler].needs_prox:
         return None
     if still.residuals.coils == 1 or (trains := Trains.of(first.sampling)) is None:
         return None

@@ -14,7 +14,7 @@ from recon_core.errors import ReconError
 from recon_core.findings import Finding
 from recon_core.model.encoding import Encoding
 from recon_core.model.labels import Labels
-from recon_core.model.residuals import Residuals
+from recon_core.model.residuals import Prediction, Residuals
 
 
 class Timing(NamedTuple):
@@ -162,9 +162,13 @@ class Sampling(ABC):
         """The lines or shots that the image fails to explain."""
 
     @property
-    def shows_poses(self) -> bool:
-        """Whether the rows are whole lines of one slice, so that the object's pose in each can be asked for."""
+    def takes_poses(self) -> bool:
+        """Whether the rows are the lines of one Cartesian slice, whose shots can each be given a pose."""
         return False
+
+    def signs_of_motion(self, prediction: Prediction) -> list[Finding]:
+        """In a slice that is sampled by itself."""
+        return []
 
     def diffuse_misfit(self, residuals: Residuals, encoding: Encoding) -> list[Finding]:
         """A misfit of many samples that neither `faulty_lines` nor the level of the residual would show."""

@@ -13,12 +13,13 @@ from recon_core.calibration.holes import with_holes_filled
 from recon_core.calibration.noise import quiet_lines
 from recon_core.checks.consistency import central_spikes
 from recon_core.checks.lines import bad_lines, jumping_lines
+from recon_core.checks.motion import motion_between_lines
 from recon_core.checks.rejections import rejections
 from recon_core.checks.screening import lone_spikes, plain_faults
 from recon_core.errors import ReconError
 from recon_core.findings import Finding
 from recon_core.model.encoding import Encoding
-from recon_core.model.residuals import Residuals
+from recon_core.model.residuals import Prediction, Residuals
 from recon_core.model.sampling import Misfit, Sampling, Timing, Weighting
 from recon_core.numerics.fourier import centred
 
@@ -101,9 +102,12 @@ class Grid(Sampling):
         return [Finding.of("centre-not-measured", text, **self.rows.places(missing))]
 
     @property
-    def shows_poses(self) -> bool:
+    def takes_poses(self) -> bool:
         """A plane of a volume does not: its object may leave it."""
         return self.columns is None
+
+    def signs_of_motion(self, prediction: Prediction) -> list[Finding]:
+        return motion_between_lines(self, prediction) if self.takes_poses else []
 
     def faulty_lines(self, residuals: Residuals) -> Misfit:
         misfit = Misfit([], set(), set())

@@ -14,11 +14,12 @@ from recon_core.calibration.centre import LARGEST_RADIUS, coarse_images, sampled
 from recon_core.calibration.delays import spoke_directions
 from recon_core.calibration.noise import quiet_pieces
 from recon_core.checks.lines import bad_lines
+from recon_core.checks.motion import motion_along_trajectory
 from recon_core.checks.rejections import rejections
 from recon_core.errors import ReconError
 from recon_core.findings import Finding
 from recon_core.model.encoding import Encoding
-from recon_core.model.residuals import Residuals
+from recon_core.model.residuals import Prediction, Residuals
 from recon_core.model.sampling import Misfit, Sampling, Timing, Weighting
 from recon_core.numerics.fourier import centred, resize, to_kspace
 from recon_core.numerics.nufft import density
@@ -166,6 +167,9 @@ class Trajectory(Sampling):
     def faulty_lines(self, residuals: Residuals) -> Misfit:
         findings, shots = bad_lines(residuals, self.rows)
         return Misfit(findings, set(shots), set())
+
+    def signs_of_motion(self, prediction: Prediction) -> list[Finding]:
+        return motion_along_trajectory(self, self.points, prediction)
 
     def diffuse_misfit(self, residuals: Residuals, encoding: Encoding) -> list[Finding]:
         """By the RMS residual beyond the noise over that of the signal, with each cell of k-space counted once.

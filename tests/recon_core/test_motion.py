@@ -6,7 +6,7 @@ import pytest
 from recon_core import ReconError, Reconstruction, SettingsError, reconstruct
 from recon_core.corrections.motion.poses import merged, relative_to
 from recon_core.numerics.fourier import to_kspace
-from recon_core.simulation import fold_over, in_pose, radial_trajectory
+from recon_core.simulation import fold_over, in_pose, radial_trajectory, sample_along
 from recon_core.simulation.faults import with_motion, with_spike
 from tests.support.layouts import noise
 from tests.support.motion import LINES, PIXEL, POSES, SHOTS, SIGMA, STILL, head, kspace, maps, scores
@@ -126,6 +126,15 @@ def test_one_coil_is_doubtful():
     shots = np.arange(64) % 5
     result = solved(kspace(POSES / 3, shots, coils=1), shots, ALL)
     assert "motion-suspected" in codes(result) and not result.diagnostics.poses
+
+
+@pytest.mark.parametrize("shift", [0, 0.5])
+def test_a_golden_angle_scan_that_moved_is_doubtful_and_its_shots_are_named(shift):
+    points = radial_trajectory(56, 64, golden=True)
+    first, later = (sample_along(maps() * in_pose(head(), (0, own, 0)), points) for own in (0, shift))
+    samples = np.concatenate([first[:, :48], later[:, 48:]], axis=1) + noise(first.shape, SIGMA)
+    found = codes(reconstruct(samples, trajectory=points, max_steps=300))
+    assert found["motion-suspected"].lines == tuple(range(48, 64)) if shift else not found
 
 
 def test_a_still_object_that_folds_over_gets_no_poses():
