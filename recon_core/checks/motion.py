@@ -50,7 +50,8 @@ def motion_along_trajectory(sampling: Sampling, points: np.ndarray, prediction: 
     scores = _Scores.of(prediction, (points[..., 1], points[..., 0]), sampling.spacing)
     least = max(_OF_SPOKES_SIGNAL**2 * scores.signal.sum(), _OF_SPOKES_RESIDUAL * scores.power.sum())
     odd = shots[np.isin(trains.of_rows, _odd_trains(scores, trains, least))]
-    return [_finding(f"{sampling.rows.name(odd)} {_ODD}", sampling.rows.places(odd))] if len(odd) else []
+    labels = sampling.rows._replace(noun="shot")
+    return [_finding(f"{labels.name(odd)} {_ODD}", labels.places(odd))] if len(odd) else []
 
 
 def motion_between_lines(sampling: Sampling, prediction: Prediction) -> list[Finding]:
@@ -148,7 +149,7 @@ def _odd_trains(scores: _Scores, trains: Trains, least: float) -> list[int]:
     total, chance = explained.sum(), pulls.size + _TRAIN_SIGNIFICANCE * (math.sqrt(2 * pulls.size) + 2)
     if not total > max(least, chance * power.sum() / numbers.sum()):
         return []
-    return np.flatnonzero(explained > 0.5 * explained.mean()).tolist()
+    return np.flatnonzero(explained >= explained.mean()).tolist()
 
 
 def _in_pairs(values: np.ndarray) -> np.ndarray:

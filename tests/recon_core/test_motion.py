@@ -133,7 +133,7 @@ def test_a_golden_angle_scan_that_moved_is_doubtful_and_its_shots_are_named(shif
     points = radial_trajectory(56, 64, golden=True)
     first, later = (sample_along(maps() * in_pose(head(), (0, own, 0)), points) for own in (0, shift))
     samples = np.concatenate([first[:, :48], later[:, 48:]], axis=1) + noise(first.shape, SIGMA)
-    found = codes(reconstruct(samples, trajectory=points, max_steps=300))
+    found = codes(reconstruct(samples, trajectory=points))
     assert found["motion-suspected"].lines == tuple(range(48, 64)) if shift else not found
 
 
@@ -145,7 +145,7 @@ def test_a_still_object_that_folds_over_gets_no_poses():
 
 def test_poses_compose_and_merge():
     poses = np.array([[1.0, -2.0, 0.2], [-1.5, 0.5, -0.1]])
-    first, step, second = (one * (1, 1, 180 / np.pi) for one in (poses[0], relative_to(poses, 0)[1], poses[1]))
+    first, step, second = (one * (1, 1, 180 / np.pi) for one in (poses[0], relative_to(poses, poses[0])[1], poses[1]))
     assert np.abs(in_pose(in_pose(head(), first), step) - in_pose(head(), second)).max() < 2
     means, runs = merged(np.array([[0, 0, 0], [0.02, 0, 0], [0, 0, 0.01], [0, 0, 0]]), radius=50, tolerance=0.05)
     assert runs.tolist() == [0, 0, 1, 2] and means[0] == pytest.approx([0.01, 0, 0])

@@ -14,8 +14,8 @@ SHAPE, COILS, SIGMA = (64, 56), 6, 2.0
 PIXEL = (2.0, 2.5)  # mm
 LINES = regular_lines_mask(SHAPE, 2, centre=16)[:, 0]
 SHOTS = echo_trains(LINES, 8)
-#: (y, x) in mm and degrees. Shot 0 has the central line.
-POSES = np.array([[0, 0, 0], [0, 0, 0], [2.4, -1.8, 1.5], [2.4, -1.8, 1.5], [-1.0, 3.0, -2.0]])
+#: (y, x) in mm and degrees. Most shots have the first pose, so the image has it too.
+POSES = np.array([[0, 0, 0], [0, 0, 0], [2.4, -1.8, 1.5], [0, 0, 0], [-1.0, 3.0, -2.0]])
 STILL = 0 * POSES
 HEADER = COMPLETE.but(
     encoded=(56, 64, 1), recon=(56, 64, 1), encoded_view=(140, 128, 5), recon_view=(140, 128, 5), lines=(0, 63, 32),

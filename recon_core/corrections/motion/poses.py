@@ -10,11 +10,19 @@ def distances(poses: np.ndarray, radius: float) -> np.ndarray:
     return np.linalg.norm(poses * (1, 1, radius), axis=-1)
 
 
-def relative_to(poses: np.ndarray, anchor: int) -> np.ndarray:
-    """The movements from the pose of this index to each."""
-    shifts, angles = poses[:, 0] + 1j * poses[:, 1], poses[:, 2] - poses[anchor, 2]
-    shifts -= np.exp(1j * angles) * shifts[anchor]
+def relative_to(poses: np.ndarray, origin: np.ndarray) -> np.ndarray:
+    """The movements from the pose `origin` to each."""
+    angles = poses[:, 2] - origin[2]
+    shifts = poses[:, 0] + 1j * poses[:, 1] - np.exp(1j * angles) * (origin[0] + 1j * origin[1])
     return np.stack([shifts.real, shifts.imag, angles], axis=1)
+
+
+def median_of(poses: np.ndarray, radius: float) -> np.ndarray:
+    """The pose with the least sum of `distances` to these, by Weiszfeld's iteration. One that most share is it."""
+    median = poses.mean(0)
+    for _ in range(200):
+        median = np.average(poses, axis=0, weights=1 / (distances(poses - median, radius) + 1e-6))
+    return median
 
 
 def merged(poses: np.ndarray, radius: float, tolerance: float) -> tuple[np.ndarray, np.ndarray]:

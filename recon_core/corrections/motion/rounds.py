@@ -12,7 +12,7 @@ from recon_core.calibration.compression import mix_coils
 from recon_core.corrections.motion.carried import WAVES, Carried
 from recon_core.corrections.motion.descent import Estimate, Free, descended
 from recon_core.corrections.motion.ghosts import ghosts_of
-from recon_core.corrections.motion.poses import distances, relative_to
+from recon_core.corrections.motion.poses import distances, median_of, relative_to
 from recon_core.encodings import cartesian_encoding
 from recon_core.encodings.moving import Moving
 from recon_core.model.image import from_parts
@@ -82,8 +82,8 @@ class Level:
         margin = fit.margin(self.spacing)
         return replace(whole, kspace=samples, sampling=sampling.screened(samples), maps=maps, margin=margin)
 
-    def round(self, fit: Fit, free: Free, is_rough: bool = False, anchor: int | None = None) -> Fit:
-        """The next fit. If there is an `anchor`, that train's pose becomes the one of zeros."""
+    def round(self, fit: Fit, free: Free, is_rough: bool = False, is_centred: bool = False) -> Fit:
+        """The next fit. If it `is_centred`, its image is taken to the median pose of the trusted trains."""
         centre = self._without_ghosts(fit, is_rough)
         weighting = centre.sampling.weighting()
         coils = find_coils(centre, self.covariance / weighting.repeats, None, 1)
@@ -108,9 +108,10 @@ class Level:
             levels = self._levels(weighting.weights, samples - encoding.forward(start.image[None]))
         sigma = max(_SIGMA_OVER_RESIDUAL * math.sqrt(np.average(levels, weights=fit.trust)), 1)
         found = descended(encoding, samples, start, sigma, _STEPS + len(fit.poses), free)
-        if anchor is not None:
-            (seen,) = moving(found.poses[[anchor]], found.carried).in_poses(found.image[None])
-            found = Estimate(from_parts(seen)[0], relative_to(found.poses, anchor), found.carried)
+        if is_centred:
+            median = median_of(found.poses[fit.trust == 1], fit.radius)
+            (seen,) = moving(median[None], found.carried).in_poses(found.image[None])
+            found = Estimate(from_parts(seen)[0], relative_to(found.poses, median), found.carried)
 
         encoding = moving(found.poses, found.carried)
         residual = samples - encoding.forward(found.image[None])

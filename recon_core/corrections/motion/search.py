@@ -9,13 +9,13 @@ from functools import partial
 
 import numpy as np
 
-from recon_core.corrections.motion.poses import distances, relative_to
+from recon_core.corrections.motion.poses import distances
 from recon_core.corrections.motion.rounds import Fit, Level
 from recon_core.model.measurement import Measurement
 from recon_core.model.trains import Trains
 from recon_core.numerics.lane_fft import quick_length
 
-_SIZES = (24, 48, 96)  # samples along each axis; a finer last level lowers the image's error by 1 to 3%
+_SIZES = (24, 48, 128)  # samples along each axis. A turn takes samples across the edge, which biases a coarser last level
 _MOST_ROUNDS = 8  # of one kind on one level
 #: Rounds end once the poses change by less than this many of the level's pixels, and the residual by this share.
 _SETTLED_POSE, _SETTLED_LEVEL, _POLISHED_LEVEL = 0.01, 0.03, 0.004
@@ -26,7 +26,7 @@ _LEAST_EXCESS = 0.02  # of the residual's energy; its floor is not known better
 
 
 def searched(measurement: Measurement, covariance: np.ndarray, trains: Trains) -> tuple[Fit, Level]:
-    """The best fit, whose pose of zeros is that at the centre of k-space, and the level that it is on."""
+    """The best fit, whose image has the median pose, and the level that it is on."""
     *coarse, fine = (Level.of(measurement, covariance, trains, shape) for shape in _shapes(measurement, trains))
     fit = Fit.still(len(trains.shots), len(measurement.kspace))
     for level in coarse:
@@ -50,8 +50,7 @@ def searched(measurement: Measurement, covariance: np.ndarray, trains: Trains) -
         sifted = _settled(_settled(fit, fine, sift), fine, polish, _POLISHED_LEVEL)
         fit = sifted if sifted.trust.min() < 1 else min(fit, sifted, key=lambda one: one.log_level)
     # Until now the image had the mean pose, in which an error of the carried factor hardly changes it.
-    fit = polish(fine.round(fit, {"poses", "carried"}, anchor=_central(trains, fit)))
-    return replace(fit, poses=relative_to(fit.poses, _central(trains, fit))), fine
+    return polish(fine.round(fit, {"poses", "carried"}, is_centred=True)), fine
 
 
 def gain_over_still(fit: Fit, level: Level) -> float:
@@ -71,7 +70,7 @@ def _shapes(measurement: Measurement, trains: Trains) -> list[tuple[int, ...]]:
     whole = measurement.sampling.image_shape
     offsets = np.abs(np.arange(whole[0]) - whole[0] // 2)
     least = 2 + 2 * int(max(np.sort(offsets[trains.of_rows == train])[:2].max() for train in range(len(trains.shots))))
-    wanted = [(max(size, least * size // _SIZES[1], least), size) for size in _SIZES[least > 1.5 * _SIZES[0] :]]
+    wanted = [(max(size, least * min(size // _SIZES[1], 2), least), size) for size in _SIZES[least > 1.5 * _SIZES[0] :]]
     *coarse, fine = (tuple(map(min, whole, map(quick_length, shape))) for shape in wanted)
     return [*coarse, fine if measurement.maps is None else whole]
 
@@ -112,9 +111,3 @@ def _trust(fit: Fit) -> np.ndarray:
     """A train that leaves far more residual than the usual one is taken to have that much noise."""
     usual = max(np.sort(fit.levels)[(len(fit.levels) - 1) // 2], fit.floor)
     return np.where(fit.levels > _ODD_LEVEL * usual, usual / fit.levels, 1.0)
-
-
-def _central(trains: Trains, fit: Fit) -> int:
-    """The trusted train that comes nearest to the centre of k-space."""
-    rows = np.flatnonzero((trains.of_rows >= 0) & (fit.trust[trains.of_rows] == 1))
-    return int(trains.of_rows[rows[np.abs(rows - len(trains.of_rows) // 2).argmin()]])
