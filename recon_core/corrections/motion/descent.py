@@ -21,7 +21,8 @@ Free = Container[Literal["poses", "carried"]]
 _PRIOR_WIDTH, _PRIOR_ON_VALUES = 2.0, 0.3  # ε in units of σ, and the weight of |x|² beside |∇x|²
 _LEFT = 0.45  # about this share of a parameter's curvature is left once the image has followed it
 _WEAKEST = 0.04  # of a unit combination of unit maps: below this, the slope of its phase is not believed
-_AMPLITUDE_PRECISION = 100.0
+_AMPLITUDE_PRECISION = 5e3  # with less, the prior lowers the image by a false shading that the data hardly see
+_LEAST_CURVATURE = 100.0
 _MEMORY = 10
 
 
@@ -123,7 +124,8 @@ class _Cost:
         down, right = (one * np.abs(image) for one in np.gradient(changes, *self._encoding.spacing, axis=(1, 2)))
         slopes = np.array([down, right, y * right - x * down], np.complex64).view("f").reshape(3, len(changes), -1)
         curvature = _LEFT * np.einsum("ij,ijab->ab", np.cov(poses.T, ddof=0), slopes[:, None] @ slopes.swapaxes(1, 2))
-        return _inverse_root(curvature + np.diag(0.01 * curvature.diagonal() + _AMPLITUDE_PRECISION))
+        floors = np.repeat([_LEAST_CURVATURE, _AMPLITUDE_PRECISION], [2 * len(turns), 2 * WAVES])
+        return _inverse_root(curvature + np.diag(0.01 * curvature.diagonal() + floors))
 
 
 def _reciprocal(values: np.ndarray, least: float) -> np.ndarray:
