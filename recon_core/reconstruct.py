@@ -266,4 +266,5 @@ def warm_up() -> None:
     points = radial_trajectory(24, 16)
     spokes = sample_along(to_image(kspace), points)
     reconstruct_frames([spokes] * 3, trajectory=[points] * 3, max_steps=20)
+    reconstruct(kspace, shots=np.arange(24) % 2, motion="rigid", max_steps=20)
     reconstruct_volume(to_kspace(np.stack([kspace] * 2, -1), [-1]), max_steps=20)

@@ -1,4 +1,4 @@
-"""A frame's lines as k-space, with the grids to solve and show it on. Their order does not matter."""
+"""A frame's lines as k-space, with the grids to solve and show it on. Their order matters to motion alone."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ _SIEMENS_CENTRES = (6, 5)  # the user counters in which Siemens' converter keeps
 def assemble(lines: list[Line], reference: Reference | None, header: ScanHeader, limits: Limits) -> KSpace:
     """The k-space of these lines, in the field of view to solve on."""
     findings: list[Finding] = []
-    lines = of_first_space(lines, findings)
+    arrived = lines = of_first_space(lines, findings)
     space = header.encoding_space(lines[0].space)
     findings += doubts_about(space)
     lines = distinct(following_trajectory(lines, space, findings))
@@ -65,7 +65,7 @@ def assemble(lines: list[Line], reference: Reference | None, header: ScanHeader,
     central = min(lines, key=lambda line: abs(line.position[0] - centre[0]) + abs(line.position[1] - centre[1]))
     _warn_of_movement(lines, central, z.spacing * z.kept, findings)
     dwell = 1e-6 * central.acquisition.sample_time_us * length / samples.shape[-1]
-    timing = timing_on_grid(timing_of(lines, dwell), cells, shape[:2])
+    timing = timing_on_grid(timing_of(lines, dwell, arrived), cells, shape[:2])
     head, oversampling = central.acquisition.getHead(), view / stated.recon_view
     kspace = KSpace(samples, counts, (z, y, x), head, findings, oversampling, first, timing)
     kspace.mended_lines = tuple(map(int, spiked))

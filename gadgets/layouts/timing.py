@@ -15,15 +15,25 @@ _SHORTEST_INFERRED = 3  # lines of a train that no pause marks
 _JITTER, _RETURN = 0.1, 0.4  # of the way across k-space: a step back within a train, and one that begins another
 
 
-def timing_of(lines: Sequence[Line], dwell: float) -> Timing:
-    """With one value for each line. `dwell` is in seconds. Without time stamps, the scan counter gives the order."""
+def timing_of(lines: Sequence[Line], dwell: float, arrived: Sequence[Line] = ()) -> Timing:
+    """With one value for each line. `dwell` is in seconds.
+
+    Without time stamps, the scan counter gives the order. Without either, the order in which the lines `arrived`
+    counts if it shows echo trains.
+    """
     ticks, counters = np.array(
         [(one.acquisition.acquisition_time_stamp, one.acquisition.scan_counter) for one in lines]
     ).T
     if _TICKS_A_DAY / 2 < np.ptp(ticks) < _TICKS_A_DAY:
         ticks = np.where(ticks < _TICKS_A_DAY / 2, ticks + _TICKS_A_DAY, ticks)
-    order, shots = np.lexsort((counters, ticks)), np.empty(len(lines), int)
-    shots[order] = _trains([lines[index] for index in order], ticks[order])
+    orders, shots = [np.lexsort((counters, ticks))], np.empty(len(lines), int)
+    if arrived and not (np.ptp(ticks) or np.ptp(counters)):
+        places = {id(line.acquisition): place for place, line in enumerate(arrived)}
+        orders.insert(0, np.argsort([places[id(line.acquisition)] for line in lines], kind="stable"))
+    for order in orders:
+        shots[order] = _trains([lines[index] for index in order], ticks[order])
+        if shots.max() < len(lines) - 1:
+            break
     starts = (ticks - ticks.min()) * (TICK_MS / 1000) if np.ptp(ticks) else np.full(len(lines), np.nan)
     return Timing(shots, starts, np.array([-1 if line.is_reversed else 1 for line in lines]), dwell)
 

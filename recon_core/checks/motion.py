@@ -26,7 +26,7 @@ from recon_core.numerics.fourier import resize, to_kspace
 _OF_THE_SIGNAL, _OF_THE_RESIDUAL = 0.004, 0.02
 #: The same for this many runs of a trajectory's shots, where both must be reached. Sound scans reach 0.02 and 0.03.
 _RUNS, _OF_SPOKES_SIGNAL, _OF_SPOKES_RESIDUAL = 8, 0.01, 0.1
-_TRAIN_SIGNIFICANCE = 4.5  # standard deviations of χ²
+_TRAIN_SIGNIFICANCE = 3.0  # standard deviations of χ², with a margin; the image absorbs some of it besides
 #: For a change of pose between two lines and the next two: χ² with three degrees of freedom, and its share of their
 #: signal. Sound scans reach 0.036.
 _STEP_SIGNIFICANCE, _LEAST_STEP = 30.0, 0.06

@@ -38,24 +38,33 @@ def results_of(
     if settings.max_seconds:  # the budget is that of each slice
         settings = replace(settings, max_seconds=min(settings.max_seconds * len(study.kept), 1e6))
 
-    def attempt(study: Study, number: int) -> list[Reconstruction] | Study:
-        """The results, or the study to try next. The chains' memory is free again when it returns."""
-        budget, problem, left = settings.max_seconds or math.inf, build_problem(study, settings, prior), settings
+    budget = settings.max_seconds or math.inf
+
+    def attempt(study: Study, number: int, unmended: Study) -> list[Reconstruction] | Study:
+        """The results, or the study to try next. The chains' memory is free again when it returns.
+
+        Bad lines look like motion, so they are left out first. If the signs stay, poses are tried on `unmended`.
+        """
+        problem, left = build_problem(study, settings, prior), settings
         if settings.max_seconds and number > 1:
             left = replace(settings, max_seconds=max(budget - (time.monotonic() - started), 0.01))
         with mapper(worthwhile_threads(problem, settings)) as each:
             run = run_chains(problem, left, progress, each)
             seconds = time.monotonic() - started
-            if number == 1 and (moving := _with_motion(study, run, settings, seconds * _MOVING_COST < budget)):
-                return replace(study, members=(moving,))
-            seconds = time.monotonic() - started
-            if number < _ATTEMPTS and seconds * (1 + 1 / number) < budget and (mended := _without_faults(run)):
+            mended = _without_faults(run) if number < _ATTEMPTS and seconds * (1 + 1 / number) < budget else ()
+            is_turn_of_poses = number == _ATTEMPTS - 1 or (number < _ATTEMPTS and not mended)
+            if is_turn_of_poses and not study.members[0].corrections:
+                has_time = seconds * (1 + _MOVING_COST / number) < budget
+                if moving := _with_motion(unmended, run, settings, has_time):
+                    return replace(study, members=(moving,))
+            if mended:
                 return replace(study, members=mended)
-            return summarise(run, settings, seconds, extras, each)
+            return summarise(run, settings, time.monotonic() - started, extras, each)
 
     with single_threaded_blas():
-        study, number = prepared(study, settings), 1
-        while isinstance(outcome := attempt(study, number), Study):
+        first = study = prepared(study, settings)
+        number = 1
+        while isinstance(outcome := attempt(study, number, first), Study):
             study, number = outcome, number + 1
         return outcome
 

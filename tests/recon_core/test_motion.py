@@ -6,7 +6,7 @@ import pytest
 from recon_core import ReconError, Reconstruction, SettingsError, reconstruct
 from recon_core.corrections.motion.poses import merged, relative_to
 from recon_core.numerics.fourier import to_kspace
-from recon_core.simulation import fold_over, in_pose, radial_trajectory, sample_along
+from recon_core.simulation import echo_trains, fold_over, in_pose, radial_trajectory, sample_along
 from recon_core.simulation.faults import with_motion, with_spike
 from tests.support.layouts import noise
 from tests.support.motion import LINES, PIXEL, POSES, SHOTS, SIGMA, STILL, head, kspace, maps, scores
@@ -73,13 +73,20 @@ def test_the_pixels_follow_neither_the_threads_nor_the_scale_and_the_poses_are_s
 
 @pytest.mark.parametrize(
     "options",
-    [{"sensitivities": maps()}, {"reference": kspace(STILL, seed=2)[:, 24:40]}, {"image_model": "nonnegative"}],
-    ids=["given maps", "reference", "real"],
+    [{"sensitivities": maps()}, {"reference": kspace(seed=2)[:, 24:40]}, {"image_model": "nonnegative"}],
+    ids=["given maps", "moved reference", "real"],
 )
 def test_other_sources_of_maps_and_other_models(options):
     result = solved(kspace(), **options)
     error, _ = scores(result.mean, result.std, *[1] * ("sensitivities" in options))
     assert error < 0.04 and np.abs(poses_of(result) - POSES).max() < 0.15
+
+
+def test_maps_come_from_a_still_reference_if_the_scan_has_no_centre():
+    lines = np.arange(64) % 2 == 0
+    shots = echo_trains(lines, 7)
+    result = solved(kspace(shots=shots), shots, lines, reference=kspace(STILL, seed=2)[:, 24:40])
+    assert scores(result.mean, result.std)[0] < 0.04 and result.diagnostics.verdict == "mended"
 
 
 def test_a_spike_and_a_partial_echo_do_not_disturb_the_poses():
@@ -89,6 +96,12 @@ def test_a_spike_and_a_partial_echo_do_not_disturb_the_poses():
     np.testing.assert_allclose(poses_of(result), POSES, atol=0.1)
 
 
+def test_a_bad_line_of_a_still_scan_is_no_motion():
+    samples = kspace(STILL)
+    samples[:, 20] += noise((6, 56), 6 * SIGMA)
+    assert [*codes(solved(samples))] == ["lines-left-out"]
+
+
 def test_a_shot_that_no_pose_explains_is_named_and_counts_less():
     samples = kspace(STILL, warped=[3])
     result, plain = solved(samples), solved(samples, motion="none")
@@ -96,6 +109,13 @@ def test_a_shot_that_no_pose_explains_is_named_and_counts_less():
     assert "motion in shot 3," in finding.text and finding.lines == tuple(np.flatnonzero(SHOTS == 3))
     assert [pose.weight < 0.2 for pose in result.diagnostics.poses] == [False, False, False, True, False]
     assert scores(result.mean, result.std)[0] < 0.6 * scores(plain.mean, plain.std)[0]
+
+
+def test_short_trains_are_not_misled_by_a_shift_that_turns_all_their_lines_alike():
+    shots, poses = np.arange(64) % 16, np.outer(np.linspace(-2.5, 2.5, 16), (1, 0, 0))
+    result = solved(kspace(poses, shots, coils=4), shots, ALL, max_steps=40)
+    found = poses_of(result)
+    np.testing.assert_allclose(found - found.mean(0), poses, atol=0.4)
 
 
 def test_lines_in_linear_order_are_not_corrected_and_the_shots_are_named():

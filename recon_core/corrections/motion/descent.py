@@ -74,7 +74,7 @@ class _Cost:
             gram.apply(seen[pose, None], pulls[pose, None])
             pulls[pose] -= self._projections[pose]
             mover.back(pose, pulls[pose], before, after, pulled[pose])
-        by_image, (cost, by_prior) = from_parts(pulled.sum(0)[None])[0], _prior(image)
+        by_image, (cost, by_prior) = from_parts(pulled.sum(0)[None])[0], roughness(image)
         cost += 0.5 * np.sum(seen * (pulls - self._projections), dtype=float)
         cost += 0.5 * _AMPLITUDE_PRECISION * np.sum(np.abs(carried.amplitudes) ** 2)
 
@@ -137,7 +137,7 @@ def _inverse_root(matrices: np.ndarray) -> np.ndarray:
     return vectors / np.sqrt(np.maximum(values, 1e-9))[..., None, :]
 
 
-def _prior(image: np.ndarray) -> tuple[float, np.ndarray]:
+def roughness(image: np.ndarray) -> tuple[float, np.ndarray]:
     """Σ log(1 + (|∇x|² + 0.3 |x|²) / ε²) and its gradient. Under such heavy tails ghosts cost more than sharp edges."""
     down, right = (np.roll(image, -1, axis) - image for axis in (0, 1))
     energy = (np.abs(down) ** 2 + np.abs(right) ** 2 + _PRIOR_ON_VALUES * np.abs(image) ** 2) / _PRIOR_WIDTH**2

@@ -8,6 +8,7 @@ from typing import Self, cast
 
 import numpy as np
 
+from recon_core.calibration.block import has_calibration
 from recon_core.corrections.motion.poses import distances, merged
 from recon_core.corrections.motion.rounds import Fit
 from recon_core.corrections.motion.search import gain_over_still, searched
@@ -39,6 +40,8 @@ def with_poses(
 
     `covariance` is that of a sample that was measured once.
     """
+    if has_calibration(measurement.sampling.calibration_counts()):  # a reference may have moved, and keeps its ghosts
+        measurement = replace(measurement, reference=None)
     fit, level = searched(measurement, covariance, trains)
     spacing, gain, is_rigid = measurement.sampling.spacing, gain_over_still(fit, level), fit.trust == 1
     has_moved = distances(fit.poses, fit.radius).max() > _LEAST_DISTANCE * min(spacing) or not is_rigid.all()
@@ -55,7 +58,7 @@ def with_poses(
         measurement,
         kspace=correction.applied_to(measurement.sampling, measurement.kspace)[1],
         margin=fit.margin(spacing),
-        corrections=(*(measurement.corrections or ()), correction),
+        corrections=(correction,),
     )
 
 

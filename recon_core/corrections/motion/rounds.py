@@ -10,7 +10,7 @@ import numpy as np
 from recon_core.calibration.calibrate import find_coils
 from recon_core.calibration.compression import mix_coils
 from recon_core.corrections.motion.carried import WAVES, Carried
-from recon_core.corrections.motion.descent import Estimate, Free, descended
+from recon_core.corrections.motion.descent import Estimate, Free, descended, roughness
 from recon_core.corrections.motion.ghosts import ghosts_of
 from recon_core.corrections.motion.poses import distances, median_of, relative_to
 from recon_core.encodings import cartesian_encoding
@@ -37,6 +37,7 @@ class Fit:
     carried: Carried | None = None  #: None before the first round
     spectra: np.ndarray | None = None  #: of the coils' images at the pose of zeros; None to start afresh
     radius: float = 0.0  #: the object's RMS distance from the middle of the image
+    roughness: float = 0.0  #: −log prior of the image, for each complex sample
 
     @classmethod
     def still(cls, count: int, coils: int) -> Fit:
@@ -46,6 +47,11 @@ class Fit:
     def log_level(self) -> float:
         """Of the residual. It is −log likelihood for each number measured, if each train has its own noise level."""
         return float(np.log(self.levels).mean())
+
+    @property
+    def cost(self) -> float:
+        """−log posterior for each complex sample. At low SNR, ghosts show in the prior more than in the residual."""
+        return self.log_level + self.roughness
 
     def margin(self, spacing: tuple[float, float]) -> int:
         """The pixels of air that the maps need about the object."""
@@ -127,6 +133,7 @@ class Level:
             levels=self._levels(weighting.weights, residual),
             floor=float(np.median(floors)),
             radius=self._radius(found.image),
+            roughness=roughness(found.image)[0] / (len(maps) * int(measured.sum())),
         )
 
     def _levels(self, weights: np.ndarray, residual: np.ndarray) -> np.ndarray:

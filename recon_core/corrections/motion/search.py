@@ -15,13 +15,14 @@ from recon_core.model.measurement import Measurement
 from recon_core.model.trains import Trains
 from recon_core.numerics.lane_fft import quick_length
 
-_SIZES = (24, 48, 128)  # samples along each axis. A turn takes samples across the edge, which biases a coarser last level
+#: Samples along each axis. A turn takes samples across the edge, which would bias a coarser last level.
+_SIZES = (24, 48, 128)
 _MOST_ROUNDS = 8  # of one kind on one level
 #: Rounds end once the poses change by less than this many of the level's pixels, and the residual by this share.
 _SETTLED_POSE, _SETTLED_LEVEL, _POLISHED_LEVEL = 0.01, 0.03, 0.004
 #: Over the usual train's residual, in energy: from the first on the trains are sifted, and from the second one is odd.
 _UNEVEN_LEVEL, _ODD_LEVEL = 1.25, 1.5
-_SHORT_PERIOD = 10  # pixels; a head seldom moves by half of more
+_SHORT_PERIOD = 10  # pixels; a head would have to move by half of a longer one
 _LEAST_EXCESS = 0.02  # of the residual's energy; its floor is not known better
 
 
@@ -45,10 +46,10 @@ def searched(measurement: Measurement, covariance: np.ndarray, trains: Trains) -
 
     fit = fine.round(fine.round(fit, {"poses"}, is_rough=True), {"poses"})
     rivals = [_settled(one, fine, partial(fine.round, free={"poses"})) for one in _aliases(fit, trains, measurement)]
-    fit = _settled(min([fit, *rivals], key=lambda one: one.log_level), fine, polish, _POLISHED_LEVEL)
+    fit = _settled(min([fit, *rivals], key=lambda one: one.cost), fine, polish, _POLISHED_LEVEL)
     if fit.levels.max() > _UNEVEN_LEVEL * max(fit.levels.min(), fit.floor):
         sifted = _settled(_settled(fit, fine, sift), fine, polish, _POLISHED_LEVEL)
-        fit = sifted if sifted.trust.min() < 1 else min(fit, sifted, key=lambda one: one.log_level)
+        fit = sifted if sifted.trust.min() < 1 else min(fit, sifted, key=lambda one: one.cost)
     # Until now the image had the mean pose, in which an error of the carried factor hardly changes it.
     return polish(fine.round(fit, {"poses", "carried"}, is_centred=True)), fine
 
@@ -57,10 +58,13 @@ def gain_over_still(fit: Fit, level: Level) -> float:
     """The share that the poses explain of what the same rounds leave without them, beyond the residual's floor.
 
     It is taken on a logarithmic scale, over the trusted trains. It can exceed 1, as an image fits some noise.
+    It is 0 if the poses make the image so much rougher that the whole is less probable.
     """
     still = Fit.still(len(fit.poses), len(fit.ghosts))
     for _ in range(2):
         still = level.round(still, ())
+    if fit.trust.min() == 1 and fit.cost > still.cost:
+        return 0.0
     before, after = (np.log(one.levels[fit.trust == 1]).mean() for one in (still, fit))
     return float((before - after) / max(before - math.log(fit.floor), _LEAST_EXCESS))
 
@@ -70,7 +74,9 @@ def _shapes(measurement: Measurement, trains: Trains) -> list[tuple[int, ...]]:
     whole = measurement.sampling.image_shape
     offsets = np.abs(np.arange(whole[0]) - whole[0] // 2)
     least = 2 + 2 * int(max(np.sort(offsets[trains.of_rows == train])[:2].max() for train in range(len(trains.shots))))
-    wanted = [(max(size, least * min(size // _SIZES[1], 2), least), size) for size in _SIZES[least > 1.5 * _SIZES[0] :]]
+    first, second, last = _SIZES
+    wanted = [(max(first, least), first)] * (least <= 1.5 * first)
+    wanted += [(max(second, least), second), (max(last, 2 * least), last)]
     *coarse, fine = (tuple(map(min, whole, map(quick_length, shape))) for shape in wanted)
     return [*coarse, fine if measurement.maps is None else whole]
 

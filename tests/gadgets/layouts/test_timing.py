@@ -51,6 +51,13 @@ def test_without_pauses_the_counters_or_the_order_part_them(sign):
     assert sampling_of(lines).shots[KEPT, 0].tolist() == [index % 4 for index in range(len(KEPT))]
 
 
+def test_without_stamps_or_counters_the_lines_arrive_in_their_trains():
+    lines = lines_of(full_kspace())
+    kspace = one_frame(HEADER, [line for shot in range(4) for line in lines[shot::4]])
+    assert kspace.timing.shots[0, KEPT].tolist() == [index % 4 for index in range(len(KEPT))]
+    assert sampling_of(lines).shots[KEPT, 0].tolist() == list(range(len(KEPT)))
+
+
 def test_each_sample_of_a_plane_has_the_time_of_its_readout():
     lines = [line for z in range(3) for line in lines_of(full_kspace(z), kspace_encode_step_2=z)]
     for line in lines:
