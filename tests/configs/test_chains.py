@@ -13,7 +13,7 @@ import pytest
 
 from gadgets.offline import simulate
 from gadgets.options.presets import chain_paths
-from tests.support import layouts
+from tests.support import layouts, motion
 from tests.support.gadgetron import empty_home, gadgetron, needs, run_client, storage_server
 from tests.support.online import (
     QUICK,
@@ -121,6 +121,20 @@ def test_scanner_chain_gives_integers_with_noise_from_an_earlier_measurement(sit
     for place, image in by_place(images).items():
         if place[0] == 1:
             assert np.corrcoef(values(image).ravel(), plain[place].data.ravel())[0, 1] > 0.97
+
+
+@pytest.mark.parametrize("name", ["bayesrecon.xml", "bayesrecon_scanner.xml", "bayesrecon_generic.xml"])
+def test_the_time_stamps_reach_the_gadget_and_motion_is_corrected(site, tmp_path, name):
+    header, lines = motion.scan()
+    for line in lines:
+        if 24 <= line.idx.kspace_encode_step_1 < 40:
+            line.set_flag(ismrmrd.ACQ_IS_PARALLEL_CALIBRATION_AND_IMAGING)
+    sections = SUBJECT + MEASUREMENT.format("0_1_2_5", "")
+    xml = header.but(mode="embedded").xml.replace("<acquisitionSystem", sections + "<acquisitionSystem", 1)
+    images, printed = run_chain(site, name, Scan(xml, lines), tmp_path)
+    assert images, printed
+    found = [[pose[key] for key in ("y", "x", "angle")] for pose in json.loads(images[0].meta["bayesrecon_poses"])]
+    np.testing.assert_allclose(found, motion.POSES, atol=0.2)
 
 
 def test_dicom_chain_gives_two_series_whose_comments_hold_the_scale(site, scan, whitened, tmp_path):
