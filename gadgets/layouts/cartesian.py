@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,9 @@ from gadgets.frames.buffer import Release
 from gadgets.frames.noise_scan import NoiseScan
 from gadgets.layouts.assembly import assemble
 from gadgets.layouts.base import Layout, Plan, ScanContext
+from gadgets.layouts.demodulation import demodulated, reading_of_lines
 from gadgets.layouts.noise import after_noise_adjust, from_noise_scan, noise_fact
+from gadgets.layouts.off_centre import Reading
 from gadgets.layouts.offset import remove_offset
 from gadgets.layouts.placing import KSpace
 from recon_core.checks.asymmetry import doubts_about_echo
@@ -35,6 +37,16 @@ class CartesianLayout(Layout):
         """`covariance` is that of one raw sample, and `stream` the frame's counters."""
 
     def plan(self, release: Release, scan: ScanContext) -> Plan:
+        return self.planner([release], scan)(release)
+
+    def planner(self, releases: Sequence[Release], scan: ScanContext) -> Callable[[Release], Plan]:
+        """All the frames get one reading of their offset."""
+        reading = reading_of_lines(releases, scan.header)
+        return lambda release: self._plan(release, scan, reading)
+
+    def _plan(self, release: Release, scan: ScanContext, reading: Reading | None) -> Plan:
+        if reading and reading.is_clear:
+            release = demodulated(release, reading.offset, scan.header)
         kspace = assemble(release.lines, release.reference, scan.header, scan.limits)
         covariance, noise_scan = from_noise_scan(len(kspace.lines), kspace.head.sample_time_us, scan, kspace.findings)
         remove_offset(kspace, noise_scan is not None and noise_scan.has_offset)
@@ -56,7 +68,7 @@ class CartesianLayout(Layout):
             mask=division.pattern > 0,
             has_noise_scan=covariance is not None,
             facts=list(_facts(kspace, division, release, noise_scan)),
-            findings=kspace.findings,
+            findings=[*kspace.findings, reading.finding] if reading else kspace.findings,
             comparison=comparison,
             mended_rows=() if kspace.is_volume else kspace.mended_lines,
             mended_columns=kspace.mended_lines if kspace.is_volume else (),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +12,6 @@ from gadgets.frames.buffer import Release
 from gadgets.frames.lines import Line
 from gadgets.layouts import readout
 from gadgets.layouts.assembly import of_first_space
-from gadgets.layouts.base import Plan, ScanContext
-from gadgets.layouts.cartesian import CartesianLayout
 from gadgets.layouts.grid import Extent, despiked, extent
 from gadgets.layouts.off_centre import Reading, offset_of, reading_of
 from gadgets.mrd.header import ScanHeader
@@ -23,24 +21,8 @@ _REACH = 16  # of the samples that show the outline, in cycles per field of view
 _ODDS_OF_BRUKER, _ODDS_OF_OTHERS = 2.0, 0.15  # that a Cartesian scan was not demodulated, against a spiral's
 
 
-class DemodulatingLayout(CartesianLayout):
-    def plan(self, release: Release, scan: ScanContext) -> Plan:
-        return self.planner([release], scan)(release)
-
-    def planner(self, releases: Sequence[Release], scan: ScanContext) -> Callable[[Release], Plan]:
-        """All the frames get one reading."""
-        reading, plain = _reading(releases, scan.header), super().plan
-
-        def plan(release: Release) -> Plan:
-            if reading is None:
-                return plain(release, scan)
-            own = plain(_demodulated(release, reading.offset, scan.header) if reading.is_clear else release, scan)
-            return replace(own, findings=[*own.findings, reading.finding])
-
-        return plan
-
-
-def _reading(releases: Sequence[Release], header: ScanHeader) -> Reading | None:
+def reading_of_lines(releases: Sequence[Release], header: ScanHeader) -> Reading | None:
+    """One for all these frames, or None if nothing speaks for an offset in their samples."""
     if not (offset := offset_of(releases[0].lines[0].acquisition)).any():
         return None
     reference = releases[0].reference
@@ -90,7 +72,7 @@ def _extents(lines: list[Line], windows: list[readout.Window], header: ScanHeade
     return x, y, np.array([view, y.encoded_view])
 
 
-def _demodulated(release: Release, offset: np.ndarray, header: ScanHeader) -> Release:
+def demodulated(release: Release, offset: np.ndarray, header: ScanHeader) -> Release:
     def moved(lines: list[Line]) -> list[Line]:
         windows, lines = _windows(lines, header), [copy.copy(line) for line in lines]
         rates = 2j * np.pi * offset / _extents(lines, windows, header)[2] * (-1 if header.conjugate else 1)

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from gadgets.frames.buffer import Release
-from gadgets.layouts.cartesian import Division, times
-from gadgets.layouts.demodulation import DemodulatingLayout
+from gadgets.layouts.cartesian import CartesianLayout, Division, times
 from gadgets.layouts.placing import KSpace
 from gadgets.layouts.timing import along_rows
 from gadgets.mrd.header import ScanHeader
@@ -15,7 +14,7 @@ from recon_core.model.labels import Labels
 from recon_core.samplings.grid import Grid
 
 
-class SliceLayout(DemodulatingLayout):
+class SliceLayout(CartesianLayout):
     def accepts(self, release: Release, header: ScanHeader) -> bool:
         return release.partitions == 1
 

@@ -5,14 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from gadgets.frames.buffer import Release
-from gadgets.layouts.cartesian import Division, times
-from gadgets.layouts.demodulation import DemodulatingLayout
+from gadgets.layouts.cartesian import CartesianLayout, Division, times
 from gadgets.layouts.placing import KSpace
 from gadgets.mrd.header import ScanHeader
 from recon_core.planes import Planes
 
 
-class VolumeLayout(DemodulatingLayout):
+class VolumeLayout(CartesianLayout):
     axis = -1
 
     def accepts(self, release: Release, header: ScanHeader) -> bool:
