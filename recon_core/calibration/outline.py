@@ -12,7 +12,8 @@ from recon_core.numerics.fourier import resize, to_image, to_kspace
 _FINE = 160  # pixels along each axis
 _BRIGHT = 0.22  # of the 99th percentile
 _LEAST_RADIUS = 8  # in cycles per field of view
-_OVERSAMPLED_SPACING, _STRAIGHT = 0.7, 0.01
+OVERSAMPLED_SPACING = 0.7  #: between the samples of a spoke, in cycles per field of view
+_STRAIGHT = 0.01
 _USUAL_WINDOW, _WINDOW_OF_SPOKES = 1.25, 2.0  # in fields of view
 
 
@@ -39,7 +40,7 @@ def outline_on_grid(kspace: np.ndarray, window: np.ndarray) -> Outline:
 def outline_along(samples: np.ndarray, counts: np.ndarray, points: np.ndarray) -> Outline:
     """From samples (coil, shot, sample) whose points are in cycles per field of view."""
     spacing, radius = spacing_of_spokes(points, counts), max(sampled_radius(points, counts), _LEAST_RADIUS)
-    window = np.full(2, _WINDOW_OF_SPOKES if spacing and spacing < _OVERSAMPLED_SPACING else _USUAL_WINDOW)
+    window = np.full(2, _WINDOW_OF_SPOKES if spacing and spacing < OVERSAMPLED_SPACING else _USUAL_WINDOW)
     if not samples[:, (counts > 0) & (np.linalg.norm(points, axis=-1) <= radius)].any():
         return Outline(np.full(2, np.nan), np.full(2, np.nan))
     kspace = to_kspace(coarse_images(samples, counts, points * window, window, radius))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Self, cast
 import numpy as np
 
 from recon_core.calibration.delays import Delays, can_show_delays, gradient_delays, spoke_directions
+from recon_core.corrections.step import clear_step
 from recon_core.model.correction import Correction
 from recon_core.model.encoding import Encoding
 from recon_core.model.sampling import Sampling
@@ -24,8 +25,6 @@ if TYPE_CHECKING:
 
 #: In cycles per field of view. Further out the spokes no longer overlap, so the image absorbs any shift of them.
 _RADIUS = 16
-#: A step must remove this share of the residual's energy within that radius, and this many times its variance.
-_LEAST_SHARE, _LEAST_GAIN = 0.02, 50.0
 #: In cycles per field of view or radians. A smaller step does not show, and a larger one is far from linear.
 _LEAST_STEP, _LARGEST_STEP = 0.01, 0.3
 
@@ -84,10 +83,8 @@ class DelayedSpokes(WrappingEncoding):
         roots = np.sqrt(inner.weights[near])
         slopes = (self._slopes(image, near) * roots).reshape(len(Delays._fields), -1).astype(complex)
         misfit = ((residual * self.turns.conj())[:, near] * roots).ravel()
-        pull = (slopes.conj() @ misfit).real
-        step = np.linalg.lstsq((slopes.conj() @ slopes.T).real, pull, rcond=1e-6)[0]
-        least = np.vdot(misfit, misfit).real * max(_LEAST_SHARE, _LEAST_GAIN / (2 * misfit.size))
-        if not (step @ pull > least and np.abs(step).max() > _LEAST_STEP):
+        step = clear_step(slopes, misfit)
+        if step is None or np.abs(step).max() <= _LEAST_STEP:
             return self
         step *= min(_LARGEST_STEP / np.abs(step).max(), 1)
         shifts = Delays(*step).shifts(self.directions) * np.divide(inner.shape, inner.nominal)[::-1]

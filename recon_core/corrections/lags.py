@@ -13,6 +13,7 @@ import numpy as np
 from recon_core.calibration.delays import spoke_directions
 from recon_core.calibration.lags import Estimate, gradient_lags
 from recon_core.calibration.paths import COMMON, NUDGE, TURNED, UNEQUAL, Lags, Paths
+from recon_core.corrections.step import clear_step
 from recon_core.findings import Finding
 from recon_core.model.correction import Correction
 from recon_core.model.encoding import Encoding
@@ -26,8 +27,6 @@ if TYPE_CHECKING:
     from recon_core.encodings.off_grid import OffGrid
 
 _RADIUS = 8  # in cycles per field of view
-#: A step must remove this share of the residual's energy within that radius, and this many times its variance.
-_LEAST_SHARE, _LEAST_GAIN = 0.02, 50.0
 #: Of the sample that moves most, in cycles per field of view. Less does not show, and more is far from linear.
 _LEAST_STEP, _LARGEST_STEP = 0.02, 0.5
 _ITERATIONS = 30
@@ -101,12 +100,11 @@ class LaggingShots(WrappingEncoding):
             ((values - inner.forward(inner.fitted(values, _ITERATIONS))) * roots)[:, near].ravel().astype(complex)
             for values in (self._unturned(residual), *self._slopes(image, directions))
         )
-        pull = (np.conj(slopes) @ misfit).real
-        step = np.linalg.lstsq((np.conj(slopes) @ np.transpose(slopes)).real, pull, rcond=1e-6)[0]
-        least = np.vdot(misfit, misfit).real * max(_LEAST_SHARE, _LEAST_GAIN / max(2 * misfit.size, 1))
+        if (step := clear_step(np.array(slopes), misfit)) is None:
+            return self
         shifts, phases = self._changes(step @ directions)
         length = max(np.linalg.norm(shifts, axis=-1).max(), np.abs(phases).max() / np.pi)
-        if not (step @ pull > least and length > _LEAST_STEP):
+        if not length > _LEAST_STEP:
             return self
         further = Lags(*np.add(self.further, min(_LARGEST_STEP / length, 1) * step @ directions).tolist())
         points = self.paths.all_lagging(further)[0] * np.divide(inner.shape, inner.nominal)[::-1]

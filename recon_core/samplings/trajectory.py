@@ -13,6 +13,7 @@ from recon_core.calibration.block import SMALLEST_BLOCK
 from recon_core.calibration.centre import LARGEST_RADIUS, coarse_images, sampled_radius
 from recon_core.calibration.delays import spoke_directions
 from recon_core.calibration.noise import quiet_pieces
+from recon_core.calibration.outline import OVERSAMPLED_SPACING
 from recon_core.checks.lines import bad_lines
 from recon_core.checks.motion import motion_along_trajectory
 from recon_core.checks.rejections import rejections
@@ -29,7 +30,6 @@ from recon_core.numerics.nufft import density
 _MOST_CROWDING = 3.0
 _VIEWS = (1.0, 1.25, 1.5, 2.0)  # over the nominal field of view
 _BRIGHT = 0.25  # of the 99th percentile
-_OVERSAMPLED_SPACING = 0.7  # between the samples of a spoke, in cycles per field of view
 _LEAST_RADIUS = 3
 _LARGEST_UNEXPLAINED = 0.1  # of the signal
 
@@ -91,7 +91,7 @@ class Trajectory(Sampling):
             return self.shape
         spacing = np.median(np.linalg.norm(np.diff(self.points, axis=1), axis=-1))
         has_spokes = spoke_directions(self.points, self.kept_counts) is not None
-        shown = 2 if has_spokes and spacing < _OVERSAMPLED_SPACING else 1
+        shown = 2 if has_spokes and spacing < OVERSAMPLED_SPACING else 1
         wide = self.widened(tuple(shown * size for size in self.shape))
         image = np.linalg.norm(wide._coarse_images(samples, radius), axis=0)
         image /= max(np.percentile(resize(image, [size // shown for size in image.shape]), 99), 1e-30)

@@ -13,13 +13,13 @@ _MAP_ORDER, _REACH = 8, 20
 _SMOOTHING = 1e-5
 
 
-def ghosts_of(encoding: Moving, image: np.ndarray, residual: np.ndarray) -> np.ndarray:
-    """The moving model's samples less the still one's, for an image (y, x) and the `residual` that it leaves.
+def ghosts_of(encoding: Moving, image: np.ndarray, predicted: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    """The moving model's samples less the still one's, for an image (y, x), its samples and their `residual`.
 
     Maps that were found on moving data are wrong, and their error has ghosts too. Left in, those would keep the next
     maps wrong in the same way. So the residual is fitted as a smooth error of the maps, whose ghosts are included.
     """
-    ghosts = encoding.forward(image[None]) - encoding.still.forward(image[None])
+    ghosts = predicted - encoding.still.forward(image[None])
     offsets = [np.arange(size) - size // 2 for size in image.shape]
     rows, columns = np.nonzero((encoding.weights > 0) & np.outer(*(np.abs(own) <= _REACH for own in offsets)))
     orders = [min(_MAP_ORDER, size // 6) for size in image.shape]

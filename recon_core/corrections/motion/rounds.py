@@ -120,8 +120,10 @@ class Level:
             found = Estimate(from_parts(seen)[0], relative_to(found.poses, median), found.carried)
 
         encoding = moving(found.poses, found.carried)
-        residual = samples - encoding.forward(found.image[None])
-        ghosts = ghosts_of(encoding, found.image, residual) + residual * (1 - fit.trust[groups, None]).astype("f")
+        predicted = encoding.forward(found.image[None])
+        residual = samples - predicted
+        ghosts = ghosts_of(encoding, found.image, predicted, residual)
+        ghosts += residual * (1 - fit.trust[groups, None]).astype("f")
         outer = measured & (still.frequencies >= np.quantile(still.frequencies[measured], 0.75))
         floors = self._levels(weighting.weights * outer, residual)
         return Fit(
