@@ -25,6 +25,11 @@ def reconstruct_file(
     overwrite: bool = False,
     group: str | None = None,
     noise: str | PathLike[str] | None = None,
+    sequence: str | PathLike[str] | None = None,
+    axes: str | None = None,
+    trajectory: str | PathLike[str] | None = None,
+    matrix: str | None = None,
+    field_of_view: str | None = None,
     workers: int | None = None,
     progress: bool = False,
     **options: Any,
@@ -34,7 +39,7 @@ def reconstruct_file(
     Args:
         settings: the options; keywords such as `prior="tv"` or `posterior_samples=64` override them.
         output: an ISMRMRD result to keep as well, for `load_result` and the commands. `overwrite` replaces one.
-        group, noise, workers: as the flags of those names.
+        group, noise, sequence, axes, trajectory, matrix, field_of_view, workers: as the flags of those names.
         progress: show a bar.
 
     Raises:
@@ -43,9 +48,14 @@ def reconstruct_file(
     from tqdm.auto import tqdm
 
     from gadgets.export import OutputOptions
+    from gadgets.formats.description import Description
     from gadgets.offline.replay import FramesMissing, Reading, replay_file
 
-    settings, reading = (settings or Settings()).updated(options), Reading(group, Path(noise) if noise else None)
+    settings, description = (
+        (settings or Settings()).updated(options),
+        Description(_path(sequence), axes, _path(trajectory), matrix, field_of_view),
+    )
+    reading = Reading(group, _path(noise), description=description)
     with contextlib.ExitStack() as stack:
         result = Path(output or Path(stack.enter_context(tempfile.TemporaryDirectory()), "result.h5"))
         layout = "{percentage:3.0f}%|{bar}| {n:.1f}/{total_fmt} frames [{elapsed}<{remaining}]"
@@ -61,6 +71,10 @@ def reconstruct_file(
         except FramesMissing as error:
             log.error("%s", str(error).partition("; the other images")[0])
         return load_result(result)
+
+
+def _path(name: str | PathLike[str] | None) -> Path | None:
+    return Path(name) if name else None
 
 
 def load_result(path: str | PathLike[str]) -> xarray.Dataset:

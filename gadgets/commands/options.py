@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import argparse
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 
+from gadgets.formats.description import Description
 from recon_core.settings import OPTIONS, Settings
 
 _PREFIX = "option_"
@@ -55,8 +56,26 @@ def _config(name: str) -> dict[str, object]:
     return read_config(preset_path(name))
 
 
+def add_format_flags(parser: argparse.ArgumentParser) -> None:
+    """The flags of every command that reads raw data."""
+    group = parser.add_argument_group("how the file is read")
+    group.add_argument("--group", metavar="NAME", help="the scan or array to read from a file that holds several")
+    group.add_argument(
+        "--sequence", metavar="FILE.seq", type=Path,
+        help="the Pulseq sequence that a Siemens scan ran (default: the .seq of the same name, if there is one)",
+    )  # fmt: skip
+    group.add_argument("--axes", metavar="NAMES", help="the axes of an array, such as coil,ky,kx")
+    group.add_argument("--trajectory", metavar="FILE", type=Path, help="where the samples of an array lie")
+    group.add_argument("--matrix", metavar="X[xY]", help="the image's matrix, where the file does not give it")
+    group.add_argument("--field-of-view", metavar="X[xY[xZ]]", help="in mm, where the file does not give it")
+
+
+def description_from(arguments: argparse.Namespace) -> Description:
+    return Description(**{item.name: getattr(arguments, item.name) for item in fields(Description)})
+
+
 def add_input_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--group", metavar="NAME", help="the scan to read from an HDF5 file that holds several")
+    add_format_flags(parser)
     parser.add_argument("--noise", metavar="FILE[:GROUP]", type=Path, help="take the noise scan from this file")
 
 

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from gadgets.commands import set_log_level
 from gadgets.commands.export import add_output_flags, output_options_from
-from gadgets.commands.options import add_input_flags, add_option_flags, positive, settings_from
+from gadgets.commands.options import add_input_flags, add_option_flags, description_from, positive, settings_from
 from gadgets.commands.output_path import file_for, switch_for
 from gadgets.commands.strict import add_strict_flag, exit_status
 from gadgets.export.staging import check_targets, staged
@@ -72,7 +72,8 @@ def run(arguments: argparse.Namespace) -> int:
             str(Path(output).with_suffix(".h5")),
         )
     noise_file = arguments.noise.absolute() if is_cohort and arguments.noise else arguments.noise
-    reading = Reading(arguments.group, noise_file, undersampling)
+    description = description_from(arguments)
+    reading = Reading(arguments.group, noise_file, undersampling, description.absolute() if is_cohort else description)
     replay = partial(replay_file, settings=settings, options=options, reading=reading)
     if is_cohort:
         from gadgets.offline.cohort import run_cohort

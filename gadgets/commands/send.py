@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gadgets.commands.options import add_option_flags, options_from, positive
+from gadgets.commands.options import add_format_flags, add_option_flags, description_from, options_from, positive
 from gadgets.commands.output_path import file_for
 from gadgets.commands.serve import DEFAULT_PORT, add_address_flags
 from gadgets.commands.strict import add_strict_flag, exit_status
@@ -28,10 +28,10 @@ log = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.conflict_handler = "resolve"  # --config means more here than elsewhere
-    parser.add_argument("input", help="raw data: ISMRMRD HDF5 or an MRD stream; - reads standard input")
+    parser.add_argument("input", help="raw data in any form that recon reads; - reads standard input")
     parser.add_argument("-o", "--output", required=True, metavar="OUT.h5", help="for the returned images")
     parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
-    parser.add_argument("--group", metavar="NAME", help="the scan to read from an HDF5 file that holds several")
+    add_format_flags(parser)
     add_address_flags(parser, DEFAULT_PORT, "address of the server")
     parser.add_argument("--timeout", type=positive, metavar="N", help="give up after this many seconds of silence")
     parser.add_argument("--pixels", choices=("float", "integer"), help="type of pixels to ask a bayesrecon server for")
@@ -44,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from gadgets.export.staging import check_targets
-    from gadgets.mrd.sources import naming, open_source
+    from gadgets.formats.sources import naming, open_source
     from gadgets.mrd.stream import MessageId
     from gadgets.online.client import exchange, is_error, scan_messages
 
@@ -54,7 +54,7 @@ def run(arguments: argparse.Namespace) -> int:
     images, has_failed, dicom_files = [], False, 0
     with contextlib.ExitStack() as stack:
         with naming(arguments.input):
-            source = stack.enter_context(open_source(arguments.input, arguments.group))
+            source = stack.enter_context(open_source(arguments.input, arguments.group, description_from(arguments)))
         messages = scan_messages(config, source.header.xml, parameters, source.acquisitions())
         for reply in exchange((arguments.host, arguments.port), messages, arguments.timeout):
             if reply.id is MessageId.IMAGE:

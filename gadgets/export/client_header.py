@@ -11,8 +11,9 @@ import h5py
 import ismrmrd
 import numpy as np
 
-from gadgets.mrd.hdf5 import holds_acquisitions, is_hdf5, reading
-from gadgets.mrd.sources import naming, open_source
+from gadgets.formats.hdf5_reading import is_hdf5, reading
+from gadgets.formats.ismrmrd_file import holds_acquisitions
+from gadgets.formats.sources import naming, open_source
 from recon_core.errors import ReconError
 
 _STAND_IN = "<ismrmrdHeader><!-- bayesrecon's stand-in -->"

@@ -18,8 +18,8 @@ def raw_data_in(path: Path) -> Path | None:
 
 
 def _may_hold_raw_data(path: Path) -> bool:
-    from gadgets.mrd.hdf5 import is_hdf5
-    from gadgets.mrd.sources import MRD_2
+    from gadgets.formats.hdf5_reading import is_hdf5
+    from gadgets.formats.sources import MRD_2
 
     try:
         if is_hdf5(path):
@@ -37,7 +37,7 @@ def _is_hdf5_scan(path: Path) -> bool:
     """ISMRMRD acquisitions in any group, a fastMRI array, or a GE ScanArchive."""
     import h5py
 
-    from gadgets.mrd.hdf5 import holds_acquisitions
+    from gadgets.formats.ismrmrd_file import holds_acquisitions
 
     def is_raw(name: str, item: object) -> bool | None:
         leaf = name.rpartition("/")[2]

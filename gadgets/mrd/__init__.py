@@ -1,1 +1,1 @@
-"""The formats of raw data: the ISMRMRD header, the wire format, Gadgetron's bundles, and file readers."""
+"""ISMRMRD itself: the header, the wire format, Gadgetron's bundles, and the limits of a scan."""

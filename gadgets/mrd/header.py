@@ -11,9 +11,10 @@ from xml.etree.ElementTree import Element, ParseError
 from defusedxml import DefusedXmlException, ElementTree
 
 from recon_core.errors import ReconError
-from recon_core.findings import Finding
+from recon_core.findings import CHECKS, Finding
 
 _SMALLEST_VIEW_MM = 1.0
+FINDING_PREFIX = "bayesrecon_finding_"  #: and a code: a user parameter that holds what a reader found in a file
 
 
 class Range(NamedTuple):
@@ -184,7 +185,12 @@ def parse_header(xml: bytes | str) -> ScanHeader:
         ),
         inversion_times=tuple(positive_number(item.text) for item in root.iterfind("sequenceParameters/TI")),
     )
-    return _noting_the_table(_with_weightings_as_sets(_in_millimetres(header)))
+    return _noting_the_table(_with_weightings_as_sets(_in_millimetres(_with_stored_findings(header))))
+
+
+def _with_stored_findings(header: ScanHeader) -> ScanHeader:
+    stored = ((code, header.user_parameters.get(FINDING_PREFIX + code)) for code in CHECKS)
+    return header.noting(*(Finding.of(code, text) for code, text in stored if text))
 
 
 def _in_millimetres(header: ScanHeader) -> ScanHeader:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
+from gadgets.formats.base import Source
 from gadgets.frames.buffer import FrameBuffer
 from gadgets.frames.census import Census, NoImages, take_census
 from gadgets.frames.lines import Counters
@@ -14,7 +15,6 @@ from gadgets.frames.sorter import LineSorter, describe
 from gadgets.layouts.base import ScanContext
 from gadgets.layouts.cartesian import times
 from gadgets.mrd.header import Dimensions, ScanHeader
-from gadgets.mrd.sources import Source
 from gadgets.offline.replay import FILE_LIMITS, summary_of
 from gadgets.pipeline.jobs import jobs_for, plan_group
 from recon_core.checks.inspection import inspect

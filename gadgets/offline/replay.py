@@ -8,19 +8,20 @@ import math
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
 from gadgets.export import OutputOptions, open_outputs
 from gadgets.export.provenance import fingerprint
+from gadgets.formats.description import Description
+from gadgets.formats.sources import STANDARD_INPUT, name_of, naming, open_source
 from gadgets.frames.census import Census, take_census
 from gadgets.frames.lines import is_noise
 from gadgets.frames.noise_scan import NoiseScan
 from gadgets.layouts.undersampling import Undersampling
 from gadgets.mrd.header import ScanHeader
 from gadgets.mrd.limits import Limits
-from gadgets.mrd.sources import STANDARD_INPUT, name_of, naming, open_source
 from gadgets.pipeline import Notice, SliceImages, reconstruct_scan
 from gadgets.pipeline.workers import Workers
 from recon_core.errors import ReconError
@@ -45,13 +46,16 @@ class FramesMissing(ReconError):
 class Reading:
     """Choices of how a file is read."""
 
-    group: str | None = None  #: of an HDF5 file with several scans
+    group: str | None = None  #: of a file with several scans or arrays
     noise_file: Path | None = None  #: takes the place of the scan's own noise lines
     undersampling: Undersampling | None = None
+    description: Description = field(default_factory=Description)
 
     def recorded(self) -> dict[str, object]:
         """Those that were made, under the names of their flags, as a result records them."""
         choices: dict[str, object] = {} if self.group is None else {"group": self.group}
+        for name, value in self.description.given().items():
+            choices[name] = fingerprint(value) if isinstance(value, Path) and value.is_file() else str(value)
         file, group = _file_and_group(self.noise_file or "")
         if file.is_file():
             choices["noise"] = fingerprint(file) + (f":{group}" if group else "")
@@ -110,7 +114,7 @@ def replay_file(
     inputs = [Path(path) for path in (source, noise_file) if path and str(path) != STANDARD_INPUT]
     with contextlib.ExitStack() as stack:
         with naming(source):
-            scan = stack.enter_context(open_source(source, reading.group))
+            scan = stack.enter_context(open_source(source, reading.group, reading.description))
             census = take_census(
                 scan.header.cut_into_frames(settings.shots_per_frame), scan.acquisitions(), FILE_LIMITS
             )
@@ -119,7 +123,14 @@ def replay_file(
             with naming(reading.noise_file):  # noise that was asked for must fit
                 census.noise.covariance(census.coils, 0, scan.header.coil_names)
         outputs = stack.enter_context(
-            open_outputs(output, scan.header.xml, settings, options, protect=inputs, reading=reading.recorded())
+            open_outputs(
+                output,
+                scan.header.xml,
+                settings,
+                options,
+                protect=[*inputs, *scan.companions],
+                reading=reading.recorded(),
+            )
         )
         count = workers or worthwhile_workers(scan.header, census)
         count = count if census.is_volume else min(count, len(census.images))

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from gadgets.formats.sources import naming, open_source
 from gadgets.frames.buffer import FrameBuffer
 from gadgets.frames.census import take_census
 from gadgets.frames.noise_scan import NoiseScan
@@ -15,7 +16,6 @@ from gadgets.frames.series import Grouper
 from gadgets.frames.sorter import LineSorter
 from gadgets.layouts import layout_of
 from gadgets.layouts.base import ScanContext
-from gadgets.mrd.sources import naming, open_source
 from gadgets.offline.info import groups
 from gadgets.offline.replay import FILE_LIMITS
 from recon_core.errors import ReconError

@@ -13,7 +13,7 @@ import pytest
 
 from gadgets.cli import main
 from gadgets.export.result import open_result
-from gadgets.mrd.sources import open_source
+from gadgets.formats.sources import open_source
 from recon_core import Finding, Settings
 from recon_core.findings import CHECKS
 from recon_core.numerics.fourier import to_image, to_kspace

@@ -4,8 +4,8 @@ import ismrmrd
 import numpy as np
 import pytest
 
+from gadgets.formats.sources import open_source
 from gadgets.frames.lines import LEFT_OUT, Counters
-from gadgets.mrd.sources import open_source
 from recon_core.errors import ReconError
 from recon_core.numerics.fourier import centred, resize, to_image, to_kspace
 from tests.support.layouts import (

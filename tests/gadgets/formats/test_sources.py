@@ -6,10 +6,10 @@ import ismrmrd
 import numpy as np
 import pytest
 
+from gadgets.formats import ismrmrd_file
+from gadgets.formats.sources import open_source
 from gadgets.frames.census import take_census
-from gadgets.mrd import hdf5
 from gadgets.mrd.limits import Limits
-from gadgets.mrd.sources import open_source
 from recon_core.errors import ReconError
 from tests.support.layouts import (
     COLUMNS,
@@ -45,8 +45,8 @@ def test_hdf5_in_any_group_under_any_name(tmp_path, group):
 
 
 def test_large_file_is_read_in_blocks(tmp_path, monkeypatch):
-    monkeypatch.setattr(hdf5, "_READ_ONCE_BYTES", 0)
-    monkeypatch.setattr(hdf5, "_BLOCK", 7)
+    monkeypatch.setattr(ismrmrd_file, "_READ_ONCE_BYTES", 0)
+    monkeypatch.setattr(ismrmrd_file, "_BLOCK", 7)
     assert read(write_hdf5(tmp_path / "scan.h5", HEADER, LINES)) == LINES
 
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
 from functools import reduce
+from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 import h5py
@@ -12,6 +12,7 @@ import ismrmrd
 import numpy as np
 from defusedxml import ElementTree
 
+from gadgets.formats.hdf5_reading import reading
 from gadgets.mrd.header import ScanHeader, parse_header
 from gadgets.mrd.limits import LimitError, Limits
 from recon_core.errors import ReconError
@@ -29,9 +30,10 @@ class FastMriFile:
     """The array is centred and padded with zeros, which are unmeasured. It has no orientation."""
 
     format = "fastMRI-style HDF5"
+    companions: tuple[Path, ...] = ()
 
-    def __init__(self, file: h5py.File, xml: bytes | None, reading: Callable[[], AbstractContextManager[None]]) -> None:
-        self._kspace, self._reading = file["kspace"], reading
+    def __init__(self, file: h5py.File, xml: bytes | None) -> None:
+        self._kspace = file["kspace"]
         shape = self._kspace.shape
         if self._kspace.dtype.kind != "c" or len(shape) not in (3, 4) or not all(shape):
             found = f"{self._kspace.dtype} of shape {shape}"
@@ -55,7 +57,7 @@ class FastMriFile:
             self.header.encoding_space().slice_spacing or self.header.encoding_space().recon.field_of_view[2] or 1.0
         )
         for number in range(len(self._kspace)):
-            with self._reading():
+            with reading():
                 kspace = np.array(self._kspace[number], np.complex64, ndmin=3)
             if self.header.conjugate:  # the pipeline conjugates again, so images keep the data set's own orientation
                 kspace = kspace.conj()

@@ -1,10 +1,9 @@
-"""Raw data in HDF5 files, read a block of acquisitions at a time."""
+"""ISMRMRD's own HDF5 files, read a block of acquisitions at a time."""
 
 from __future__ import annotations
 
-import contextlib
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import h5py
@@ -12,64 +11,15 @@ import ismrmrd
 import numpy as np
 from ismrmrd.hdf5 import acquisition_header_dtype
 
+from gadgets.formats.base import Request
+from gadgets.formats.hdf5_reading import reading, text_of
 from gadgets.mrd.coils import channels_of
-from gadgets.mrd.fastmri import FastMriFile
 from gadgets.mrd.header import parse_header
 from gadgets.mrd.limits import Limits
 from recon_core.errors import ReconError
-from recon_core.findings import Finding
 
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_IN_USE = "the file is in use by another program, which has it open for writing"
 _BLOCK = 128  # acquisitions
 _READ_ONCE_BYTES, _READ_ONCE_RECORDS = 2**24, 2**14  # a file this small stays in memory between its two passes
-
-
-def is_hdf5(path: Path) -> bool:
-    with path.open("rb") as file:
-        return file.read(len(_SIGNATURE)) == _SIGNATURE or h5py.is_hdf5(path)
-
-
-@contextlib.contextmanager
-def reading() -> Iterator[None]:
-    """Turn the library's errors about a damaged file into one line."""
-    try:
-        yield
-    except ReconError:
-        raise
-    except (OSError, RuntimeError, KeyError, ValueError, TypeError, IndexError) as error:
-        state = "truncated" if "truncated" in str(error) else "damaged or unreadable"
-        raise ReconError(f"the HDF5 file is {state}: {' '.join(str(error).split())}") from None
-
-
-@contextlib.contextmanager
-def open_hdf5(path: Path, group: str | None, for_noise: bool = False) -> Iterator[FastMriFile | IsmrmrdFile]:
-    with contextlib.ExitStack() as stack:
-        with reading():
-            try:
-                file, is_in_use = h5py.File(path, "r", locking="best-effort"), False
-            except BlockingIOError:
-                file, is_in_use = _open_despite_lock(path), True
-            stack.enter_context(file)
-            source = _find_scan(file, group, for_noise, keep=path.stat().st_size <= _READ_ONCE_BYTES)
-        if is_in_use:
-            source.header = source.header.noting(
-                Finding.of("file-in-use", f"{_IN_USE.capitalize()}. Any lines that it has not saved yet are missing.")
-            )
-        yield source
-
-
-def _open_despite_lock(path: Path) -> h5py.File:
-    try:
-        return h5py.File(path, "r", locking=False)
-    except OSError:
-        raise ReconError(f"{_IN_USE}; close it there first") from None
-
-
-def text_of(dataset: h5py.Dataset) -> bytes:
-    """The one string of a dataset, whether scalar or an array, of fixed or variable length."""
-    value = np.ravel(dataset[()])
-    return value.tobytes() if value.dtype.kind in "iu" else bytes(value[0])
 
 
 def holds_acquisitions(dataset: object) -> bool:
@@ -77,18 +27,10 @@ def holds_acquisitions(dataset: object) -> bool:
     return isinstance(dataset, h5py.Dataset) and {"head", "data", "traj"} <= set(dataset.dtype.names or ())
 
 
-def _find_scan(file: h5py.File, wanted: str | None, for_noise: bool, keep: bool) -> FastMriFile | IsmrmrdFile:
-    groups = {"/": file}
-    file.visititems(lambda name, item: groups.update({name: item} if isinstance(item, h5py.Group) else {}))
-    scans = {name: group for name, group in groups.items() if holds_acquisitions(group.get("data"))}
-    if not scans:
-        if isinstance(file.get("kspace"), h5py.Dataset):
-            return FastMriFile(file, text_of(file["ismrmrd_header"]) if "ismrmrd_header" in file else None, reading)
-        if any("header" in group and "data" in group for group in groups.values()):
-            raise ReconError("it holds images, and no raw data")
-        if any("xml" in group for group in groups.values()):
-            raise ReconError("it holds a header, and no acquisitions")
-        raise ReconError("it is HDF5, but not ISMRMRD or fastMRI raw data")
+def chosen_scan(scans: Mapping[str, h5py.Group], request: Request) -> IsmrmrdFile:
+    """Of the groups that hold acquisitions, by name."""
+    request.description.allow_only(of="an ISMRMRD file")
+    wanted, for_noise, keep = request.group, request.for_noise, request.path.stat().st_size <= _READ_ONCE_BYTES
     adjustments = [name for name, group in scans.items() if len(scans) > 1 and _is_adjustment(group)]
     if wanted is None:
         names = [name for name in scans if (name in adjustments) == for_noise] or list(scans)
@@ -125,6 +67,8 @@ def _is_adjustment(group: h5py.Group) -> bool:
 
 class IsmrmrdFile:
     """One group. If it has no noise lines, those of its noise measurement among the file's `others` come first."""
+
+    companions: tuple[Path, ...] = ()
 
     def __init__(self, group: h5py.Group, keep: bool = False, others: Sequence[IsmrmrdFile] = ()) -> None:
         self.format = f"ISMRMRD HDF5, group {group.name.strip('/')!r}"
