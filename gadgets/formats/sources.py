@@ -20,7 +20,7 @@ START_BYTES = 2**14  #: of a file, from which its format is told
 
 #: Modules of this package, in the order in which they are asked. Each has `recognises(path, start)`, and the context
 #: manager `opened(request)`, which gives a `Source`.
-FORMATS = ("hdf5", "stream_file")
+FORMATS = ("hdf5", "siemens", "stream_file")
 
 
 @contextlib.contextmanager

@@ -13,12 +13,11 @@ import numpy as np
 
 from gadgets.frames.frame import Frame
 from gadgets.frames.lines import Line
+from recon_core.checks.mirroring import mismatches
 from recon_core.findings import Finding
-from recon_core.numerics.fourier import to_image
 
 _PARALLEL = 0.999  # the cosine between two directions
 _CLEARLY_BETTER = 3.0  # one way's mismatch over the other's
-_LEAST_MISMATCH = 0.005  # of one minus the correlation; less is rounding or noise
 
 
 def leading_line(frames: Sequence[Frame]) -> Line | None:
@@ -35,7 +34,7 @@ def align_read_direction(frame: Frame, lead: Line) -> None:
     if not opposed or frame.is_off_grid:
         return
     strongest = max(opposed, key=lambda line: (np.nan_to_num(line.energy), line.position))
-    as_it_is, mirrored = _mismatches(strongest, lead)
+    as_it_is, mirrored = mismatches(strongest.kept[:, :: -1 if strongest.is_reversed else 1], lead.kept)
     is_mirrored = as_it_is > _CLEARLY_BETTER * mirrored
     is_clear = is_mirrored or mirrored > _CLEARLY_BETTER * as_it_is
     if not is_clear:  # a line that is marked twice is taken to say the same thing twice
@@ -62,20 +61,6 @@ def _opposes(line: Line, lead: Line) -> bool:
 
 def _cosine(first: Sequence[float], second: Sequence[float]) -> float:
     return first[0] * second[0] + first[1] * second[1] + first[2] * second[2]
-
-
-def _mismatches(line: Line, lead: Line) -> tuple[float, float]:
-    """One minus the correlation of the coils' profiles with the lead's: as the flag has the line, and mirrored."""
-    length = max(line.kept.shape[1], lead.kept.shape[1])
-
-    def profiles(samples: np.ndarray) -> np.ndarray:
-        padded = np.pad(np.nan_to_num(samples.astype(complex)), ((0, 0), (0, length - samples.shape[1])))
-        magnitudes = np.abs(to_image(padded, (-1,)))
-        return magnitudes / (np.linalg.norm(magnitudes) or 1)
-
-    forward, wanted = line.kept[:, :: -1 if line.is_reversed else 1], profiles(lead.kept)
-    as_it_is, mirrored = (1 - float(np.vdot(profiles(way), wanted)) for way in (forward, forward[:, ::-1]))
-    return max(as_it_is, _LEAST_MISMATCH), max(mirrored, _LEAST_MISMATCH)
 
 
 def _centre_once_turned(line: Line) -> int:

@@ -1,0 +1,99 @@
+"""Holds a sequence against the samples that it is said to have made."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gadgets.formats.pulseq.frames import Frames
+from gadgets.formats.pulseq.places import Places
+from gadgets.formats.pulseq.signal import Signal
+from recon_core.checks.mirroring import mismatches
+from recon_core.errors import ReconError
+
+_VOTERS = 5
+_NEAR_CYCLES, _NEAR_SHARE = 5.0, 0.12  # of the centre: in cycles per field of view, or as a share of the reach
+_OUTER_SHARE = 0.25  # of the strongest tenth of the lines, that may lie in the outer half of k-space
+_FAINT = 0.02  # of the highest peak, in a line that crosses the centre
+_COMPARED = 16  # lines of each contrast
+_CLEARLY_BETTER = 2.0
+_CLOCK_TOLERANCE, _CLOCK_SHARE = 0.01, 0.015  # s, and of the duration
+
+
+class Misfit(ReconError):
+    """The sequence cannot be the one that made the data."""
+
+
+def joined_lines(lengths: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The first line of each readout, and the count of lines at the end.
+
+    The scanner cuts a long readout into several lines, and can run the whole sequence several times.
+    """
+    ends, runs = np.cumsum(lengths, dtype=np.int64), int(lengths.sum(dtype=np.int64) // wanted.sum(dtype=np.int64))
+    if runs * len(wanted) <= len(lengths):
+        wanted_ends = np.cumsum(np.tile(wanted, runs), dtype=np.int64)
+        lines = np.searchsorted(ends, wanted_ends)
+        if runs and wanted_ends[-1] == ends[-1] and (ends[lines] == wanted_ends).all():
+            return np.r_[0, lines + 1]
+    raise Misfit(f"it has {counted(wanted)}, and the scan {counted(lengths)}")
+
+
+def counted(lengths: np.ndarray) -> str:
+    lowest, highest = lengths.min(), lengths.max()
+    return f"{len(lengths)} readouts of {lowest}{f' to {highest}' * bool(highest > lowest)} samples"
+
+
+def keeps_time(stamps: np.ndarray, starts: np.ndarray) -> bool | None:
+    """Whether the lines of the first run came when the sequence has them, both in s. None if the scan has no clock."""
+    stamps = stamps[: len(starts)]
+    if not np.ptp(stamps):
+        return None
+    error = np.abs((stamps - stamps[0]) % (24 * 3600) - (starts - starts[0])).max()
+    return bool(error < _CLOCK_TOLERANCE + _CLOCK_SHARE * np.ptp(starts))
+
+
+def check_centre(signal: Signal, point: Callable[[int, int], np.ndarray], reach: np.ndarray) -> None:
+    """The strongest samples must lie at the centre. `point` gives a line's sample, in cycles per field of view."""
+    if signal.is_clear:
+        points = np.array([point(line, int(signal.echo[line])) for line in signal.strongest(_VOTERS)])
+        if np.mean((np.abs(points) > np.maximum(_NEAR_CYCLES, _NEAR_SHARE * reach)).any(1)) > 0.5:
+            raise Misfit("the signal does not peak where it has the centre of k-space")
+
+
+def check_spread(signal: Signal, distances: np.ndarray, frames: np.ndarray) -> None:
+    """In the strongest image, lines through the centre must be strong, and lines far from it weak.
+
+    `distances` are those of each line's nearest sample from the centre, as a share of the reach.
+    """
+    own = frames == frames[np.argmax(signal.peak)]
+    peak, energy, distances = signal.peak[own], signal.energy[own], distances[own]
+    if not signal.is_clear:
+        return
+    if np.median(distances) < _FAINT and np.median(peak) < _FAINT * peak.max():
+        raise Misfit("most of its readouts cross the centre of k-space, and few of the scan's do")
+    strongest = np.argsort(-energy)[: max(len(energy) // 10, _VOTERS)]
+    strongest = strongest[energy[strongest] > 3 * np.quantile(energy, 0.1)]
+    if len(strongest) >= _VOTERS and np.mean(distances[strongest] > 0.5) > _OUTER_SHARE:
+        raise Misfit("many of the scan's strongest lines would lie at the edge of k-space")
+
+
+def check_polarities(
+    signal: Signal, places: Places, frames: Frames, groups: np.ndarray, forward: Callable[[int], np.ndarray]
+) -> None:
+    """The echoes of the strongest slice must show the object the same way round. `forward` gives a line's samples."""
+    best = np.argmax(signal.peak)
+    own = np.flatnonzero((groups == groups[best]) & (frames.repetition == frames.repetition[best]))
+    lines = {(frames.contrast[line], frames.place[line]): line for line in own[np.argsort(-signal.peak[own])]}
+    leading = [place for contrast, place in lines if contrast == frames.contrast[best]][:_COMPARED]
+    for contrast in np.unique(frames.contrast[own]) if places.kind == "cartesian" else ():
+        pairs = [
+            (lines[contrast, one], lines[frames.contrast[best], one]) for one in leading if (contrast, one) in lines
+        ]
+        if pairs and len({tuple(np.diff(places.windows[list(pair), :2]).ravel()) for pair in pairs}) == 1:
+            as_it_is, mirrored = mismatches(
+                *(np.stack([forward(line) for line in side]) for side in zip(*pairs, strict=True))
+            )
+            if as_it_is > _CLEARLY_BETTER * mirrored:
+                first, second = sorted((contrast + 1, frames.contrast[best] + 1))
+                raise Misfit(f"with it, echo {second} would be the mirror image of echo {first}")
