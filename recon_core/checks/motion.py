@@ -15,7 +15,7 @@ import numpy as np
 from recon_core.checks.lines import is_inner, phase_jumps
 from recon_core.findings import Finding
 from recon_core.model.labels import Labels
-from recon_core.model.residuals import Prediction
+from recon_core.model.residuals import Prediction, Residuals
 from recon_core.model.sampling import Sampling
 from recon_core.model.trains import Trains
 from recon_core.numerics.filters import running_median
@@ -32,6 +32,7 @@ _TRAIN_SIGNIFICANCE = 3.0  # standard deviations of χ², with a margin; the ima
 _STEP_SIGNIFICANCE, _LEAST_STEP = 30.0, 0.06
 #: For the excess residual of two neighbouring lines: standard deviations, and its share. Sound scans reach 0.09.
 _BUMP_SIGNIFICANCE, _LEAST_BUMP, _BUMP_NEIGHBOURS = 5.0, 0.2, 6
+_PEAK = 6.0  # over the median residual power of one coil's samples; noise passes it in one of 64
 #: The halves of k-space are compared out to this many cycles, at shifts of up to this many pixels.
 _MIRROR_REACH, _MIRROR_SHIFT, _FEWEST_MIRRORED = 32, 8, 10
 #: Their best coherence must reach the first, and that without a shift fall below this share of it. Sound scans that
@@ -69,7 +70,9 @@ def motion_between_lines(sampling: Sampling, prediction: Prediction) -> list[Fin
         seen = _ODD
     else:
         own = _Scores(*(values[rows] for values in scores))
-        changes = (_steps(own) | _bumps(own)) & is_inner(residuals, rows[:-1]) & is_inner(residuals, rows[1:])
+        changes = (
+            (_steps(own) | _bumps(residuals, rows)) & is_inner(residuals, rows[:-1]) & is_inner(residuals, rows[1:])
+        )
         lines = sorted({*rows[:-1][changes], *rows[1:][changes], *np.ravel(phase_jumps(residuals))})
         seen = "do not fit their neighbours in k-space"
         if not lines and (shift := _shift_between_halves(image[0], residuals.measured)):
@@ -170,11 +173,19 @@ def _steps(scores: _Scores) -> np.ndarray:
     return np.pad(is_beyond_chance & (energy * (1 / signal[2:] + 1 / signal[:-2]) > _LEAST_STEP**2), 1)
 
 
-def _bumps(scores: _Scores) -> np.ndarray:
-    """The same for a change of any kind: whether the two lines leave more residual than those around them."""
-    usual = running_median(scores.power / scores.numbers, _BUMP_NEIGHBOURS) * scores.numbers
-    excess, chance = _in_pairs(scores.power - usual), _in_pairs(usual) * np.sqrt(2 / _in_pairs(scores.numbers))
-    return (excess > _BUMP_SIGNIFICANCE * chance) & (excess > _LEAST_BUMP**2 * _in_pairs(scores.signal))
+def _bumps(residuals: Residuals, rows: np.ndarray) -> np.ndarray:
+    """The same for a change of any kind: whether the two lines leave more residual than those around them.
+
+    The residual of one coil is the prior's pull alone, which also acts on a faint spike, and on the peaks that sharp
+    edges make in k-space. Motion spreads along the line, so single samples count only up to a limit.
+    """
+    powers, measured = residuals.power[rows], residuals.measured[rows]
+    if residuals.coils == 1:
+        powers = np.minimum(powers, _PEAK * np.median(powers[measured]))
+    power, signal, numbers = powers.sum(1), residuals.signal[rows].sum(1), 2 * residuals.coils * measured.sum(1)
+    usual = running_median(power / numbers, _BUMP_NEIGHBOURS) * numbers
+    excess, chance = _in_pairs(power - usual), _in_pairs(usual) * np.sqrt(2 / _in_pairs(numbers))
+    return (excess > _BUMP_SIGNIFICANCE * chance) & (excess > _LEAST_BUMP**2 * _in_pairs(signal))
 
 
 def _shift_between_halves(image: np.ndarray, measured: np.ndarray) -> float:
