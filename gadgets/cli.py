@@ -19,7 +19,20 @@ from recon_core.version import VERSION
 
 log = logging.getLogger("gadgets")
 
-COMMANDS = ("recon", "info", "export", "roi", "train", "simulate", "serve", "send", "listen", "install-chains", "warm")
+COMMANDS = (
+    "recon",
+    "info",
+    "convert",
+    "export",
+    "roi",
+    "train",
+    "simulate",
+    "serve",
+    "send",
+    "listen",
+    "install-chains",
+    "warm",
+)
 
 _FAILED, _MISUSED, _INTERRUPTED = 1, 2, 130
 

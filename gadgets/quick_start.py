@@ -21,6 +21,7 @@ _PUT_OFF = {
     "numba.np.linalg": "scipy.linalg.cython_blas",  # imported only to learn that it is there
     "sigpy.config": "torch",  # imported only to learn that it works
     "sigpy.conv": "scipy.signal",
+    "twixtools.pmu": "matplotlib.pyplot",
 }
 
 

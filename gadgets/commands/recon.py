@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "inputs", metavar="IN", nargs="+", type=Path,
-        help="ISMRMRD HDF5, MRD stream or fastMRI file; - for standard input; several, or a folder, for a cohort",
+        help="ISMRMRD, Siemens .dat, .cfl or an array; - for standard input; several, or a folder, for a cohort",
     )  # fmt: skip
     parser.add_argument(
         "-o", "--output", metavar="OUT", required=True, help="the result OUT.h5, or a folder for it or for a cohort"
@@ -80,7 +80,7 @@ def run(arguments: argparse.Namespace) -> int:
 
         summary = run_cohort(
             sources, Path(output), replay, settings, options, arguments.workers, arguments.scheduler,
-            reading.recorded(),
+            reading.recorded(), reading.companions_of,
         )  # fmt: skip
         _write_table(arguments.table, summary.scans)
         verdicts = (tally.verdict for _, tally in summary.scans.values() if tally)

@@ -20,6 +20,7 @@ from gadgets.export import OutputOptions, export_result
 from gadgets.export.columns import as_lines
 from gadgets.export.provenance import fingerprint
 from gadgets.export.verdicts import Tally, cohort_rows
+from gadgets.offline.folders import SCAN_SUFFIXES, scans_in
 from gadgets.offline.replay import FramesMissing, summary_of
 from gadgets.pipeline.workers import Workers
 from recon_core.errors import ReconError
@@ -30,12 +31,12 @@ from recon_core.settings import Settings
 
 log = logging.getLogger(__name__)
 
-#: What is taken from a folder. A file that is named on the command line may be called anything.
-SCAN_SUFFIXES = (".h5", ".hdf5", ".mrd", ".ismrmrd")
 _CONNECT_SECONDS = 15
 
 #: Reconstructs the first path into the second. It must be picklable.
 Replay = Callable[[Path, Path], object]
+#: Gives the other files that a scan is read from. It must be picklable too.
+Companions = Callable[[Path], Sequence[Path]]
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,7 @@ class _FileTask:
     settings: Settings
     options: OutputOptions
     reading: dict[str, object]
+    companions: Companions | None = None
 
     def run(self, progress: Progress | None = None) -> Outcome:
         from gadgets.export.result import open_result
@@ -99,6 +101,9 @@ class _FileTask:
         advice = "use --overwrite or another folder"
         if fingerprint(self.source) not in made.inputs:
             raise ReconError(f"{self.output} was made from another scan; {advice}")
+        for path in self.companions(self.source) if self.companions else ():
+            if fingerprint(path) not in made.inputs:
+                raise ReconError(f"{self.output} was made from another {path.name}, or none; {advice}")
         asked = self.settings.as_options()
         used = Settings().as_options() | made.options  # an earlier release lacks the options that came later
         changed = [name for name in asked if name != "threads" and used[name] != asked[name]]
@@ -125,6 +130,7 @@ def run_cohort(
     workers: int | None = None,
     scheduler: str | None = None,
     reading: Mapping[str, object] | None = None,
+    companions: Companions | None = None,
 ) -> CohortSummary:
     """Reconstruct files, and the scans in folders, into `folder`.
 
@@ -134,9 +140,11 @@ def run_cohort(
     from tqdm.contrib.logging import logging_redirect_tqdm
 
     options.check_packages()
-    outputs = plan_outputs(sources, Path(folder))
+    outputs = plan_outputs(sources, Path(folder), "axes" in (reading or {}))
     tasks = {
-        source: _FileTask(source.absolute(), output.absolute(), replay, settings, options, dict(reading or {}))
+        source: _FileTask(
+            source.absolute(), output.absolute(), replay, settings, options, dict(reading or {}), companions
+        )
         for source, output in outputs.items()
     }
     outcomes = _on_cluster(tasks, scheduler) if scheduler else _on_this_machine(tasks, workers)
@@ -161,13 +169,14 @@ def run_cohort(
     return summary
 
 
-def plan_outputs(sources: Sequence[Path], folder: Path) -> dict[Path, Path]:
+def plan_outputs(sources: Sequence[Path], folder: Path, with_arrays: bool = False) -> dict[Path, Path]:
     """Each scan's result: NAME.h5, under as much of the scan's own path as tells it from the others."""
     names: dict[Path, Path] = {}
     for source in map(Path, sources):
         if str(source) == "-":
             raise ReconError("standard input cannot be part of a cohort")
-        found = {path: path.relative_to(source) for path in _scans_in(source, folder)} if source.is_dir() else {}
+        scans = scans_in(source, folder, with_arrays) if source.is_dir() else []
+        found = {path: path.relative_to(source) for path in scans}
         names |= found or {source: Path(source.name)}
     names = {source: names[source] for source in {os.path.normpath(path.absolute()): path for path in names}.values()}
     if folder.suffix.lower() in SCAN_SUFFIXES and not folder.is_dir() and len(names) == 1:
@@ -181,21 +190,6 @@ def plan_outputs(sources: Sequence[Path], folder: Path) -> dict[Path, Path]:
         if output.resolve() in inputs:
             raise ReconError(f"the result {output} would replace one of the scans; choose another output folder")
     return outputs
-
-
-def _scans_in(source: Path, results: Path) -> list[Path]:
-    inside = results.resolve() != source.resolve() and results.resolve().is_relative_to(source.resolve())
-    scans = [
-        path
-        for path in sorted(source.rglob("*"))
-        if path.suffix.lower() in SCAN_SUFFIXES
-        and not path.is_dir()
-        and not any(part.startswith(".") for part in path.relative_to(source).parts)
-        and not (inside and path.resolve().is_relative_to(results.resolve()))
-    ]
-    if not scans:
-        raise ReconError(f"the folder {source} holds no file that ends in {', '.join(SCAN_SUFFIXES)}")
-    return scans
 
 
 def _distinct(names: dict[Path, Path]) -> dict[Path, Path]:

@@ -65,6 +65,11 @@ class Reading:
             choices["mask"] = "random" if self.undersampling.at_random else "uniform"
         return choices
 
+    def companions_of(self, scan: Path) -> tuple[Path, ...]:
+        """The other files that it would be read from, such as its Pulseq sequence."""
+        with naming(scan), open_source(scan, self.group, self.description) as source:
+            return source.companions
+
 
 def _file_and_group(path: Path | str) -> tuple[Path, str | None]:
     """FILE:GROUP names a group of an HDF5 file, unless a file has that whole name."""

@@ -28,9 +28,8 @@ _NOISE_SAMPLES = 2048
 
 def write_simulation(path: Path, protocol: Protocol, overwrite: bool = False, image: np.ndarray | None = None) -> None:
     """Write the scan of `image`, or else of the protocol's `truth`. `dataset/truth` holds that magnitude."""
-    from ismrmrd.hdf5 import acquisition_dtype, acquisition_header_dtype
-
     from gadgets.export.hdf5 import create_dataset_group, create_hdf5
+    from gadgets.offline.convert import write_acquisitions
 
     if path.is_dir():
         raise ReconError(f"{path} is a folder; name the file to write")
@@ -39,15 +38,7 @@ def write_simulation(path: Path, protocol: Protocol, overwrite: bool = False, im
     with staged([path], overwrite, _is_simulation) as folder, create_hdf5(folder / path.name) as file:
         group = create_dataset_group(file, header_xml(protocol))
         group.create_dataset("truth", data=image, compression="gzip")
-        table = group.create_dataset("data", (0,), acquisition_dtype, maxshape=(None,))
-        lines = acquisitions(protocol, image)
-        while batch := list(itertools.islice(lines, 256)):
-            rows = np.zeros(len(batch), acquisition_dtype)
-            for row, line in zip(rows, batch, strict=True):
-                row["head"] = np.frombuffer(line.getHead(), acquisition_header_dtype)[0]
-                row["traj"], row["data"] = line.traj.ravel(), line.data.view(np.float32).ravel()
-            table.resize(len(table) + len(rows), axis=0)
-            table[-len(rows) :] = rows
+        write_acquisitions(group, acquisitions(protocol, image))
 
 
 def _is_simulation(path: Path) -> bool:

@@ -15,7 +15,8 @@ from recon_core.errors import ReconError
 _VOTERS = 5
 _NEAR_CYCLES, _NEAR_SHARE = 5.0, 0.12  # of the centre: in cycles per field of view, or as a share of the reach
 _OUTER_SHARE = 0.25  # of the strongest tenth of the lines, that may lie in the outer half of k-space
-_FAINT = 0.02  # of the highest peak, in a line that crosses the centre
+_FAINT, _STRONG = 0.02, 0.2  # of the highest peak: too little for a line through the centre, and too much for others
+_THROUGH_CENTRE = 0.02  # of the reach
 _COMPARED = 16  # lines of each contrast
 _CLEARLY_BETTER = 2.0
 _CLOCK_TOLERANCE, _CLOCK_SHARE = 0.01, 0.015  # s, and of the duration
@@ -70,8 +71,10 @@ def check_spread(signal: Signal, distances: np.ndarray, frames: np.ndarray) -> N
     peak, energy, distances = signal.peak[own], signal.energy[own], distances[own]
     if not signal.is_clear:
         return
-    if np.median(distances) < _FAINT and np.median(peak) < _FAINT * peak.max():
+    if np.median(distances) < _THROUGH_CENTRE and np.median(peak) < _FAINT * peak.max():
         raise Misfit("most of its readouts cross the centre of k-space, and few of the scan's do")
+    if (distances > 0.5).any() and np.median(peak[distances > 0.5]) > _STRONG * peak.max():
+        raise Misfit("its readouts at the edge of k-space have as much signal as those at the centre")
     strongest = np.argsort(-energy)[: max(len(energy) // 10, _VOTERS)]
     strongest = strongest[energy[strongest] > 3 * np.quantile(energy, 0.1)]
     if len(strongest) >= _VOTERS and np.mean(distances[strongest] > 0.5) > _OUTER_SHARE:

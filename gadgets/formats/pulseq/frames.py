@@ -36,10 +36,10 @@ def is_navigator(readouts: np.ndarray, view: np.ndarray) -> np.ndarray:
     """A readout without a gradient; or one that every excitation repeats, while its other readouts move on."""
     spans = readouts["span"].max(1)
     still = spans * view.max() < 1
-    echoes = rank_within(readouts["excitation"])
+    echoes = (rank_within(readouts["excitation"]) + 1) * ~is_noise(readouts)
     paths = distinct_within(echoes, dense(*(np.floor(readouts[end] * view * 2 + 0.3) for end in ("first", "last"))))
     repeated = (paths == 1) & (np.bincount(echoes)[echoes] >= _FEWEST_NAVIGATORS)
-    return still | (repeated & (paths.max() >= _FEWEST_NAVIGATORS))
+    return still | (repeated & (paths[~still].max(initial=0) >= _FEWEST_NAVIGATORS))
 
 
 def is_phase_correction(readouts: np.ndarray, places: Places) -> np.ndarray:

@@ -112,8 +112,14 @@ def _axis(steps: np.ndarray, lowest: float, step: float) -> Axis:
     """Steps that straddle k = 0 have their centre above it, as the discrete transform has."""
     centre = int(np.ceil(-lowest / step - 0.25))
     steps, centre = steps + max(-centre, 0), max(centre, 0)
-    last = int(steps.max())
-    return Axis(max(2 * centre, 2 * (last - centre), last + 1), 1 / step, centre, steps)
+    return Axis(_size(centre, int(steps.max()) - centre), 1 / step, centre, steps)
+
+
+def _size(below: int, above: int) -> int:
+    """The matrix for steps that reach this far from the centre. Its upper half is usually a step shorter."""
+    if above > below + _TRIMMED:  # partial Fourier leaves it open, so take the multiple of four
+        return 2 * (above + above % 2)
+    return max(2 * below, 2 * above, below + above + 1)
 
 
 def _is_echo_planar(readouts: np.ndarray, is_reversed: np.ndarray, rows: np.ndarray) -> bool:
@@ -141,7 +147,7 @@ def _columns(readouts: np.ndarray, is_reversed: np.ndarray) -> tuple[Axis, np.nd
     if max(np.ptp(starts), np.ptp(stops)) <= _TRIMMED:
         first, end = np.full_like(starts, starts.max()), np.full_like(stops, stops.min())
     axis = _axis(np.array([first.min(), end.max() - 1]), lowest, step)
-    size = max(2 * (axis.centre - first.min()), 2 * (end.max() - 1 - axis.centre), end.max() - first.min())
+    size = _size(axis.centre - int(first.min()), int(end.max()) - 1 - axis.centre)
     before = np.where(is_reversed, stops - end, first - starts)
     windows = np.column_stack([before, before + end - first, np.clip(axis.centre - first, 0, None)])
-    return axis._replace(size=int(size + size % 2 * (size < counts.max()))), windows
+    return axis._replace(size=size + size % 2 * (size < int(counts.max()))), windows
