@@ -53,7 +53,8 @@ class Builder:
     def excite(self, depth=0.0, wait=0.0):
         """`depth` is in m along the sequence's slice axis."""
         pulse, select, rewind = pp.make_sinc_pulse(
-            0.3, duration=4e-4, slice_thickness=self._views[2], return_gz=True, use="excitation", system=SYSTEM, time_bw_product=2
+            0.3, duration=4e-4, slice_thickness=self._views[2], time_bw_product=2, return_gz=True, use="excitation",
+            system=SYSTEM,
         )  # fmt: skip
         pulse.freq_offset, select.channel, rewind.channel = select.amplitude * depth, self._axes[2], self._axes[2]
         self.sequence.add_block(pulse, select)
@@ -108,9 +109,12 @@ class Builder:
             samples = noise((3, len(k)), len(lines), 0.5 * (2e-5 / (own[1] - own[0])) ** 0.5)
             if depth is not None:
                 samples += signal(-k / 1000, -1000 * depth, is_volume=is_volume)
+            line = lines[-1].counters["line"] + 1 if lines else 0
             for start in range(0, len(k), longest):
                 part = samples[:, start : start + longest]
-                lines.append(Line(part, 0, {"line": len(lines)}, (part.shape[1] // 2, 0, 0), time=own[start]))
+                lines.append(
+                    Line(part, 0, {"line": line, "set": start // longest}, (part.shape[1] // 2, 0, 0), time=own[start])
+                )
         return lines
 
     def write(self, path, lines=None, signature=None, settings=(), **keywords):

@@ -62,19 +62,24 @@ def check_centre(signal: Signal, point: Callable[[int, int], np.ndarray], reach:
             raise Misfit("the signal does not peak where it has the centre of k-space")
 
 
-def check_spread(signal: Signal, distances: np.ndarray, frames: np.ndarray) -> None:
-    """In the strongest image, lines through the centre must be strong, and lines far from it weak.
+def check_encoding(signal: Signal, distances: np.ndarray, images: np.ndarray) -> None:
+    """In the strongest image, lines far from the centre must be weak. They are not if a gradient was switched off.
 
     `distances` are those of each line's nearest sample from the centre, as a share of the reach.
     """
-    own = frames == frames[np.argmax(signal.peak)]
+    outer = (images == images[np.argmax(signal.peak)]) & (distances > 0.5)
+    if signal.is_clear and outer.any() and np.median(signal.peak[outer]) > _STRONG * signal.peak.max():
+        raise Misfit("its readouts at the edge of k-space have as much signal as those at the centre")
+
+
+def check_spread(signal: Signal, distances: np.ndarray, images: np.ndarray) -> None:
+    """Lines through the centre must be strong, and few of the strongest may lie far from it."""
+    own = images == images[np.argmax(signal.peak)]
     peak, energy, distances = signal.peak[own], signal.energy[own], distances[own]
     if not signal.is_clear:
         return
     if np.median(distances) < _THROUGH_CENTRE and np.median(peak) < _FAINT * peak.max():
         raise Misfit("most of its readouts cross the centre of k-space, and few of the scan's do")
-    if (distances > 0.5).any() and np.median(peak[distances > 0.5]) > _STRONG * peak.max():
-        raise Misfit("its readouts at the edge of k-space have as much signal as those at the centre")
     strongest = np.argsort(-energy)[: max(len(energy) // 10, _VOTERS)]
     strongest = strongest[energy[strongest] > 3 * np.quantile(energy, 0.1)]
     if len(strongest) >= _VOTERS and np.mean(distances[strongest] > 0.5) > _OUTER_SHARE:

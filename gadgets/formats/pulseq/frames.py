@@ -44,7 +44,7 @@ def is_navigator(readouts: np.ndarray, view: np.ndarray) -> np.ndarray:
 
 def is_phase_correction(readouts: np.ndarray, places: Places) -> np.ndarray:
     """The echoes of an excitation without phase encoding, in a scan whose other excitations measure several lines."""
-    if places.kind not in ("cartesian", "epi"):
+    if not places.has_rows:
         return np.zeros(len(readouts), bool)
     trains = readouts["excitation"]
     lines = distinct_within(trains, dense(places.axes[1].steps, places.axes[2].steps))
@@ -57,9 +57,7 @@ def frames_of(readouts: np.ndarray, places: Places, groups: np.ndarray, view: np
     Places that are measured more often than most, such as a centre for calibration, make no images of their own.
     `groups` are known to be different images, such as slices.
     """
-    place = dense(
-        places.axes[2].steps, _paths(readouts, view) if places.kind in ("radial", "spiral") else places.axes[1].steps
-    )
+    place = dense(places.axes[2].steps, places.axes[1].steps if places.has_rows else _paths(readouts, view))
     contrast = rank_within(dense(groups, place), echo_times(readouts), _SAME_TIME)
     contrast = np.minimum(contrast, _whole_images(groups, contrast, place) - 1)
     groups = dense(groups, contrast)

@@ -15,7 +15,8 @@ _OFF_MIDDLE = 2  # lines or samples
 _SHORTEST_REPETITION = 1.5e-3  # s between lines; less is an echo train
 _UNEVEN_TIME = 0.006  # s, a little over two ticks of the scanner's clock
 _OUTSIDE = 0.03  # of a line's energy, in what is taken for oversampling
-_PERIODIC = 8.0  # the variance between the phases of a period, over that within them; and more for short periods
+#: The variance between the phases of a period over that within them, and what a period of two needs beyond that.
+_PERIODIC, _FOR_TWO = 7.0, 10.0
 _CLEARLY_BETTER = 2.0
 
 
@@ -77,6 +78,6 @@ def _is_periodic(values: np.ndarray, lines: int) -> bool:
         phases = np.arange(len(ranks)) % period
         means = (np.bincount(phases, ranks) / np.bincount(phases))[phases]
         between, within = np.var(means) / (period - 1), np.var(ranks - means) / (len(ranks) - period)
-        if between > (_PERIODIC / 2 + _PERIODIC * 2 / (period - 1)) * within:
+        if between > (_PERIODIC + _FOR_TWO / (period - 1)) * within:
             return True
     return False

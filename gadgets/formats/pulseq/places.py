@@ -13,6 +13,7 @@ _STILL = 0.02  # of the longest way along any axis: a readout that moves less al
 _OFF_LATTICE = 0.15  # of a step
 _OFF_COLUMN = 0.3  # the same along the readout, whose timing is rounded to a raster
 _LONGEST_SEGMENT = 16  # alternating echoes after one excitation; more are an echo-planar train
+_ONE_WAY, _FEWEST_ZIGZAGS = 1.2, 4.0  # the way that a readout goes along an axis, over its span
 _TRIMMED = 2  # samples by which readouts may differ at an end, and be cut to what they share
 
 
@@ -39,6 +40,11 @@ class Places(NamedTuple):
     windows: np.ndarray  #: axes (readout, 3): the samples [start, stop) to keep, and the echo's among them, forwards
     columns: int  #: of the trajectory that each acquisition carries
 
+    @property
+    def has_rows(self) -> bool:
+        """Whether each readout keeps to one step of the phase encoding."""
+        return bool(self.axes[1].steps.any())
+
 
 def order_of_axes(readouts: np.ndarray, view: np.ndarray) -> list[int]:
     """Which of the sequence's x, y and z are readout, phase and slice."""
@@ -55,7 +61,7 @@ def order_of_axes(readouts: np.ndarray, view: np.ndarray) -> list[int]:
 def seen_along(readouts: np.ndarray, order: list[int], signs: np.ndarray) -> np.ndarray:
     """A copy whose vectors are along readout, phase and slice, and whose k has these signs."""
     turned = readouts.copy()
-    for name in ("first", "last", "span", "reach", "offset"):
+    for name in ("first", "last", "span", "reach", "travel", "closest", "offset"):
         turned[name] = readouts[name][:, order] * (signs if name in ("first", "last") else 1)
     return turned
 
@@ -74,10 +80,14 @@ def places_of(readouts: np.ndarray, view: np.ndarray) -> Places:
             return Places("epi", (_spanned(readouts, 0, view), y, z), is_reversed, _whole(readouts), 2)
         if along := _columns(readouts, is_reversed):
             return Places("cartesian", (along[0], y, z), is_reversed, along[1], 0)
+    turns = np.sort(np.median(readouts["travel"][:, :2] / np.maximum(readouts["span"][:, :2], 1e-9), axis=0))
+    is_zigzag = moves[1] and turns[0] < _ONE_WAY and turns[1] > _FEWEST_ZIGZAGS  # a train within one readout
     is_straight = np.mean(readouts["is_even"]) > 0.5 or not moves[1]
     axes = _spanned(readouts, 0, view), _spanned(readouts, 1, view), z or _spanned(readouts, 2, view)
     never = np.zeros(len(readouts), bool)
-    return Places("radial" if is_straight else "spiral", axes, never, _whole(readouts), 2 if z else 3)
+    return Places(
+        "epi" if is_zigzag else "radial" if is_straight else "spiral", axes, never, _whole(readouts), 2 if z else 3
+    )
 
 
 def _whole(readouts: np.ndarray) -> np.ndarray:

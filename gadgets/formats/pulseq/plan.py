@@ -89,7 +89,7 @@ class Plan:
         self._images = dense(*counters.values())
         repeats = rank_within(dense(self._images, self._frames.place, labels.is_reference, labels.average))
         shots = rank_within(dense(self._images, places.axes[2].steps, labels.is_reference))
-        is_on_grid = places.kind in ("cartesian", "epi")
+        is_on_grid = places.has_rows
         self._counters = counters | {
             "average": dense(labels.average, repeats) * is_on_grid,
             "segment": rank_within(dense(readouts["excitation"], self._images)) * is_on_grid,
@@ -111,7 +111,8 @@ class Plan:
         """Raises `Misfit`. `samples` gives those of a readout, with axes (coil, sample)."""
         signal = Signal.of(map(samples, self._used.tolist()))
         reach = np.maximum(self._readouts["reach"].max(0) * self.view, 1)
-        fit.check_centre(signal, lambda row, sample: self._points(row)[sample], reach)
+        distances = (self._readouts["closest"] * self.view / reach).max(1)
+        fit.check_encoding(signal, distances, self._images)
         if not thoroughly:
             return
 
@@ -119,8 +120,8 @@ class Plan:
             kept = self.cut(self._used[row], samples(self._used[row]))[0]
             return kept[:, ::-1] if self._places.is_reversed[row] else kept
 
-        nearest = [self._points(row)[sample] for row, sample in enumerate(self._readouts["nearest"])]
-        fit.check_spread(signal, np.abs(nearest / reach).max(1), self._images)
+        fit.check_centre(signal, lambda row, sample: self._points(row)[sample], reach)
+        fit.check_spread(signal, distances, self._images)
         fit.check_polarities(signal, self._places, self._frames, self._groups, forward)
 
     def cut(self, index: int, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
@@ -190,7 +191,7 @@ class Plan:
         """The echo time of each contrast is that of its readout nearest to the centre of k-space."""
         readouts, contrasts = self._readouts, self._counters["contrast"]
         distances = np.linalg.norm((readouts["first"] + readouts["last"])[:, 1:] * self.view[1:], axis=1)
-        order = np.lexsort((distances * (self._places.columns == 0), contrasts))
+        order = np.lexsort((distances * self._places.has_rows, contrasts))
         central = readouts[order[np.unique(contrasts[order], return_index=True)[1]]]
         intervals = np.diff(np.unique(readouts["excited"][self._counters["slice"] == 0]))
         return xsd.sequenceParametersType(
@@ -211,7 +212,11 @@ class Plan:
             )
             found.append(Finding.of("labels-followed", text))
         echoes = distinct_within(dense(readouts["excitation"], self._images), self._frames.place)
-        if self._places.kind != "spiral" and np.median(echoes) > 1 and not readouts["is_refocused"].any():
+        if (
+            self._places.kind in ("cartesian", "radial")
+            and np.median(echoes) > 1
+            and not readouts["is_refocused"].any()
+        ):
             text = (
                 f"The {echoes.max()} gradient echoes of each excitation fill one k-space. Their differences in phase, "
                 "by off-resonance or by their direction, are not modelled, and can leave ghosts."

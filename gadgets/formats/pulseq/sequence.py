@@ -40,7 +40,9 @@ READOUT = np.dtype(
         ("last", "f8", 3),
         ("span", "f4", 3),  # how far it moves along each axis
         ("reach", "f4", 3),  # the largest |k| along each axis
+        ("travel", "f4", 3),  # the whole way that it goes along each axis, back and forth
         ("nearest", "i4"),  # the sample that is nearest to the centre
+        ("closest", "f4", 3),  # its |k|
         ("is_even", "?"),  # its samples are evenly spaced on a line
         ("events", "i4", 4),  # the block's gradients and its ADC
     ]
@@ -193,6 +195,8 @@ class Sequence:
         lowest, highest = points.min(0), points.max(0)
         readout["span"], readout["reach"] = highest - lowest, np.maximum(highest, -lowest)
         readout["nearest"] = np.argmin(np.einsum("ij,ij->i", points, points))
+        readout["closest"] = np.abs(points[readout["nearest"]])
+        readout["travel"] = np.abs(np.diff(points, axis=0)).sum(0)
         step = (points[-1] - points[0]) / max(count - 1, 1)
         off_line = np.abs(points - points[0] - np.arange(count)[:, None] * step).max()
         readout["is_even"] = off_line <= _UNEVEN * np.abs(step).max()

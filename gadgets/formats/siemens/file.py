@@ -82,8 +82,8 @@ def _scan_of(measurement: Measurement, tally: Tally, request: Request) -> Scan:
         from gadgets.formats.siemens.sequenced import sequenced_scan
 
         return sequenced_scan(measurement, tally, sequence)
-    is_cartesian = protocol.number("sKSpace.ucTrajectory", default=1) == 1
-    if is_cartesian and not tally.has_labels:
+    only_counts = tally.is_running_count and protocol.number("sKSpace.ucTrajectory", default=1) == 1
+    if not tally.has_centre and (protocol.is_pulseq or only_counts):
         return inferred_scan(measurement)
     if protocol.is_pulseq:
         check_labels(measurement)

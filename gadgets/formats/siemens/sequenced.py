@@ -20,15 +20,16 @@ from recon_core.errors import ReconError
 from recon_core.findings import Finding
 
 _REPLACED = (ismrmrd.ACQ_IS_REVERSE, ismrmrd.ACQ_FIRST_IN_SLICE, ismrmrd.ACQ_LAST_IN_SLICE)
+#: Each counter of a line, and the label that sets it. The console's own loops count repetitions and averages too.
 _LABELS = {
-    "line": "Lin",
-    "partition": "Par",
-    "slice": "Sli",
-    "contrast": "Eco",
-    "set": "Set",
-    "phase": "Phs",
-    "repetition": "Rep",
-    "average": "Ave",
+    "line": ("Lin", "LIN"),
+    "partition": ("Par", "PAR"),
+    "slice": ("Sli", "SLC"),
+    "contrast": ("Eco", "ECO"),
+    "set": ("Set", "SET"),
+    "phase": ("Phs", "PHS"),
+    "repetition": ("Rep", "REP"),
+    "average": ("Ave", "AVG"),
 }
 _SAME_VIEW = 0.01
 
@@ -69,10 +70,10 @@ class _Sequenced:
     def _labels(self) -> Labels:
         rows, tally = self._rows, self._tally
         flags, which = np.unique(rows["flags"], return_inverse=True)
-        # Counters that only count the lines are labels if the sequence sets them.
-        are_labels = not tally.is_running_count or (tally.has_labels and "LIN" in self._sequence.labels)
+        are_ignored = tally.is_running_count and not tally.has_centre
+        labels = set() if are_ignored else self._sequence.labels | {"REP", "AVG"}
         return Labels(
-            **{field: rows[name].astype(int) * are_labels for field, name in _LABELS.items()},
+            **{field: rows[name].astype(int) * (label in labels) for field, (name, label) in _LABELS.items()},
             is_reversed=rows["flags"] & np.uint64(REVERSED) > 0,
             is_reference=np.array([is_reference_only(int(one)) for one in flags])[which],
             is_service=rows["flags"] & np.uint64(SERVICE) > 0,
@@ -86,7 +87,7 @@ class _Sequenced:
         protocol, labels = self._measurement.protocol, self._sequence.labels
         if self._is_confirmed:
             return []
-        has_other_labels = ("LIN" in labels) != self._tally.has_labels or ("REV" in labels) < bool(
+        has_other_labels = ("LIN" in labels) != self._tally.has_centre or ("REV" in labels) < bool(
             self._tally.flags & REVERSED
         )
         if has_other_labels and self._keeps_time is False and protocol.signature:

@@ -48,6 +48,6 @@ class Tally:
         return (int(self.first.head["CenterLin"]), int(self.first.head["CenterPar"])) if self.first else (0, 0)
 
     @property
-    def has_labels(self) -> bool:
-        """Without labels, Pulseq's interpreter counts the lines and gives no centre."""
-        return self.lines < 2 or not self.is_running_count or self.centre[0] > 0
+    def has_centre(self) -> bool:
+        """Without labels, Pulseq's interpreter names no central line."""
+        return self.centre[0] > 0

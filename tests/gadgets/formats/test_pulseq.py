@@ -149,7 +149,7 @@ def test_the_sequence_is_found_by_its_signature_or_named(tmp_path):
     [
         (gradient_echo, lambda: echoes(False), "it has 96 readouts of 32 samples, and the scan 32 readouts"),
         (lambda: echoes(False), gradient_echo, "it has 32 readouts of 32 samples, and the scan 96 readouts"),
-        (segmented, gradient_echo, "does not peak where"),
+        (segmented, gradient_echo, "peak|edge"),
         (lambda: echoes(True), lambda: echoes(False), "echo 2 would be the mirror image"),
         (
             gradient_echo,
@@ -176,7 +176,7 @@ def test_another_signature_is_noted_and_other_times_or_sizes_raise_a_doubt(tmp_p
 
 def test_gradients_that_were_switched_off_at_the_console(tmp_path):
     lines = Builder().shots([row(0)] for _ in ROWS).lines()
-    with pytest.raises(ReconError, match="does not peak where"):
+    with pytest.raises(ReconError, match="as much signal as those at the centre"):
         read(gradient_echo().write(tmp_path / "scan.dat", lines))
     scales = {"sWipMemBlock.adFree[1]": 100.0, "sWipMemBlock.adFree[3]": 100.0}
     with pytest.raises(ReconError, match="as the console scaled its gradients, it has no phase encoding"):
@@ -223,6 +223,11 @@ def test_without_a_sequence_anything_else_is_refused(tmp_path, name):
     scan = pulseq.measurement(lines, settings={"sWipMemBlock.tFree": '"mine.seq"'})
     with pytest.raises(ReconError, match=r"without labels.*put its \.seq file \(mine\.seq\) beside it"):
         read(write_dat(tmp_path / "scan.dat", scan))
+
+
+def test_without_a_sequence_the_pieces_of_long_readouts_are_no_images(tmp_path):
+    with pytest.raises(ReconError, match="without labels"):
+        read(write_dat(tmp_path / "scan.dat", pulseq.measurement(Builder().spiral(4).lines(longest=100))))
 
 
 def test_labels_alone_do_not_make_spokes_a_grid(tmp_path):
