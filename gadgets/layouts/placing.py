@@ -13,11 +13,10 @@ import numpy as np
 from gadgets.frames.lines import Line
 from gadgets.layouts import readout
 from gadgets.layouts.grid import Axis, despiked
+from gadgets.mrd.zeros import CHANCE_ZEROS, measured_samples
 from recon_core.findings import Finding
 from recon_core.model.sampling import Timing
 from recon_core.planes import Readouts, among_zeros
-
-_CHANCE_ZEROS = 0.02  # share of samples up to which exact zeros are values, as in quantised data, and not gaps
 
 Cell = tuple[int, int] | None
 
@@ -118,9 +117,7 @@ def place(
         start, stop = max(window.start + offset, 0), min(window.stop + offset, shape[2])
         if cell is not None:
             values = readout.forward_samples(line)[:, start - offset : stop - offset]
-            measured = np.count_nonzero(values, axis=0) > 0
-            if np.count_nonzero(~measured) <= max(_CHANCE_ZEROS * len(measured), 1):
-                measured[:] = True
+            measured = measured_samples(values, spares_ends=True)
             samples[:, cell[0], cell[1], start:stop] += phase * values
             counts[cell[0], cell[1], start:stop] += measured
     if counts.max() > 1:
@@ -177,7 +174,7 @@ def lines_are_whole(counts: np.ndarray) -> bool:
     starts, stops = readout.runs(counts)
     columns = np.arange(counts.shape[-1])
     gaps = (counts == 0) & (columns >= starts[..., None]) & (columns < stops[..., None])
-    if np.count_nonzero(gaps) > _CHANCE_ZEROS * np.count_nonzero(counts):
+    if np.count_nonzero(gaps) > CHANCE_ZEROS * np.count_nonzero(counts):
         return False
     counts[gaps] = 1
     return True
