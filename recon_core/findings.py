@@ -42,6 +42,7 @@ CHECKS = {
     "echo-zero-filled": Check("doubtful", "asymmetric echo is zero-filled"),
     "may-be-mirrored": Check("doubtful", "the image may be mirrored"),
     "sequence-doubted": Check("doubtful", "may not be the sequence that ran"),
+    "array-doubted": Check("doubtful", "may not be what it was taken for"),
     "clipped-restored": Check("mended", "were restored from the air"),
     "carrier-subtracted": Check("mended", "narrow-band interference"),
     "points-left-out": Check("mended", "have no place on the trajectory"),

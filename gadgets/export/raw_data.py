@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import zipfile
+import contextlib
+from collections.abc import Container
 from pathlib import Path
 
 from recon_core.errors import ReconError
@@ -18,18 +19,23 @@ def raw_data_in(path: Path) -> Path | None:
 
 
 def _may_hold_raw_data(path: Path) -> bool:
+    from gadgets.formats.arrays import bart, files
     from gadgets.formats.hdf5_reading import is_hdf5
-    from gadgets.formats.sources import MRD_2
+    from gadgets.formats.mrd2 import file as mrd2
 
     try:
-        if is_hdf5(path):
-            return _is_hdf5_scan(path)
         with path.open("rb") as file:
             start = file.read(_START_BYTES)
-        if start.startswith(MRD_2) or (_SIEMENS_PROTOCOL in start and b"\0" in start[:8]):
+        if bart.recognises(path, start):  # only the header tells our images from k-space
+            return bool(start) and "series" not in bart.record_of(path)
+        if is_hdf5(path):
+            return _is_hdf5_scan(path) or _is_array_scan(path)
+        if files.recognises(path, start):
+            return _is_array_scan(path)
+        if mrd2.recognises(path, start) or (_SIEMENS_PROTOCOL in start and b"\0" in start[:8]):
             return True
-        return _is_numpy_scan(path) or _is_stream_scan(path)
-    except (OSError, RuntimeError, KeyError, ValueError, zipfile.BadZipFile):
+        return _is_stream_scan(path)
+    except (OSError, RuntimeError, KeyError, ValueError, TypeError, SystemError):
         return True
 
 
@@ -47,11 +53,24 @@ def _is_hdf5_scan(path: Path) -> bool:
         return bool(file.visititems(is_raw))
 
 
-def _is_numpy_scan(path: Path) -> bool:
-    if not zipfile.is_zipfile(path):
-        return False
-    with zipfile.ZipFile(path) as archive:
-        return "kspace.npy" in archive.namelist()
+def _is_array_scan(path: Path) -> bool:
+    """Any array that is complex or is named as k-space or its trajectory, and a lone one that may hold both parts."""
+    from gadgets.formats.arrays.choice import candidates, role_of
+    from gadgets.formats.arrays.containers import contents_of
+
+    with contextlib.ExitStack() as stack:
+        if (contents := contents_of(path, stack)) is None:
+            return False
+    arrays = {name: array for name, array in contents.arrays.items() if not _is_image_series(name, contents.arrays)}
+    likely = [arrays[name] for name in candidates(contents) if name in arrays]
+    is_named = any(name and role_of(name) in ("kspace", "trajectory") for name in arrays)
+    has_parts = len(likely) == 1 and 2 in likely[0].shape and len(likely[0].long_axes) > 2
+    return is_named or has_parts or any(array.is_complex for array in arrays.values())
+
+
+def _is_image_series(name: str, names: Container[str]) -> bool:
+    """Whether it is part of a result: ISMRMRD's images, or what bayesrecon stores beside them."""
+    return name.startswith("bayesrecon/") or f"{name.rpartition('/')[0]}/attributes" in names
 
 
 def _is_stream_scan(path: Path) -> bool:

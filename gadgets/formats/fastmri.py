@@ -12,18 +12,36 @@ import ismrmrd
 import numpy as np
 from defusedxml import ElementTree
 
+from gadgets.formats.arrays.choice import companion
+from gadgets.formats.arrays.stored import Contents, check_stored
+from gadgets.formats.base import Request
 from gadgets.formats.hdf5_reading import reading
 from gadgets.mrd.header import ScanHeader, parse_header
-from gadgets.mrd.limits import LimitError, Limits
+from gadgets.mrd.limits import Limits
 from recon_core.errors import ReconError
 
-_STORED_ANYWAY, _COMPRESSION = 2**26, 500  # bytes, and the ratio to the bytes on disk
+_IMAGES = {"reconstruction_rss", "reconstruction_esc"}
 _SPACE = "<matrixSize>{0}</matrixSize><fieldOfView_mm>{0}</fieldOfView_mm>"
 _PLAIN_HEADER = f"""<ismrmrdHeader xmlns="http://www.ismrm.org/ISMRMRD">
 <experimentalConditions><H1resonanceFrequency_Hz>0</H1resonanceFrequency_Hz></experimentalConditions>
 <encoding><encodedSpace>{_SPACE}</encodedSpace><reconSpace>{_SPACE}</reconSpace>
 <encodingLimits/><trajectory>cartesian</trajectory></encoding>
 </ismrmrdHeader>"""
+
+
+def has_fastmri_layout(file: h5py.File, contents: Contents, request: Request) -> bool:
+    """Whether the file says so, or its shape leaves little doubt. Three bare axes may begin with slices or coils."""
+    kspace, description = contents.arrays.get("kspace"), request.description
+    if kspace is None or contents.is_column_major or request.for_noise or description.axes is not None:
+        return False
+    if (request.group or "").strip("/") in contents.arrays.keys() - {"kspace"}:
+        return False
+    if "ismrmrd_header" in file or {"acquisition", "patient_id"} <= set(file.attrs) or _IMAGES & set(file):
+        description.allow_only(of="a fastMRI file, unless --axes names its axes")
+        return True
+    is_bare = not (description.given() or kspace.labels or companion(contents, "kspace", "trajectory"))
+    has_shape = len(kspace.shape) == 4 or (len(kspace.shape) == 3 and kspace.shape[0] == 1)
+    return is_bare and has_shape and file["kspace"].dtype.kind == "c"
 
 
 class FastMriFile:
@@ -40,10 +58,7 @@ class FastMriFile:
             raise ReconError(f"its 'kspace' must be complex with axes (slice, [coil,] readout, line), not {found}")
         Limits().check_grid(shape[1] if len(shape) == 4 else 1, (1, *shape[-2:]))
         Limits().check_slices(shape[0])
-        if self._kspace.nbytes > _STORED_ANYWAY + _COMPRESSION * self._kspace.id.get_storage_size():
-            raise LimitError(
-                f"its 'kspace' of shape {shape} is empty: it exceeds the limit of {_COMPRESSION} times what is stored"
-            )
+        check_stored(f"its 'kspace' of shape {shape}", self._kspace.nbytes, self._kspace.id.get_storage_size())
         header = parse_header(xml or _PLAIN_HEADER.format(f"<x>{shape[-2]}</x><y>{shape[-1]}</y><z>1</z>"))
         stated = header.encoding_space().encoded.matrix
         self._lines_first = stated[0] == shape[-1] != shape[-2]

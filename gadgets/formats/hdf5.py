@@ -8,9 +8,12 @@ from pathlib import Path
 
 import h5py
 
+from gadgets.formats.arrays.choice import role_of
+from gadgets.formats.arrays.hdf5_arrays import contents_among
+from gadgets.formats.arrays.scan import source_of
 from gadgets.formats.base import Request, Source
-from gadgets.formats.fastmri import FastMriFile
-from gadgets.formats.hdf5_reading import is_hdf5, reading, text_of
+from gadgets.formats.fastmri import FastMriFile, has_fastmri_layout
+from gadgets.formats.hdf5_reading import is_hdf5, own_items, reading, text_of
 from gadgets.formats.ismrmrd_file import chosen_scan, holds_acquisitions
 from recon_core.errors import ReconError
 from recon_core.findings import Finding
@@ -48,15 +51,24 @@ def _open_despite_lock(path: Path) -> h5py.File:
 
 
 def _find_scan(file: h5py.File, request: Request) -> Source:
-    groups = {"/": file}
-    file.visititems(lambda name, item: groups.update({name: item} if isinstance(item, h5py.Group) else {}))
-    scans = {name: group for name, group in groups.items() if holds_acquisitions(group.get("data"))}
-    if not scans:
-        if isinstance(file.get("kspace"), h5py.Dataset):
-            return FastMriFile(file, text_of(file["ismrmrd_header"]) if "ismrmrd_header" in file else None)
-        if any("header" in group and "data" in group for group in groups.values()):
+    items = own_items(file)
+    groups = {name: item for name, item in items.items() if isinstance(item, h5py.Group)}
+    if scans := {name: group for name, group in groups.items() if holds_acquisitions(group.get("data"))}:
+        return chosen_scan(scans, request)
+    contents = contents_among(items)
+    if has_fastmri_layout(file, contents, request):
+        return FastMriFile(file, text_of(file["ismrmrd_header"]) if "ismrmrd_header" in file else None)
+    if not (contents.is_column_major or request.group or any(role_of(name) == "kspace" for name in contents.arrays)):
+        if any(holds_images(group) for group in groups.values()):
             raise ReconError("it holds images, and no raw data")
-        if any("xml" in group for group in groups.values()):
-            raise ReconError("it holds a header, and no acquisitions")
-        raise ReconError("it is HDF5, but not ISMRMRD or fastMRI raw data")
-    return chosen_scan(scans, request)
+        is_described = request.description.axes is not None
+        if not (is_described or any(array.is_complex for array in contents.arrays.values())):
+            if any("xml" in group for group in groups.values()):
+                raise ReconError("it holds a header, and no acquisitions")
+            raise ReconError("it is HDF5, but not ISMRMRD or fastMRI raw data, and it holds no complex array")
+    return source_of(contents, request)
+
+
+def holds_images(group: h5py.Group) -> bool:
+    """Whether it is a series of ISMRMRD images."""
+    return {"header", "data", "attributes"} <= set(group)

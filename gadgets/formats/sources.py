@@ -10,17 +10,17 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from gadgets.formats.arrays.bart import file_named
 from gadgets.formats.base import Request, Source
 from gadgets.formats.description import Description
 from recon_core.errors import ReconError
 
 STANDARD_INPUT = "-"
-MRD_2 = b"yardl"  #: how such a file begins
 START_BYTES = 2**14  #: of a file, from which its format is told
 
 #: Modules of this package, in the order in which they are asked. Each has `recognises(path, start)`, and the context
-#: manager `opened(request)`, which gives a `Source`.
-FORMATS = ("hdf5", "siemens", "stream_file")
+#: manager `opened(request)`, which gives a `Source`. Arrays come first, since a .cfl may begin with any bytes.
+FORMATS = ("arrays.files", "hdf5", "siemens", "mrd2.file", "stream_file")
 
 
 @contextlib.contextmanager
@@ -36,7 +36,7 @@ def open_source(
     with contextlib.ExitStack() as stack:
         try:
             file = stack.enter_context(_rereadable(path))
-            with file.open("rb") as content:
+            with file_named(file).open("rb") as content:
                 start = content.read(START_BYTES)
         except OSError as error:
             raise ReconError(f"cannot be read: {(error.strerror or str(error)).lower()}") from None
@@ -48,11 +48,6 @@ def open_source(
             if reader.recognises(file, start):
                 yield stack.enter_context(reader.opened(request))
                 return
-        if start.startswith(MRD_2):
-            raise ReconError(
-                "it is in the MRD 2 format, and only ISMRMRD (MRD 1) is read; convert it with mrd_to_ismrmrd, a tool "
-                "of the ismrmrd/mrd project"
-            )
         raise ReconError("it is not ISMRMRD raw data: neither HDF5 nor an MRD stream")
 
 

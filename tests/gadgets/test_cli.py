@@ -235,7 +235,6 @@ def test_help_loads_nothing_heavy():
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("marge_mrd2.mrd", "MRD 2 format"),
         ("protocol_only.h5", "hold no samples"),
         ("images_only.h5", "holds images, and no raw data"),
         ("ge_scanarchive.h5", "HDF5, but not ISMRMRD"),

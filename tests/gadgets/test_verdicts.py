@@ -163,6 +163,7 @@ EXPECTED = {
 
 def test_every_check_has_a_scan_here_and_a_row_in_the_manual():
     severities = {code: severity for code, (severity, _) in EXPECTED.items()} | {"file-in-use": "sound"}
+    severities["array-doubted"] = "doubtful"
     assert severities == {code: check.severity for code, check in CHECKS.items()}
     rows = re.findall(r"^\| `([a-z-]+)` \| (\w+) \|", (ROOT / "docs" / "checks.md").read_text(), re.MULTILINE)
     assert dict(rows) == severities
@@ -191,6 +192,14 @@ def test_a_file_that_another_program_holds_open_is_sound(tmp_path, monkeypatch):
     with open_source(path) as source:
         (finding,) = source.header.findings
     assert (finding.code, finding.severity) == ("file-in-use", "sound") and Finding.from_text(finding.text) == finding
+
+
+def test_an_array_that_was_transformed_along_its_readout_is_doubtful(tmp_path):
+    np.save(tmp_path / "k.npy", to_image(full_kspace(), [-1]))
+    assert recon(tmp_path / "k.npy", "-o", tmp_path / "out.h5", "--axes", "coil,ky,kx", "--strict") == 3
+    with open_result(tmp_path / "out.h5") as result:
+        (finding,) = (one for one in result.details(0).findings if one.code == "array-doubted")
+    assert finding.severity == "doubtful" and Finding.from_text(finding.text) == finding
 
 
 def three_slices():
