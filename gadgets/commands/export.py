@@ -1,4 +1,4 @@
-"""Write PNG, DICOM, NIfTI or the HTML report from results that exist."""
+"""Write PNG, DICOM, NIfTI, BART pairs or the HTML report from results that exist."""
 
 from argparse import ArgumentParser, Namespace
 from dataclasses import fields
@@ -14,6 +14,7 @@ def add_output_flags(parser: ArgumentParser) -> None:
     group.add_argument("--png", action="store_true", help="OUT.png: a picture of both series")
     group.add_argument("--dicom", action="store_true", help="OUT_dicom/: a DICOM series for each series")
     group.add_argument("--nifti", action="store_true", help="OUT_nifti/: a NIfTI volume for each series")
+    group.add_argument("--cfl", action="store_true", help="OUT.cfl, OUT_std.cfl: a BART pair for each series")
     group.add_argument("--report", action="store_true", help="OUT.html: images and diagnostics of every slice")
     group.add_argument("--overwrite", action="store_true", help="replace files that exist, but never raw data")
 
@@ -32,8 +33,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     options = output_options_from(arguments)
-    if not (options.png or options.dicom or options.nifti or options.report):
-        raise ReconError("name what to write: --png, --dicom, --nifti or --report")
+    if not (options.companions(Path("OUT.h5"))):
+        raise ReconError("name what to write: --png, --dicom, --nifti, --cfl or --report")
     for result in arguments.results:
         for path in export_result(result, options, group=arguments.group, scan=arguments.scan):
             print(path)

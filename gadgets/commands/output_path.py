@@ -8,7 +8,16 @@ from pathlib import Path
 from recon_core.errors import ReconError
 
 #: A suffix, and the switch that writes that format.
-_SWITCHES = {".png": "png", ".html": "report", ".htm": "report", ".dcm": "dicom", ".nii": "nifti", ".nii.gz": "nifti"}
+_SWITCHES = {
+    ".png": "png",
+    ".html": "report",
+    ".htm": "report",
+    ".dcm": "dicom",
+    ".nii": "nifti",
+    ".nii.gz": "nifti",
+    ".cfl": "cfl",
+    ".hdr": "cfl",
+}
 _OTHER_FORMATS = (".jpg", ".jpeg", ".tif", ".tiff", ".pdf", ".gif", ".bmp", ".npy", ".npz", ".mat")
 
 

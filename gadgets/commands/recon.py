@@ -66,7 +66,7 @@ def run(arguments: argparse.Namespace) -> int:
     from gadgets.offline.replay import Reading, replay_file
 
     output = arguments.output
-    if Path(output).suffix in (".png", ".html") and not is_cohort and not output.endswith("/"):
+    if Path(output).suffix in (".png", ".html", ".cfl") and not is_cohort and not output.endswith("/"):
         options, output = (
             replace(options, **{str(switch_for(Path(output))): True}),
             str(Path(output).with_suffix(".h5")),

@@ -8,13 +8,14 @@ import importlib.util
 import logging
 import os
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from gadgets.export.provenance import Provenance
 from gadgets.export.staging import OutputError, check_targets, reporting_failure, staged
+from gadgets.images.series import SERIES
 from recon_core.settings import Settings
 
 if TYPE_CHECKING:
@@ -34,7 +35,9 @@ _FORMATS = {
     "dicom": _Format("_dicom", "pydicom"),
     "nifti": _Format("_nifti", "nibabel"),
     "report": _Format(".html", "jinja2"),
+    "cfl": _Format(".cfl", "numpy"),
 }
+_EVERY_SERIES = [series.number for series in SERIES]
 
 
 @dataclass(frozen=True)
@@ -46,11 +49,22 @@ class OutputOptions:
     nifti: bool = False
     report: bool = False
     overwrite: bool = False
+    cfl: bool = False
 
     def companions(self, result: Path) -> dict[str, Path]:
         """The path of each format asked for, beside `result`."""
         asked = [name for name in _FORMATS if getattr(self, name)]
         return {name: result.with_name(result.stem + _FORMATS[name].ending) for name in asked}
+
+    def files(self, result: Path, series: Iterable[int]) -> list[Path]:
+        """The `companions` of a result with the series of these numbers. BART has two files for each."""
+        companions = self.companions(result)
+        if "cfl" not in companions:
+            return [*companions.values()]
+        from gadgets.export.cfl import files_of
+
+        pairs = files_of(companions.pop("cfl"), series)
+        return [*companions.values(), *pairs]
 
     def check_packages(self) -> None:
         """Refuse now what would otherwise fail after the sampling."""
@@ -82,9 +96,9 @@ def open_outputs(
     if Path(os.path.realpath(path)).is_dir():
         raise OutputError(f"{path} is a folder; name the file to write, such as {path / 'result.h5'}")
     companions = options.companions(path)
-    if path in companions.values():
+    targets = [path, *options.files(path, _EVERY_SERIES)]
+    if path in targets[1:]:
         raise OutputError(f"{path} would be both the ISMRMRD result and its companion; give it a name ending in .h5")
-    targets = [path, *companions.values()]
     options.check_packages()
     with contextlib.ExitStack() as stack:
         with reporting_failure(path):
@@ -96,10 +110,12 @@ def open_outputs(
         yield collector
         if not collector.series:
             raise OutputError(f"there are no images to write to {path}")
+        targets = [path, *options.files(path, collector.series)]
         with staged(targets, options.overwrite) as folder:
             write_result(folder / path.name, header_xml, provenance, collector)
             spool.close()
             _write_companions(folder / path.name, companions, folder)
+        _remove_stale(path, options, targets)
         collector.written = targets
 
 
@@ -110,16 +126,30 @@ def export_result(
 
     Gadgetron's client saves each run to a `group`, and saves no header: that is taken from the raw file `scan`.
     """
-    companions = options.companions(path)
-    targets = list(companions.values())
+    from gadgets.export.result import open_result
+
+    companions, targets = options.companions(path), options.files(path, _EVERY_SERIES)
     if targets:
         options.check_packages()
         check_targets(targets, options.overwrite, [path] if scan is None else [path, scan])
         if not path.is_file():
             raise OutputError(f"cannot read {path}: no such file")
+        if options.cfl:
+            with open_result(path, group, scan) as result:
+                targets = options.files(path, result.series)
         with staged(targets, options.overwrite) as folder:
             _write_companions(path, companions, folder, group, scan)
+        _remove_stale(path, options, targets)
     return targets
+
+
+def _remove_stale(path: Path, options: OutputOptions, written: Sequence[Path]) -> None:
+    """The pairs of series that only the replaced result had would pass for the new one's."""
+    stale = [file for file in options.files(path, _EVERY_SERIES) if file not in written and file.is_file()]
+    with reporting_failure(path):
+        check_targets(stale, options.overwrite)
+        for file in stale:
+            file.unlink()
 
 
 def _write_companions(

@@ -15,7 +15,7 @@ from gadgets.frames.lines import Line
 from gadgets.layouts.assembly import of_first_space
 from gadgets.layouts.base import Layout, OnDemand, Plan, ScanContext
 from gadgets.layouts.cartesian import times
-from gadgets.layouts.grid import Extent, extent
+from gadgets.layouts.grid import Axis, Extent, extent
 from gadgets.layouts.matrix import Matrices, find_matrix
 from gadgets.layouts.noise import after_noise_adjust, from_noise_scan, noise_fact
 from gadgets.layouts.off_centre import Reading, offset_of, reading_of
@@ -165,6 +165,24 @@ class _Geometry:
         return measurement_of(
             samples, trajectory, noise_covariance=covariance, output_shape=(self.y.recon, self.x.recon)
         )
+
+
+def in_cycles(
+    releases: Sequence[Release], scan: ScanContext
+) -> Iterator[tuple[Shots, tuple[Axis, ...], list[Finding]]]:
+    """For other programs: each frame of a series with its points in cycles per field of view, and its axes (z, y, x).
+
+    The slice's offset is taken out, and gradient delays are not.
+    """
+    frames = [_Frame.of(release, scan) for release in releases]
+    geometry = _Geometry.of(frames, scan)
+    pairs = zip(geometry.units.shape, (geometry.y, geometry.x), strict=True)
+    axes = [Axis(size, axis.recon, axis.recon, axis.recon_view / axis.recon) for size, axis in pairs]
+    for frame in frames:
+        shots = replace(frame.shots, points=(frame.shots.points * geometry.units.factors).astype(np.float32))
+        if geometry.offset is not None:
+            shots = replace(shots, samples=shots.samples * geometry._ramp(shots.points, geometry.offset)[..., None])
+        yield shots, (shots.z, *axes), [*frame.findings, *geometry.findings]
 
 
 def _all_central(frames: list[_Frame], factors: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
