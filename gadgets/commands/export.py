@@ -33,7 +33,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     options = output_options_from(arguments)
-    if not (options.companions(Path("OUT.h5"))):
+    if not options.companions(arguments.results[0]):
         raise ReconError("name what to write: --png, --dicom, --nifti, --cfl or --report")
     for result in arguments.results:
         for path in export_result(result, options, group=arguments.group, scan=arguments.scan):

@@ -54,7 +54,7 @@ def _is_hdf5_scan(path: Path) -> bool:
 
 
 def _is_array_scan(path: Path) -> bool:
-    """Any array that is complex or is named as k-space or its trajectory, and a lone one that may hold both parts."""
+    """An array that is complex, pickled, or named as k-space or a trajectory; or a lone one of both parts."""
     from gadgets.formats.arrays.choice import candidates, role_of
     from gadgets.formats.arrays.containers import contents_of
 
@@ -65,7 +65,8 @@ def _is_array_scan(path: Path) -> bool:
     likely = [arrays[name] for name in candidates(contents) if name in arrays]
     is_named = any(name and role_of(name) in ("kspace", "trajectory") for name in arrays)
     has_parts = len(likely) == 1 and 2 in likely[0].shape and len(likely[0].long_axes) > 2
-    return is_named or has_parts or any(array.is_complex for array in arrays.values())
+    is_pickled = contents.format.startswith("NumPy") and any(array.dtype.hasobject for array in arrays.values())
+    return is_named or has_parts or is_pickled or any(array.is_complex for array in arrays.values())
 
 
 def _is_image_series(name: str, names: Container[str]) -> bool:

@@ -220,7 +220,8 @@ def test_what_is_not_k_space(tmp_path, arrays, cause):
 
 @pytest.mark.parametrize("kind", ["npy", "npz"])
 def test_objects_are_not_unpickled(tmp_path, monkeypatch, kind):
-    path = save(tmp_path, kind, kspace=np.array({"kspace": FULL}))
+    path = save(tmp_path, kind, scan=np.array({"kspace": FULL}))
+    assert raw_data_in(path) == path
     monkeypatch.delattr(pickle, "load")
     with pytest.raises(ReconError, match="never unpickled"):
         read(path, axes=AXES)
