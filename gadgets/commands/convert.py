@@ -5,7 +5,7 @@ import logging
 from pathlib import Path
 
 from gadgets.commands.options import add_format_flags, description_from
-from gadgets.commands.output_path import file_for
+from gadgets.commands.output_path import file_for, switch_for
 from recon_core.errors import SettingsError
 
 log = logging.getLogger(__name__)
@@ -21,13 +21,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from gadgets.formats.sources import naming, open_source
+    from gadgets.offline.cfl_kspace import write_cfl
     from gadgets.offline.convert import write_ismrmrd
 
     if (arguments.output is None) == (arguments.target is None):
         raise SettingsError("name the file to write once, as in: bayesrecon convert meas.dat -o scan.h5")
     path, output = arguments.input, arguments.output or arguments.target
-    with naming(path), open_source(path, arguments.group, description_from(arguments), with_survey=True) as source:
-        written = write_ismrmrd(source, file_for(output, path), arguments.overwrite, [path, *source.companions])
+    target = Path(output) if switch_for(Path(output)) == "cfl" else file_for(output, path)
+    is_for_bart, reading = bool(switch_for(target)), (path, arguments.group, description_from(arguments))
+    with naming(path), open_source(*reading, with_survey=True, as_measured=not is_for_bart) as source:
+        if is_for_bart:
+            written = write_cfl(source, target, arguments.overwrite)
+        else:
+            written = write_ismrmrd(source, target, arguments.overwrite, [path, *source.companions])
     for warning in source.header.warnings:
         log.warning("%s", warning)
     log.info("wrote %s", ", ".join(map(str, written)))

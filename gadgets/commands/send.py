@@ -54,7 +54,9 @@ def run(arguments: argparse.Namespace) -> int:
     images, has_failed, dicom_files = [], False, 0
     with contextlib.ExitStack() as stack:
         with naming(arguments.input):
-            source = stack.enter_context(open_source(arguments.input, arguments.group, description_from(arguments)))
+            source = stack.enter_context(
+                open_source(arguments.input, arguments.group, description_from(arguments), as_measured=True)
+            )
         messages = scan_messages(config, source.header.xml, parameters, source.acquisitions())
         for reply in exchange((arguments.host, arguments.port), messages, arguments.timeout):
             if reply.id is MessageId.IMAGE:

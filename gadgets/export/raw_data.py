@@ -19,6 +19,7 @@ def raw_data_in(path: Path) -> Path | None:
 
 
 def _may_hold_raw_data(path: Path) -> bool:
+    from gadgets.formats import siemens
     from gadgets.formats.arrays import bart, files
     from gadgets.formats.hdf5_reading import is_hdf5
     from gadgets.formats.mrd2 import file as mrd2
@@ -32,7 +33,8 @@ def _may_hold_raw_data(path: Path) -> bool:
             return _is_hdf5_scan(path) or _is_array_scan(path)
         if files.recognises(path, start):
             return _is_array_scan(path)
-        if mrd2.recognises(path, start) or (_SIEMENS_PROTOCOL in start and b"\0" in start[:8]):
+        is_siemens = siemens.recognises(path, start) or (_SIEMENS_PROTOCOL in start and b"\0" in start[:8])
+        if is_siemens or mrd2.recognises(path, start):
             return True
         return _is_stream_scan(path)
     except (OSError, RuntimeError, KeyError, ValueError, TypeError, SystemError):

@@ -26,6 +26,7 @@ class Request:
     description: Description = field(default_factory=Description)
     for_noise: bool = False  #: prefer a noise measurement to a scan
     with_survey: bool = False  #: also yield the lines of a survey of the coils from an earlier measurement in the file
+    as_measured: bool = False  #: keep the order of time; otherwise a reader may finish one slice before the next
 
 
 class Source(Protocol):

@@ -23,9 +23,6 @@ class Description:
         values = {item.name.replace("_", "-"): getattr(self, item.name) for item in fields(self)}
         return {name: value for name, value in values.items() if value is not None}
 
-    def files(self) -> list[Path]:
-        return [path for path in (self.sequence, self.trajectory) if path is not None]
-
     def absolute(self) -> Description:
         """For a worker with another working folder."""
         return replace(

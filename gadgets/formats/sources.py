@@ -31,6 +31,7 @@ def open_source(
     *,
     for_noise: bool = False,
     with_survey: bool = False,
+    as_measured: bool = False,
 ) -> Iterator[Source]:
     """A file in any of the `FORMATS`. The arguments are those of a `Request`."""
     with contextlib.ExitStack() as stack:
@@ -42,13 +43,16 @@ def open_source(
             raise ReconError(f"cannot be read: {(error.strerror or str(error)).lower()}") from None
         if not start:
             raise ReconError("it is empty")
-        request = Request(file, group, description or Description(), for_noise, with_survey)
+        request = Request(file, group, description or Description(), for_noise, with_survey, as_measured)
         for name in FORMATS:
             reader = importlib.import_module(f"gadgets.formats.{name}")
             if reader.recognises(file, start):
                 yield stack.enter_context(reader.opened(request))
                 return
-        raise ReconError("it is not ISMRMRD raw data: neither HDF5 nor an MRD stream")
+        raise ReconError(
+            "it is not ISMRMRD raw data: neither HDF5 nor an MRD stream. Nor is it Siemens raw data, MRD 2, or an "
+            "array of BART, NumPy or MATLAB" + "; for a Pulseq scan, name its .dat file" * (b"[VERSION]" in start)
+        )
 
 
 def name_of(path: Path | str) -> str:

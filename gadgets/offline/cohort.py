@@ -20,6 +20,7 @@ from gadgets.export import OutputOptions, export_result
 from gadgets.export.columns import as_lines
 from gadgets.export.provenance import fingerprint
 from gadgets.export.verdicts import Tally, cohort_rows
+from gadgets.formats.arrays.bart import file_named
 from gadgets.offline.folders import SCAN_SUFFIXES, scans_in
 from gadgets.offline.replay import FramesMissing, summary_of
 from gadgets.pipeline.workers import Workers
@@ -172,7 +173,7 @@ def run_cohort(
 def plan_outputs(sources: Sequence[Path], folder: Path, with_arrays: bool = False) -> dict[Path, Path]:
     """Each scan's result: NAME.h5, under as much of the scan's own path as tells it from the others."""
     names: dict[Path, Path] = {}
-    for source in map(Path, sources):
+    for source in (file_named(Path(name)) for name in sources):
         if str(source) == "-":
             raise ReconError("standard input cannot be part of a cohort")
         scans = scans_in(source, folder, with_arrays) if source.is_dir() else []

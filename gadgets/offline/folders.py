@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from gadgets.formats import siemens
+from gadgets.formats.arrays import bart
 from recon_core.errors import ReconError
 
 #: What is always taken. A file that is named on the command line may be called anything.
@@ -30,11 +31,19 @@ def scans_in(source: Path, results: Path, with_arrays: bool = False) -> list[Pat
     others = [path for path in files if path.with_suffix("") not in converted]
     scans += [path for path in others if path.suffix.lower() == ".dat" and _may_be_siemens(path)]
     if with_arrays or not scans:
-        scans += [path for path in others if path.suffix.lower() in _ARRAYS]
+        scans += [path for path in others if path.suffix.lower() in _ARRAYS and not _is_no_kspace(path)]
     if not scans:
         suffixes = ", ".join((*SCAN_SUFFIXES, ".dat", *_ARRAYS))
         raise ReconError(f"the folder {source} holds no file that ends in {suffixes}")
     return sorted(scans)
+
+
+def _is_no_kspace(path: Path) -> bool:
+    """Whether it is one of our images for BART, or goes with the k-space beside it."""
+    if path.suffix.lower() != ".cfl":
+        return False
+    stems = (path.stem.removesuffix(ending) for ending in bart.ENDINGS.values() if path.stem.endswith(ending))
+    return "series" in bart.record_of(path) or any(stem and path.with_stem(stem).is_file() for stem in stems)
 
 
 def _may_be_siemens(path: Path) -> bool:

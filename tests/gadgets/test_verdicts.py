@@ -4,6 +4,7 @@ import csv
 import json
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -18,7 +19,7 @@ from recon_core import Finding, Settings
 from recon_core.findings import CHECKS
 from recon_core.numerics.fourier import to_image, to_kspace
 from recon_core.simulation.faults import with_carrier, with_clipping, with_lost_line, with_spike
-from tests.support import motion, trajectories
+from tests.support import motion, pulseq, trajectories, twix
 from tests.support.contradictions import CALIBRATION, CASES, NOISE
 from tests.support.layouts import (
     COILS,
@@ -161,9 +162,36 @@ EXPECTED = {
 }
 
 
+def pulseq_scan(path, builder=pulseq.gradient_echo, change=None, **keywords):
+    made = builder()
+    return made.write(path, [replace(line, **(change or {})) for line in made.lines()], **keywords)
+
+
+OTHER = {"signature": 32 * "a"}
+OF_PULSEQ = {
+    "sequence-doubted": ("doubtful", OTHER | {"settings": {"sSliceArray.asSlice[0].dPhaseFOV": 99.0}}),
+    "matrix-inferred": ("mended", {}),
+    "sequence-unconfirmed": ("sound", OTHER),
+    "labels-followed": ("sound", {"builder": lambda: pulseq.labelled(1), "change": {"centres": (16, 16, 0)}}),
+    "echoes-merged": ("sound", {"builder": pulseq.segmented}),
+}
+
+
+@pytest.mark.parametrize("code", OF_PULSEQ)
+def test_severity_of_what_a_reader_finds(tmp_path, code):
+    severity, keywords = OF_PULSEQ[code]
+    path = pulseq_scan(tmp_path / "scan.dat", **keywords)
+    if code == "matrix-inferred":
+        path.with_suffix(".seq").unlink()
+    with open_source(path) as source:
+        (finding,) = source.header.findings
+    assert (finding.code, finding.severity) == (code, severity) and Finding.from_text(finding.text) == finding
+    assert twix.reconstructed(path, "--max-steps", STEPS)[0].meta["bayesrecon_verdict"] == severity
+
+
 def test_every_check_has_a_scan_here_and_a_row_in_the_manual():
     severities = {code: severity for code, (severity, _) in EXPECTED.items()} | {"file-in-use": "sound"}
-    severities["array-doubted"] = "doubtful"
+    severities |= {"array-doubted": "doubtful"} | {code: severity for code, (severity, _) in OF_PULSEQ.items()}
     assert severities == {code: check.severity for code, check in CHECKS.items()}
     rows = re.findall(r"^\| `([a-z-]+)` \| (\w+) \|", (ROOT / "docs" / "checks.md").read_text(), re.MULTILINE)
     assert dict(rows) == severities

@@ -147,3 +147,8 @@ def segmented(echoes=4, bipolar=True):
 
 def echoes(bipolar):
     return Builder().shots([row(ky, backwards=bipolar and echo % 2) for echo in range(3)] for ky in ROWS)
+
+
+def labelled(sign):
+    """With -1, the labels of Pulseq's examples: the lines counted from the highest k, and every readout reversed."""
+    return Builder().shots([row(sign * ky, labels=[("LIN", ky + HALF), ("REV", int(sign < 0))])] for ky in ROWS)

@@ -124,6 +124,10 @@ class Plan:
         fit.check_spread(signal, distances, self._images)
         fit.check_polarities(signal, self._places, self._frames, self._groups, forward)
 
+    def by_slice(self) -> np.ndarray:
+        """The readouts in an order that finishes one slice before the next."""
+        return np.argsort(np.where(self._rows < 0, -1, self._counters["slice"][self._rows]), kind="stable")
+
     def cut(self, index: int, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         """The samples of a readout that are kept, and their trajectory if they need one."""
         if (row := self._rows[index]) < 0:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import ismrmrd
@@ -30,7 +31,9 @@ class SiemensFile:
         scan = _scan_of(measurement, tally, request)
         header, findings = header_of(protocol, tally), list(scan.findings)
         header.encoding, header.sequenceParameters = [scan.encoding], scan.contrast
-        self._parts: list[Callable[[], Iterator[ismrmrd.Acquisition]]] = [scan.acquisitions]
+        self._parts: list[Callable[[], Iterator[ismrmrd.Acquisition]]] = [
+            partial(scan.acquisitions, not request.as_measured)
+        ]
         remarks = [f"Siemens raw data{f' of {protocol.software}' * bool(protocol.software)}", scan.remark]
         remarks += [f"measurement {index + 1} of {len(measurements)}"] * (len(measurements) > 1)
 

@@ -14,7 +14,7 @@ from recon_core.findings import Finding
 
 class Scan(NamedTuple):
     encoding: xsd.encodingType
-    acquisitions: Callable[[], Iterator[ismrmrd.Acquisition]]
+    acquisitions: Callable[[bool], Iterator[ismrmrd.Acquisition]]  #: is told whether to go slice by slice
     contrast: xsd.sequenceParametersType | None = None  #: None where the file's times are false
     remark: str = ""  #: for the name of the format
     findings: Sequence[Finding] = ()

@@ -113,10 +113,11 @@ class _Sequenced:
             raise Misfit(f"its readout {index} spans lines of different coils")
         return np.concatenate(parts, axis=1)
 
-    def acquisitions(self) -> Iterator[ismrmrd.Acquisition]:
+    def acquisitions(self, by_slice: bool) -> Iterator[ismrmrd.Acquisition]:
         kept = ~sum(1 << flag - 1 for flag in _REPLACED)
         with self._measurement.reader() as reader:
-            for index, record in enumerate(map(reader.record, self._rows["offset"])):
+            for index in self.plan.by_slice() if by_slice else range(len(self._rows)):
+                record = reader.record(self._rows["offset"][index])
                 samples, trajectory = self.plan.cut(index, self._samples(reader, index))
                 acquisition = acquisition_of(record, samples, 0.0, trajectory)
                 acquisition.flags = ismrmrd_flags(record.flags) & kept

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import ismrmrd
+import numpy as np
 from ismrmrd import xsd
 
 from gadgets.formats.headers import limit, space
@@ -30,17 +31,20 @@ def stated_scan(measurement: Measurement, tally: Tally) -> Scan:
         raise ReconError("it holds spectroscopy, and no image")
     if protocol.is_pulseq:
         remark = "a Pulseq scan, by its labels"
-        return Scan(encoding_of(protocol, tally), partial(lines_of, measurement), None, remark, knows_dwell_time=False)
-    return Scan(encoding_of(protocol, tally), partial(lines_of, measurement), _contrast(protocol, tally))
+        return Scan(
+            encoding_of(protocol, tally), partial(_lines, measurement, tally), None, remark, knows_dwell_time=False
+        )
+    return Scan(encoding_of(protocol, tally), partial(_lines, measurement, tally), _contrast(protocol, tally))
 
 
-def lines_of(measurement: Measurement) -> Iterator[ismrmrd.Acquisition]:
-    protocol = measurement.protocol
+def _lines(measurement: Measurement, tally: Tally, by_slice: bool) -> Iterator[ismrmrd.Acquisition]:
+    """Slices are mostly measured in turns, line by line. In that order, none could be freed before the end."""
+    protocol, is_pulseq, offsets = measurement.protocol, measurement.protocol.is_pulseq, np.array(tally.offsets)
     dwell_times: dict[int, float] = {}
     with measurement.reader() as reader:
-        for record in measurement.records():
+        for record in map(reader.record, offsets[np.argsort(tally.slices, kind="stable")] if by_slice else offsets):
             line = acquisition_of(record, reader.samples(record), 0.0)
-            if protocol.is_pulseq:  # only its sequence has the dwell time
+            if is_pulseq:  # only its sequence has the dwell time
                 pass
             elif record.flags & NOISE:
                 line.sample_time_us = protocol.noise_dwell_time(max(record.samples, 1), measurement.is_vd)

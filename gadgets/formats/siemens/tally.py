@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from array import array
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -20,6 +21,8 @@ class Tally:
     noise_channels: Counter[int] = field(default_factory=Counter)
     is_running_count: bool = True  #: the line counter only counts the lines, and no other counter moves
     flags: int = 0  #: that any line has
+    offsets: array[int] = field(default_factory=lambda: array("q"))  #: of every line
+    slices: array[int] = field(default_factory=lambda: array("H"))
 
     @classmethod
     def of(cls, measurement: Measurement) -> Tally:
@@ -27,6 +30,8 @@ class Tally:
         for number, record in enumerate(measurement.records()):
             counters = record.head["Counter"].item()[: len(COUNTERS)]
             tally.flags |= record.flags
+            tally.offsets.append(record.offset)
+            tally.slices.append(0 if record.flags & NOISE else counters[2])
             tally.is_running_count &= counters[0] == number % 2**16 and not any(counters[1:])
             if record.flags & NOISE:
                 tally.noise_channels[record.channels] += 1

@@ -53,7 +53,7 @@ def inferred_scan(measurement: Measurement) -> Scan:
     lines, samples = len(table), int(table["samples"][0])
     factor = round(oversampling_of(lines, samples, view))
 
-    def acquisitions() -> Iterator[ismrmrd.Acquisition]:
+    def acquisitions(by_slice: bool) -> Iterator[ismrmrd.Acquisition]:
         with measurement.reader() as reader:
             for row, record in enumerate(map(reader.record, table["offset"])):
                 acquisition = acquisition_of(record, reader.samples(record), 0.0)

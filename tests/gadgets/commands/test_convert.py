@@ -63,3 +63,13 @@ def test_a_folder_of_dat_files_is_a_cohort_and_another_sequence_is_noticed(tmp_p
     assert main(words) == 0 and "1 skipped" in caplog.text
     (folder / "a.seq").write_text((folder / "a.seq").read_text().replace("FOV 0.16 0.16", "FOV 0.2 0.2"))
     assert main(words) == 1 and "was made from another a.seq" in caplog.text
+
+
+def test_kspace_for_bart_gives_the_same_image_and_is_one_scan_of_a_cohort(tmp_path):
+    path = product(tmp_path / "scan.dat")
+    assert convert(path, "-o", tmp_path / "pairs" / "ksp.cfl") == 0
+    assert (tmp_path / "pairs" / "ksp_noise.cfl").is_file()
+    assert main(["recon", str(tmp_path / "pairs"), "-o", str(tmp_path / "out"), "--max-steps", "40"]) == 0
+    assert [result.name for result in (tmp_path / "out").iterdir()] == ["ksp.h5"]
+    for ours, direct in zip(read_images(tmp_path / "out" / "ksp.h5")[:2], offline(path, tmp_path), strict=False):
+        assert np.linalg.norm(ours.data - direct.data) < 0.01 * np.linalg.norm(direct.data)

@@ -107,16 +107,10 @@ def test_times_and_noise_come_from_the_sequence(tmp_path):
     assert kinds == [(True, 10), (False, 20)] and not header.findings
 
 
-def labelled(sign):
-    """With -1, the labels of Pulseq's examples: the lines counted from the highest k, and every readout reversed."""
-    builder = Builder().shots([row(sign * ky, labels=[("LIN", ky + HALF), ("REV", int(sign < 0))])] for ky in ROWS)
-    lines = [replace(one, centres=(HALF, HALF, 0), flags=twix.REVERSED * (sign < 0)) for one in builder.lines()]
-    return builder, lines
-
-
 @pytest.mark.parametrize("sign", [1, -1])
 def test_labels_are_followed_as_the_console_does_with_the_sequence_or_without(tmp_path, sign):
-    builder, lines = labelled(sign)
+    builder = pulseq.labelled(sign)
+    lines = [replace(one, centres=(HALF, HALF, 0), flags=twix.REVERSED * (sign < 0)) for one in builder.lines()]
     path = builder.write(tmp_path / "scan.dat", lines, settings={"sKSpace.lBaseResolution": SIZE})
     assert codes(path) == ["labels-followed"] * (sign > 0)
     (placed,) = reconstructed(path)

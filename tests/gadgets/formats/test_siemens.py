@@ -61,6 +61,13 @@ def test_slices_bipolar_echoes_and_averages_lie_where_the_object_is(tmp_path):
     assert [files[0].get(name) for name in fields] == ["Müller^Test", "007", "19810203", "F", "FFS"]
 
 
+def test_interleaved_slices_come_one_after_the_other_unless_the_order_is_to_be_kept(tmp_path):
+    lines = [line for row in range(4) for number in (0, 1) for line in product_lines([row], slice=number)]
+    path = write_dat(tmp_path / "scan.dat", Measurement(lines))
+    assert [line.scan_counter for line in read(path)[1]] == [1, 3, 5, 7, 2, 4, 6, 8]
+    assert [line.scan_counter for line in read(path, as_measured=True)[1]] == [*range(1, 9)]
+
+
 def test_info_does_not_name_the_patient(tmp_path, capsys):
     assert main(["info", str(write_dat(tmp_path / "scan.dat", PLAIN))]) == 0
     said = capsys.readouterr().out
