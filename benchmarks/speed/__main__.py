@@ -3,7 +3,7 @@
 import shutil
 
 from benchmarks.common import Report, parser_with_data
-from benchmarks.speed import against_bart, exam, kinds, measured, samplers, scaling, step
+from benchmarks.speed import against_bart, exam, formats, kinds, measured, samplers, scaling, step
 from gadgets.commands.warm import warm
 
 PARTS = {
@@ -16,6 +16,7 @@ PARTS = {
     "workers": scaling.workers,
     "growth": scaling.growth,
     "volume": scaling.volume,
+    "formats": formats.run,
 }
 _BESIDE_BART = ("bart", "measured", "kinds", "exam")
 

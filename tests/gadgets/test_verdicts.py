@@ -173,7 +173,7 @@ OF_PULSEQ = {
     "matrix-inferred": ("mended", {}),
     "sequence-unconfirmed": ("sound", OTHER),
     "labels-followed": ("sound", {"builder": lambda: pulseq.labelled(1), "change": {"centres": (16, 16, 0)}}),
-    "echoes-merged": ("sound", {"builder": pulseq.segmented}),
+    "echoes-merged": ("doubtful", {"builder": pulseq.segmented}),
 }
 
 

@@ -223,7 +223,8 @@ class Plan:
         ):
             text = (
                 f"The {echoes.max()} gradient echoes of each excitation fill one k-space. Their differences in phase, "
-                "by off-resonance or by their direction, are not modelled, and can leave ghosts."
+                "by off-resonance or by their direction, are not modelled. They can leave ringing or ghosts that the "
+                "uncertainty map does not show."
             )
             found.append(Finding.of("echoes-merged", text))
         return found
