@@ -14,6 +14,7 @@ from recon_core.archive import read_archive, write_archive
 from recon_core.errors import ReconError
 from recon_core.findings import Finding, Verdict, findings_in, verdict_of
 from recon_core.plotting import PANELS, draw
+from recon_core.version import library_versions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -82,6 +83,8 @@ class Diagnostics:
     #: The parameters that corrections of the encoding ended with, such as "delay_x" of a radial scan.
     corrections: dict[str, float] = field(default_factory=dict, hash=False)
     poses: tuple[Pose, ...] = field(default=(), repr=False)  #: of the shots, if motion was corrected
+    #: The versions of Python and of the libraries that made it.
+    libraries: dict[str, str] = field(default_factory=library_versions, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         """Either of `findings` and `warnings` may be given, and the other follows."""
@@ -168,6 +171,7 @@ class Reconstruction:
             record = {name: tuple(value) if isinstance(value, list) else value for name, value in record.items()}
             record["findings"] = tuple(map(Finding.from_record, record["findings"]))
             record["poses"] = tuple(Pose(*pose) for pose in record.get("poses", ()))
+            record.setdefault("libraries", {})
             record["traces"] = {name[len(_TRACE) :]: arrays[name] for name in arrays if name.startswith(_TRACE)}
             diagnostics = Diagnostics(**_known(Diagnostics, record | {"trace_steps": arrays["trace_steps"]}))
             return cls(**_known(cls, arrays), diagnostics=diagnostics)

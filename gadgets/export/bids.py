@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from gadgets.export.acquisition import AcquisitionKind
 from gadgets.export.geometry import Geometry
 from gadgets.export.result import StoredSeries
-from gadgets.export.timing import timing_of
+from gadgets.export.timing import frame_times, timing_of
 from gadgets.images.series import CONTRAST_RECOVERY, PHASE
 from gadgets.mrd.header import ScanHeader, positive_number
 
 
-def bids_keys(series: StoredSeries, rows: Sequence[int], geometry: Geometry, header: ScanHeader) -> dict[str, object]:
+def bids_keys(
+    series: StoredSeries, rows: Sequence[int], geometry: Geometry, header: ScanHeader, kind: AcquisitionKind
+) -> dict[str, object]:
     """For a file whose fourth axis holds these rows. Times are in seconds; one that varies is a list."""
     echo, inversion, trigger = zip(*(timing_of(series.headers, row, header) for row in rows), strict=True)
     space = header.encoding_space()
@@ -21,15 +24,16 @@ def bids_keys(series: StoredSeries, rows: Sequence[int], geometry: Geometry, hea
         "ManufacturersModelName": header.system.get("systemModel"),
         "MagneticFieldStrength": positive_number(header.system.get("systemFieldStrength_T")),
         "ImagingFrequency": header.resonance_frequency / 1e6,
-        "MRAcquisitionType": "3D" if space.encoded.matrix[2] > 2 else "2D",
+        "MRAcquisitionType": kind.dimensions,
         "RepetitionTime": _seconds([positive_number(header.sequence.get("TR"))]),
         "EchoTime": _seconds(echo),
         "InversionTime": _seconds(inversion),
         "TriggerDelayTime": _seconds(trigger),
+        "FrameTimesStart": _seconds(frame_times(series.headers[list(rows)]) or [None]),
         "FlipAngle": positive_number(header.sequence.get("flipAngle_deg")),
         "SliceThickness": round(float(geometry.spacing[2]), 6),
-        "ParallelReductionFactorInPlane": space.acceleration if space.encoded.matrix[2] <= 2 else None,
-        "PhaseEncodingAxis": "j",  # the header does not give its sign, which PhaseEncodingDirection would need
+        "ParallelReductionFactorInPlane": space.acceleration if kind.dimensions == "2D" else None,
+        "PhaseEncodingAxis": "j" if kind.is_cartesian else None,  # PhaseEncodingDirection would need its sign
         "Units": {PHASE.number: "rad", CONTRAST_RECOVERY.number: "1"}.get(series.index, "arbitrary"),
     }
     return {name: value for name, value in keys.items() if value} | {"OrientationKnown": geometry.is_oriented}

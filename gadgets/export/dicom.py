@@ -9,31 +9,29 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
 from pydicom.dataset import Dataset, FileMetaDataset
 from pydicom.uid import ExplicitVRLittleEndian, MRImageStorage
 
-from gadgets.export.dicom_fields import decimal, fitted, new_uid, scan_attributes
+from gadgets.export.acquisition import AcquisitionKind
+from gadgets.export.dicom_fields import coded, decimal, fitted, new_uid, scan_attributes
+from gadgets.export.dicom_pixels import PixelFormat, pixel_formats
 from gadgets.export.geometry import Geometry, series_geometry
-from gadgets.export.provenance import DISCLAIMER
+from gadgets.export.provenance import DISCLAIMER, Provenance
 from gadgets.export.result import Result, StoredSeries
 from gadgets.export.timing import timing_of
 from gadgets.frames.lines import Counters
 from gadgets.images.meta import verdict_remark
-from gadgets.images.scaling import Scale
 from gadgets.images.series import MEAN, PHASE
 from gadgets.mrd.header import ScanHeader, parse_header
-
-_BITS = 16
 
 
 def write(result: Result, folder: Path) -> None:
     """Files are named for series and instance, such as mean_0001.dcm; no header text goes into a name."""
     header = parse_header(result.header_xml)
-    shared = _shared_attributes(result, header)
+    shared, formats = _shared_attributes(result, header), pixel_formats(result.series)
     folder.mkdir()
     for series in result.series.values():
-        for dataset in _instances(result, series, shared, header):
+        for dataset in _instances(result, series, formats[series.index], shared, header):
             encoded = io.BytesIO()
             dataset.save_as(encoded, enforce_file_format=True)
             (folder / f"{series.name}_{dataset.InstanceNumber:04d}.dcm").write_bytes(encoded.getvalue())
@@ -48,22 +46,35 @@ def _shared_attributes(result: Result, header: ScanHeader) -> Dataset:
     now = datetime.datetime.now()
     dataset.ContentDate, dataset.ContentTime = f"{now:%Y%m%d}", f"{now:%H%M%S}"
     dataset.SoftwareVersions = fitted("SoftwareVersions", result.provenance.summary())
-    dataset.DerivationDescription = fitted("DerivationDescription", result.provenance.to_json())
+    dataset.DerivationDescription = fitted("DerivationDescription", result.provenance.to_short_json())
+    if result.provenance.libraries:
+        dataset.ContributingEquipmentSequence = [_libraries(result.provenance)]
     dataset.ScanningSequence, dataset.SequenceVariant = "RM", "NONE"  # research mode: the header does not tell
-    dataset.MRAcquisitionType = "3D" if header.encoding_space().encoded.matrix[2] > 1 else "2D"
+    kind = AcquisitionKind.of(result, header)
+    dataset.MRAcquisitionType = kind.dimensions
     for unknown in ("ScanOptions", "EchoTrainLength", "PositionReferenceIndicator", "ImageLaterality"):
         setattr(dataset, unknown, None)
-    dataset.InPlanePhaseEncodingDirection = "COL"
+    if kind.is_cartesian:
+        dataset.InPlanePhaseEncodingDirection = "COL"
     return dataset
 
 
-def _instances(result: Result, series: StoredSeries, shared: Dataset, header: ScanHeader) -> Iterator[Dataset]:
-    """One scale and window serve the whole series, so its slices can be compared."""
-    scale, series_uid = Scale.fit(series, _BITS), new_uid()
+def _libraries(provenance: Provenance) -> Dataset:
+    item = Dataset()
+    item.PurposeOfReferenceCodeSequence = [coded("109102", "DCM", "Processing Equipment")]
+    item.Manufacturer = "bayesrecon"
+    item.SoftwareVersions = [fitted("SoftwareVersions", " ".join(pair)) for pair in provenance.libraries.items()]
+    return item
+
+
+def _instances(
+    result: Result, series: StoredSeries, pixels: PixelFormat, shared: Dataset, header: ScanHeader
+) -> Iterator[Dataset]:
+    series_uid, title = new_uid(), series.title + pixels.factor
     first_number = header.measurement.get("initialSeriesNumber", "")
     number = 100 * int(first_number) if first_number.isdecimal() and len(first_number) < 8 else 0
     protocol = header.measurement.get("protocolName")
-    description = fitted("SeriesDescription", f"{series.title}: {protocol}" if protocol else series.title)
+    description = fitted("SeriesDescription", f"{title}: {protocol}" if protocol else title)
     geometries = series_geometry(series)
     for instance, row in enumerate(_stacking_order(series, geometries), 1):
         head, geometry = series.headers[row], geometries[row]
@@ -77,12 +88,13 @@ def _instances(result: Result, series: StoredSeries, shared: Dataset, header: Sc
         _place(dataset, geometry)
         comment, verdict = series.meta(row).get("ImageComments") or "", result.details_of(series, row).verdict
         remarks = [comment] if verdict_remark(verdict) in comment else [verdict_remark(verdict), comment]
-        remarks.append(DISCLAIMER)
+        remarks += filter(None, [pixels.remark, DISCLAIMER])
         remarks += [] if geometry.known else ["The scan gave no geometry; the one shown is arbitrary."]
         if not geometry.is_oriented:
             dataset.PatientPosition = None
         dataset.ImageComments = fitted("ImageComments", " ".join(remarks))
-        _set_pixels(dataset, series.pixels(row), scale)
+        pixels.set_pixels(dataset, series.pixels(row))
+        dataset.SOPInstanceUID = new_uid()
         yield dataset
 
 
@@ -116,12 +128,3 @@ def _place(dataset: Dataset, geometry: Geometry) -> None:
     dataset.PixelSpacing = [between_rows, between_columns]
     dataset.SliceThickness = thickness
     dataset.SliceLocation = decimal(geometry.height)
-
-
-def _set_pixels(dataset: Dataset, image: np.ndarray, scale: Scale) -> None:
-    dataset.set_pixel_data(scale.to_pixels(image), "MONOCHROME2", _BITS, generate_instance_uid=False)
-    dataset.SOPInstanceUID = new_uid()
-    dataset.RescaleSlope, dataset.RescaleIntercept = decimal(scale.slope), decimal(scale.intercept)
-    dataset.RescaleType = "US"  # unspecified units
-    dataset.WindowCenter, dataset.WindowWidth = decimal(scale.window_centre), decimal(scale.window_width)
-    dataset.VOILUTFunction = "LINEAR_EXACT"  # the plain LINEAR takes no width below 1, and raw units can be 1e-6

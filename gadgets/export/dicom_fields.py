@@ -92,6 +92,13 @@ def new_uid() -> UID:
     return generate_uid(prefix=None)
 
 
+def coded(value: str, scheme: str, meaning: str) -> Dataset:
+    """An item of a code sequence."""
+    item = Dataset()
+    item.CodeValue, item.CodingSchemeDesignator, item.CodeMeaning = value, scheme, meaning
+    return item
+
+
 def decimal(value: float) -> str:
     """At most the 16 characters of a decimal string."""
     return f"{value + 0.0:.9g}"

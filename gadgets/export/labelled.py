@@ -65,5 +65,6 @@ def as_dataset(result: Result) -> xarray.Dataset:
             "errors": " ".join(f"{notice['text']}." for notice in result.notices if notice["level"] == "error"),
             "version": result.provenance.version,
             "options": json.dumps(result.provenance.options),
+            "libraries": json.dumps(result.provenance.libraries),
         },
     )

@@ -10,10 +10,12 @@ from pathlib import Path
 import nibabel
 import numpy as np
 
+from gadgets.export.acquisition import AcquisitionKind
 from gadgets.export.bids import bids_keys
 from gadgets.export.geometry import Geometry, series_geometry
 from gadgets.export.result import Result, SliceDetails, StoredSeries
 from gadgets.export.stacks import LPS_TO_RAS, Stack, is_near, stacks_of
+from gadgets.export.timing import time_step
 from gadgets.mrd.header import parse_header
 from recon_core.findings import gravest_first, verdict_of
 
@@ -22,19 +24,21 @@ def write(result: Result, folder: Path) -> None:
     """A series that no one affine can describe, such as a localiser, is split: mean_1, mean_2 and so on."""
     folder.mkdir()
     header = parse_header(result.header_xml)
+    kind = AcquisitionKind.of(result, header)
     for series in result.series.values():
         geometries = series_geometry(series)
         stacks = stacks_of(geometries)
         for number, stack in enumerate(stacks, 1):
             name = series.name if len(stacks) == 1 else f"{series.name}_{number}"
             volume = _volume(series, stack, [geometries[frames[0]] for frames in stack])
+            _describe_axes(volume.header, kind, time_step(series.headers[stack[0]]))
             volume.header["descrip"] = result.provenance.summary()
             nibabel.save(volume, folder / f"{name}.nii.gz")
             frames = [series.counters(row) for row in stack[0]]
             description = asdict(result.provenance) | {"series": series.title, "frames": frames}
             details = [[result.details_of(series, row) for row in frames] for frames in stack]
-            description |= _verdicts(details) | _poses(details)
-            description |= bids_keys(series, stack[0], geometries[stack[0][0]], header)
+            description |= _verdicts(details) | _warnings(result, details) | _poses(details)
+            description |= bids_keys(series, stack[0], geometries[stack[0][0]], header, kind)
             (folder / f"{name}.json").write_text(json.dumps(description, indent=2) + "\n", encoding="utf-8")
 
 
@@ -49,6 +53,12 @@ def _verdicts(details: list[list[SliceDetails]]) -> dict[str, object]:
         "verdicts": [[one.verdict for one in frames] for frames in details],
         "findings": [asdict(finding) | {"images": images[finding]} for finding in gravest_first(images)],
     }
+
+
+def _warnings(result: Result, details: list[list[SliceDetails]]) -> dict[str, object]:
+    """The text of the file's findings, and then what was said of the scan as a whole, such as a refused frame."""
+    own = gravest_first(finding for frames in details for one in frames for finding in one.findings)
+    return {"warnings": [*dict.fromkeys(finding.text for finding in own), *result.other_notices(own)]}
 
 
 def _poses(details: list[list[SliceDetails]]) -> dict[str, object]:
@@ -73,6 +83,12 @@ def _volume(series: StoredSeries, stack: Stack, geometries: list[Geometry]) -> n
     space = "scanner" if first.known else "aligned" if first.is_oriented else "unknown"
     volume.set_sform(affine, space)
     volume.set_qform(affine, "unknown" if sheared else space)  # a quaternion cannot hold a shear
-    volume.header.set_xyzt_units("mm")
-    volume.header.set_dim_info(freq=0, phase=1, slice=2)
     return volume
+
+
+def _describe_axes(header: nibabel.Nifti1Header, kind: AcquisitionKind, step: float | None) -> None:
+    """`step` is the time between frames in ms. Without one, the fourth axis has no unit."""
+    header.set_dim_info(*((0, 1, 2) if kind.is_cartesian else (None, None, 2)))
+    header.set_xyzt_units("mm", None if step is None else "sec")
+    if step is not None:
+        header.set_zooms((*header.get_zooms()[:3], step / 1000))

@@ -5,13 +5,13 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 from gadgets.images.series import FORMAT_VERSION
 from recon_core.settings import Settings
-from recon_core.version import VERSION
+from recon_core.version import VERSION, library_versions
 
 DISCLAIMER = "Research software, not a medical device."
 
@@ -26,13 +26,15 @@ class Provenance:
     options: dict[str, Any]
     inputs: list[str]  #: a `fingerprint` of each file that was read
     reading: dict[str, Any]  #: the choices of how to read them that were given, such as retrospective undersampling
+    libraries: dict[str, str] = field(default_factory=dict)  #: their versions; an older result has none
 
     @classmethod
     def of(
         cls, settings: Settings, inputs: Sequence[Path] = (), reading: Mapping[str, Any] | None = None
     ) -> Provenance:
         files = [fingerprint(path) for path in map(Path, inputs) if path.is_file()]
-        return cls(FORMAT_VERSION, VERSION, settings.seed, settings.as_options(), files, dict(reading or {}))
+        options = settings.as_options()
+        return cls(FORMAT_VERSION, VERSION, settings.seed, options, files, dict(reading or {}), library_versions())
 
     def summary(self) -> str:
         """Everything but the options, short enough for any header field."""
@@ -40,6 +42,11 @@ class Provenance:
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))
+
+    def to_short_json(self) -> str:
+        """Without spaces and libraries, for a DICOM field of 1024 letters."""
+        record = {name: value for name, value in asdict(self).items() if name != "libraries"}
+        return json.dumps(record, separators=(",", ":"))
 
 
 def fingerprint(path: Path) -> str:

@@ -6,13 +6,14 @@ import base64
 import hashlib
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import numpy as np
 
+from gadgets.export.acquisition import AcquisitionKind
 from gadgets.export.provenance import DISCLAIMER
 from gadgets.export.report_figures import pattern_figure, pose_figure, still_figure, trace_figure
 from gadgets.export.result import Result, SliceDetails
@@ -82,11 +83,12 @@ def write(result: Result, path: Path) -> None:
         tally=Tally.of(details.findings for rows, details in groups for _ in rows),
         meanings=_MEANINGS,
         findings=findings,
-        other_notices=_other_notices(result, findings),
+        other_notices=result.other_notices(findings),
         notices=result.notices,
         scan=_scan(result),
         options={name: _option_text(value) for name, value in result.provenance.options.items()}
         | result.provenance.reading,
+        libraries=result.provenance.libraries,
         still=still_figure([(series, data.windows[series.name]) for series in (result.mean, result.std)], data.first),
         patterns=(_pattern(details) for _, details in patterns.values()),
         has_poses=any(details.poses for _, details in groups),
@@ -104,7 +106,7 @@ Groups = list[tuple[list[int], SliceDetails]]
 
 def _groups(result: Result) -> Groups:
     """The rows that came from one run, such as the slices of a volume, with the details that they share."""
-    is_volume = parse_header(result.header_xml).encoding_space().encoded.matrix[2] > 1
+    is_volume = AcquisitionKind.of(result, parse_header(result.header_xml)).dimensions == "3D"
     each = ((row, result.details(row)) for row in range(len(result.mean)))
     groups = []
     for _, members in itertools.groupby(each, lambda item: repr(item[1].figures) if is_volume else item[0]):
@@ -125,13 +127,6 @@ def _findings(result: Result, groups: Groups) -> dict[Finding, list[tuple[int, s
         for finding in details.findings:
             places[finding].append((rows[len(rows) // 2], _title(result, rows)))
     return {finding: places[finding] for finding in gravest_first(places)}
-
-
-def _other_notices(result: Result, findings: Iterable[Finding]) -> list[str]:
-    """The warnings and errors that no image's findings repeat."""
-    texts = [finding.text.removesuffix(".") for finding in findings]
-    grave = (notice["text"] for notice in result.notices if notice["level"].lower() != "info")
-    return [notice for notice in grave if not any(text in notice for text in texts)]
 
 
 def _pattern(details: SliceDetails) -> dict[str, Any]:

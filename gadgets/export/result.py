@@ -6,7 +6,7 @@ import contextlib
 import json
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -136,6 +136,12 @@ class Result:
     def header_findings(self) -> tuple[Finding, ...]:
         return parse_header(self.header_xml).findings
 
+    def other_notices(self, findings: Iterable[Finding]) -> list[str]:
+        """The warnings and errors that none of these findings repeat."""
+        texts = [finding.text.removesuffix(".") for finding in findings]
+        grave = (notice["text"] for notice in self.notices if notice["level"].lower() != "info")
+        return [notice for notice in grave if not any(text in notice for text in texts)]
+
     def zero_filled(self, row: int) -> np.ndarray | None:
         """The image of the measured samples alone, if the file holds it."""
         return None
@@ -146,9 +152,8 @@ class Result:
 
     def _provenance(self) -> Provenance:
         made = self._recorded(0)
-        return Provenance(
-            int(made["format_version"]), made["version"], int(made["seed"]), json.loads(made["options"]), [], {}
-        )
+        options, libraries = json.loads(made["options"]), json.loads(made.get("libraries", "{}"))
+        return Provenance(int(made["format_version"]), made["version"], int(made["seed"]), options, [], {}, libraries)
 
     def details(self, row: int) -> SliceDetails:
         figures = {
@@ -186,7 +191,8 @@ class _FullResult(Result):
 
     def _provenance(self) -> Provenance:
         made = self._extras.attrs
-        lists = (json.loads(made[name]) for name in ("options", "inputs", "reading"))
+        lists = [json.loads(made[name]) for name in ("options", "inputs", "reading")]
+        lists.append(json.loads(made.get("libraries", "{}")))
         return Provenance(int(made["format_version"]), made["version"], int(made["seed"]), *lists)
 
     def details(self, row: int) -> SliceDetails:

@@ -12,10 +12,12 @@ from gadgets.images.series import FORMAT_VERSION, MEAN, Series
 from recon_core.findings import gravest_first
 from recon_core.result import Diagnostics
 from recon_core.settings import Settings
-from recon_core.version import VERSION
+from recon_core.version import VERSION, library_versions
 
 #: It is "unknown" on images whose lines had no direction vectors. Their header has axial ones, which mean nothing.
 ORIENTATION = "bayesrecon_orientation"
+#: What the lines were, whatever the header says: "2D" or "3D", and "cartesian" or "non-cartesian".
+DIMENSIONS, SAMPLING = "bayesrecon_dimensions", "bayesrecon_sampling"
 
 
 def verdict_remark(verdict: str) -> str:
@@ -48,6 +50,7 @@ def shared_meta(
     options = json.dumps(settings.as_options())
     provenance = {"version": VERSION, "format_version": FORMAT_VERSION, "seed": settings.seed, "options": options}
     recorded = {**provenance, **diagnostics.figures(), **figures}
+    recorded["libraries"] = json.dumps(library_versions())
     recorded["findings"] = json.dumps([asdict(finding) for finding in diagnostics.findings])
     if diagnostics.poses:
         recorded["poses"] = json.dumps([pose.as_record() for pose in diagnostics.poses])

@@ -9,7 +9,7 @@ import ismrmrd
 import numpy as np
 
 from gadgets.frames.lines import Counters
-from gadgets.images.meta import ORIENTATION, series_meta, shared_meta
+from gadgets.images.meta import DIMENSIONS, ORIENTATION, SAMPLING, series_meta, shared_meta
 from gadgets.images.numbering import COUNTER_RANGE
 from gadgets.images.series import PHASE, SERIES
 from recon_core.result import Diagnostics, Reconstruction
@@ -38,6 +38,7 @@ class Placement:
     counters: Counters
     place: int
     echo_time: float | None = None  #: in ms
+    is_cartesian: bool = True
 
     def directions(self) -> np.ndarray | None:
         """Unit vectors (read, phase, slice), if the lines give them."""
@@ -55,6 +56,8 @@ def make_images(
     given = placement.directions()
     directions = np.eye(3) if given is None else given
     shared = shared_meta(result.diagnostics, settings, figures, directions, placement.echo_time)
+    shared[DIMENSIONS] = "3D" if depth > 1 else "2D"
+    shared[SAMPLING] = "cartesian" if placement.is_cartesian else "non-cartesian"
     if given is None:
         shared[ORIENTATION] = "unknown"
     for partition in range(depth):

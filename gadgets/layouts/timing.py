@@ -6,10 +6,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gadgets.frames.lines import TICK_MS, Line
+from gadgets.frames.lines import TICK_MS, TICKS_A_DAY, Line
 from recon_core.model.sampling import Timing
 
-_TICKS_A_DAY = round(24 * 3600e3 / TICK_MS)  # a scanner's clock starts again at midnight
 _PAUSE = 5.0  # over the usual time between lines: the end of an echo train
 _SHORTEST_INFERRED = 3  # lines of a train that no pause marks
 _JITTER, _RETURN = 0.1, 0.4  # of the way across k-space: a step back within a train, and one that begins another
@@ -24,8 +23,8 @@ def timing_of(lines: Sequence[Line], dwell: float, arrived: Sequence[Line] = ())
     ticks, counters = np.array(
         [(one.acquisition.acquisition_time_stamp, one.acquisition.scan_counter) for one in lines]
     ).T
-    if _TICKS_A_DAY / 2 < np.ptp(ticks) < _TICKS_A_DAY:
-        ticks = np.where(ticks < _TICKS_A_DAY / 2, ticks + _TICKS_A_DAY, ticks)
+    if TICKS_A_DAY / 2 < np.ptp(ticks) < TICKS_A_DAY:
+        ticks = np.where(ticks < TICKS_A_DAY / 2, ticks + TICKS_A_DAY, ticks)
     orders, shots = [np.lexsort((counters, ticks))], np.empty(len(lines), int)
     if arrived and not (np.ptp(ticks) or np.ptp(counters)):
         places = {id(line.acquisition): place for place, line in enumerate(arrived)}

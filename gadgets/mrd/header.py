@@ -14,6 +14,8 @@ from recon_core.errors import ReconError
 from recon_core.findings import CHECKS, Finding
 
 _SMALLEST_VIEW_MM = 1.0
+_IDLE_TI_MS = 300.0  # what a Siemens protocol holds until someone sets it
+_INVERSION = re.compile(r"mp2?[-_ ]?rage|flair|tirm|molli|inversion|(?<![a-z])(ps|st|d|t)?ir(?![a-z])", re.IGNORECASE)
 FINDING_PREFIX = "bayesrecon_finding_"  #: and a code: a user parameter that holds what a reader found in a file
 
 
@@ -102,11 +104,20 @@ class ScanHeader:
         """In ms: the only one, or that of the counter which has as many values as the header lists."""
         times, space = self.inversion_times, self.encoding_space()
         if len(set(times)) == 1:
-            return times[0] or None
+            return times[0] if times[0] and self._shows_inversion(times[0]) else None
         for name, value in (("contrast", contrast), ("set", set_)):
             if value < space.count(name) == len(times):
                 return times[value] or None
         return None
+
+    def _shows_inversion(self, time: float) -> bool:
+        """A Siemens protocol holds a TI even when it has no inversion, and the converter does not say which it is."""
+        kind = self.sequence.get("sequence_type", "")
+        names = (kind, *(self.measurement.get(name, "") for name in ("protocolName", "sequenceName")))
+        if "siemens" not in self.system.get("systemVendor", "").lower() or "IR" in kind:
+            return True
+        is_plausible = time != _IDLE_TI_MS and time < positive_number(self.sequence.get("TR"))
+        return is_plausible or any(map(_INVERSION.search, names))
 
     @property
     def warnings(self) -> tuple[str, ...]:

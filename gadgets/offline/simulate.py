@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _DWELL_US, _NOISE_DWELL_US = 5.0, 20.0
 _NOISE_SAMPLES = 2048
+_BEAT_TICKS = 400  # one second
 
 
 def write_simulation(path: Path, protocol: Protocol, overwrite: bool = False, image: np.ndarray | None = None) -> None:
@@ -115,6 +116,7 @@ def acquisitions(protocol: Protocol, image: np.ndarray | None = None) -> Iterato
             line.idx.kspace_encode_step_1, line.idx.kspace_encode_step_2 = ky, kz
             line.idx.repetition, line.idx.phase, line.idx.contrast, line.idx.slice = repetition, phase, contrast, slab
             line.position[2] = (slab - (slabs - 1) / 2) * THICKNESS_MM
+            line.physiology_time_stamp[0] = round(_BEAT_TICKS * phase / protocol.phases)
             last = place == len(measured) - 1
             last_in_repetition = last and (phase + 1, contrast + 1, slab + 1) == frames[1:]
             flags = {

@@ -137,9 +137,8 @@ class GroupTask:
             return [
                 Notice("error", f"{counters}: unexpected {type(error).__name__}: {error} ({_DEBUG_HINT})", counters)
             ]
-        placement = Placement(
-            plan.head, plan.spacing, counters, self._places[release], self._header.echo_time(counters.contrast)
-        )
+        echo_time, is_cartesian = self._header.echo_time(counters.contrast), not release.frame.is_off_grid
+        placement = Placement(plan.head, plan.spacing, counters, self._places[release], echo_time, is_cartesian)
         return _outputs(result, plan, placement, self._scan)
 
     def _parts(self, frame: int) -> list[Reconstruction]:

@@ -75,6 +75,12 @@ def write_slices(path, slices=None, xml=None, notices=(), **options):
     return path
 
 
+def true_values(item):
+    """Of a DICOM image."""
+    (mapping,) = item.RealWorldValueMappingSequence
+    return item.pixel_array * mapping.RealWorldValueSlope + mapping.RealWorldValueIntercept
+
+
 def listing(folder):
     """Everything in a folder, hidden or not."""
     return sorted(path.name for path in folder.iterdir())

@@ -8,12 +8,13 @@ import pydicom
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import Image
 from pydicom.pixels import apply_modality_lut
 from scipy.spatial.transform import Rotation
 
 from gadgets.export.dicom_fields import fitted
 from recon_core.simulation import asymmetric_object
-from tests.support.results import finished_slice, header_xml, write_slices
+from tests.support.results import finished_slice, header_xml, true_values, with_series, write_slices
 
 FULL = {
     "subjectInformation": {
@@ -45,8 +46,32 @@ def test_each_series_has_one_scale_that_gives_its_values_back(tmp_path, unit):
         assert len({(item.SeriesInstanceUID, item.RescaleSlope, item.WindowWidth) for item in series}) == 1
         for item, finished in zip(series, slices, strict=True):
             values = finished.images[place].data[0, 0]
-            np.testing.assert_allclose(apply_modality_lut(item.pixel_array, item), values, atol=values.max() * 3e-5)
-        assert series[-1].WindowCenter + series[-1].WindowWidth / 2 == pytest.approx(values.max(), rel=0.01)
+            np.testing.assert_allclose(true_values(item), values, atol=values.max() * 3e-5)
+        top = apply_modality_lut(item.pixel_array, item).max()
+        assert item.WindowCenter + item.WindowWidth / 2 == pytest.approx(top, rel=0.01)
+
+
+@pytest.mark.parametrize(("peak", "powers"), [(2e-4, (9, 9)), (300, (0, 3)), (5e4, (0, 0)), (2e12, (-7, -7))])
+def test_rescaled_values_are_true_if_they_can_be_shown_and_else_say_their_factor(tmp_path, peak, powers):
+    finished = finished_slice(np.linspace(0, peak, 24 * 32).reshape(24, 32))
+    write_slices(tmp_path / "out.h5", [finished], dicom=True)
+    for name, image, power in zip(("mean", "std"), finished.images, powers, strict=True):
+        (item,) = read_series(tmp_path, name)
+        assert apply_modality_lut(item.pixel_array, item).max() == pytest.approx(image.data.max() * 10.0**power, 1e-4)
+        assert item.SeriesDescription.partition(" x1e")[2] == (str(power) if power else "")
+        assert (f"times 1e{power}." in item.ImageComments) == bool(power)
+
+
+@pytest.mark.skipif(not shutil.which("dcm2pnm"), reason="needs dcm2pnm, from DCMTK")
+@pytest.mark.parametrize("peak", [1e-20, 3e-3, 1, 150, 4e4, 1e12])
+def test_dcmtk_shows_every_series_in_its_window(tmp_path, peak):
+    ramp = np.linspace(0, 1, 24 * 32).reshape(24, 32)
+    finished = with_series(with_series(finished_slice(peak * ramp), 5, [6.2 * ramp - 3.1]), 7, [ramp])
+    write_slices(tmp_path / "out.h5", [finished], dicom=True)
+    for name, expected in (("mean", ramp), ("std", (ramp + 0.1) / 1.1), ("phase", ramp), ("contrast_recovery", ramp)):
+        command = ["dcm2pnm", "+Wi", "1", tmp_path / f"out_dicom/{name}_0001.dcm", tmp_path / "shown.pgm"]
+        subprocess.run(command, check=True, capture_output=True)
+        np.testing.assert_allclose(Image.open(tmp_path / "shown.pgm"), 255 * expected, atol=3)
 
 
 def test_patient_study_and_provenance_are_carried_over(tmp_path):

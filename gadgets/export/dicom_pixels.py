@@ -1,0 +1,86 @@
+"""DICOM pixels that any viewer can show, and the mapping that gives their true values back.
+
+Many viewers, and DCMTK, round pixel × RescaleSlope + RescaleIntercept to a 32-bit integer before they apply the window.
+Raw units can make a whole image smaller than 1, so such a series is rescaled to its values times a power of ten.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from pydicom.dataset import Dataset
+
+from gadgets.export.dicom_fields import coded, decimal
+from gadgets.export.result import StoredSeries
+from gadgets.images.scaling import Scale
+from gadgets.images.series import CONTRAST_RECOVERY, MEAN, PHASE
+
+_BITS = 16
+_FEWEST_GREYS, _AMPLE_GREYS = 100, 1000  # whole numbers across the window: to leave a series alone, and to aim at
+_LARGEST_VALUE = 1e9
+_UNITS = {PHASE.number: ("rad", "radian"), CONTRAST_RECOVERY.number: ("1", "no units")}  # in UCUM
+_IMAGE_UNIT = ("[arb'U]", "arbitrary unit")
+
+
+class PixelFormat(NamedTuple):
+    """Of a whole series, so that its slices can be compared. A viewer shows its values times 10 ** `power`."""
+
+    scale: Scale
+    power: int
+    unit: tuple[str, str]
+
+    @property
+    def factor(self) -> str:
+        """For the series' description, such as " x1e6"."""
+        return f" x1e{self.power}" if self.power else ""
+
+    @property
+    def remark(self) -> str:
+        return f"Rescaled values are the true ones times 1e{self.power}." if self.power else ""
+
+    def set_pixels(self, dataset: Dataset, image: np.ndarray) -> None:
+        scale, factor = self.scale, 10.0**self.power
+        dataset.set_pixel_data(scale.to_pixels(image), "MONOCHROME2", _BITS, generate_instance_uid=False)
+        dataset.RescaleSlope = decimal(factor * scale.slope)
+        dataset.RescaleIntercept = decimal(factor * scale.intercept)
+        dataset.RescaleType = "US"  # unspecified units
+        dataset.WindowCenter = decimal(factor * scale.window_centre)
+        dataset.WindowWidth = decimal(factor * scale.window_width)
+        dataset.RealWorldValueMappingSequence = [self._true_values()]
+
+    def _true_values(self) -> Dataset:
+        item, (code, meaning) = Dataset(), self.unit
+        item.LUTLabel, item.LUTExplanation = "VALUE", "The value in the ISMRMRD result"
+        item.MeasurementUnitsCodeSequence = [coded(code, "UCUM", meaning)]
+        item.add_new("RealWorldValueFirstValueMapped", "US", 0)
+        item.add_new("RealWorldValueLastValueMapped", "US", self.scale.largest_pixel)
+        item.RealWorldValueSlope, item.RealWorldValueIntercept = self.scale.slope, self.scale.intercept
+        return item
+
+
+def pixel_formats(series: Mapping[int, StoredSeries]) -> dict[int, PixelFormat]:
+    """By series. Where the image itself needs a factor, all series in its units share one, which keeps their ratios."""
+    scales = {index: Scale.fit(images, _BITS) for index, images in series.items()}
+    powers = {index: 0 if _can_be_shown(scale) else _power_for([scale]) for index, scale in scales.items()}
+    if powers[MEAN.number]:
+        alike = [index for index in scales if index not in _UNITS]
+        shared = _power_for([scales[index] for index in alike])
+        powers |= {index: shared for index in alike if _can_be_shown(scales[index], shared)}
+    return {index: PixelFormat(scales[index], powers[index], _UNITS.get(index, _IMAGE_UNIT)) for index in scales}
+
+
+def _reach(scale: Scale) -> float:
+    return scale.slope * scale.largest_pixel + abs(scale.intercept)
+
+
+def _can_be_shown(scale: Scale, power: int = 0) -> bool:
+    return scale.window_width * 10.0**power >= _FEWEST_GREYS and _reach(scale) * 10.0**power <= _LARGEST_VALUE
+
+
+def _power_for(scales: list[Scale]) -> int:
+    """The least that gives each of them ample greys, unless one would then overflow."""
+    wanted = math.ceil(math.log10(_AMPLE_GREYS / min(scale.window_width for scale in scales)))
+    return min(wanted, math.floor(math.log10(_LARGEST_VALUE / max(map(_reach, scales)))))
