@@ -25,6 +25,7 @@ def reconstruct_file(
     overwrite: bool = False,
     group: str | None = None,
     noise: str | PathLike[str] | None = None,
+    body_coil: str | PathLike[str] | None = None,
     sequence: str | PathLike[str] | None = None,
     axes: str | None = None,
     trajectory: str | PathLike[str] | None = None,
@@ -39,7 +40,7 @@ def reconstruct_file(
     Args:
         settings: the options; keywords such as `prior="tv"` or `posterior_samples=64` override them.
         output: an ISMRMRD result to keep as well, for `load_result` and the commands. `overwrite` replaces one.
-        group, noise, sequence, axes, trajectory, matrix, field_of_view, workers: as the flags of those names.
+        group, noise, body_coil, sequence, axes, trajectory, matrix, field_of_view, workers: as the flags so named.
         progress: show a bar.
 
     Raises:
@@ -55,7 +56,7 @@ def reconstruct_file(
         (settings or Settings()).updated(options),
         Description(_path(sequence), axes, _path(trajectory), matrix, field_of_view),
     )
-    reading = Reading(group, _path(noise), description=description)
+    reading = Reading(group, _path(noise), description=description, body_coil=_path(body_coil))
     with contextlib.ExitStack() as stack:
         result = Path(output or Path(stack.enter_context(tempfile.TemporaryDirectory()), "result.h5"))
         layout = "{percentage:3.0f}%|{bar}| {n:.1f}/{total_fmt} frames [{elapsed}<{remaining}]"

@@ -18,6 +18,8 @@ from recon_core.couplings.volume import coupling_of_planes
 from recon_core.errors import ReconError
 from recon_core.findings import Finding
 from recon_core.inputs import measurement_of, read_shape, samplings_of, with_shots
+from recon_core.intensity.arrays import body_scan_of, corrected_together
+from recon_core.intensity.body_image import BodyImage
 from recon_core.model.coupling import Coupling, Study
 from recon_core.model.measurement import Measurement
 from recon_core.model.prior import Prior
@@ -50,6 +52,7 @@ def reconstruct(
     progress: Progress | bool | None = None,
     coil_maps: bool = False,
     complex_mean: bool = False,
+    body_coil: np.ndarray | None = None,
     **options: Any,
 ) -> Reconstruction:
     """Sample the posterior of one slice, and return its mean, its standard deviation and diagnostics.
@@ -79,11 +82,14 @@ def reconstruct(
         progress: True for a bar, or a function that is called with the steps done and the most there may be. What it
             raises ends the reconstruction.
         coil_maps, complex_mean: add these arrays to the result. Their product is the coils' images.
+        body_coil: the body coil's scan of the same field of view, on any matrix, which implies `intensity_correction`.
+            Complex values are centred k-space, with the axes of a Cartesian `kspace`; real ones are a magnitude image.
 
     Raises:
         ReconError: the input or an option cannot be used; the message says why.
     """
     call = _Call.of(settings, options, progress, coil_maps, complex_mean)
+    body = body_scan_of(body_coil, 2)
     matrix = output_shape if sensitivities is None else np.shape(sensitivities)[-2:]
     (sampling,) = samplings_of([kspace], [mask], [trajectory], matrix, call.settings.trajectory_units)
     measurement = measurement_of(
@@ -97,7 +103,7 @@ def reconstruct(
         stream=stream,
     )
     findings = mend_measurement(measurement)
-    return _noting(_without_lone_set(call.results([measurement], Alone()))[0], findings)
+    return _noting(call.finished(call.results([measurement], Alone()), body)[0], findings)
 
 
 def reconstruct_frames(
@@ -114,6 +120,7 @@ def reconstruct_frames(
     progress: Progress | bool | None = None,
     coil_maps: bool = False,
     complex_mean: bool = False,
+    body_coil: np.ndarray | None = None,
     **options: Any,
 ) -> list[Reconstruction]:
     """Sample the frames of one slice together, and return a result for each. Their errors are correlated in time.
@@ -123,6 +130,7 @@ def reconstruct_frames(
     A prior of your own that couples components gets the frames as its components, and is the only tie between them.
     """
     call, count = _Call.of(settings, options, progress, coil_maps, complex_mean), len(kspace)
+    body = body_scan_of(body_coil, 2)
     masks, points = _of_each_frame(mask, count, "masks"), _of_each_frame(trajectory, count, "trajectories")
     matrix = output_shape if sensitivities is None else np.shape(sensitivities)[-2:]
     frames = [
@@ -142,7 +150,7 @@ def reconstruct_frames(
         raise ReconError("there must be frames, and all of them must have the same coils and the same matrix")
     findings = [mend_measurement(frame) for frame in frames]
     whole = prepared(Study(tuple(frames), call.settings.joint_entry.load()(), range(count)), call.settings)
-    return list(map(_noting, _without_lone_set(call.results(whole.members, whole.coupling)), findings))
+    return list(map(_noting, call.finished(call.results(whole.members, whole.coupling), body), findings))
 
 
 def reconstruct_volume(
@@ -157,6 +165,7 @@ def reconstruct_volume(
     progress: Progress | bool | None = None,
     coil_maps: bool = False,
     complex_mean: bool = False,
+    body_coil: np.ndarray | None = None,
     **options: Any,
 ) -> Reconstruction:
     """Sample a Cartesian volume, and return one result whose images have axes (z, y, x).
@@ -165,7 +174,7 @@ def reconstruct_volume(
     or (ky,). The rest is as for `reconstruct`, with z before y. `joint="none"` samples each plane across x by itself.
     """
     call, readouts = _Call.of(settings, options, progress, coil_maps, complex_mean), Readouts.of(kspace, mask)
-    shape = read_shape(output_shape, 3) or readouts.counts.shape
+    shape, body = read_shape(output_shape, 3) or readouts.counts.shape, body_scan_of(body_coil, 3)
     findings = mend_rows(
         readouts.values, readouts.counts[readouts.is_measured], np.argwhere(readouts.is_measured), True
     )
@@ -181,7 +190,7 @@ def reconstruct_volume(
     volume = joined_planes(
         call.results(planes, coupling), coupling, call.settings, -1, shape, noise_covariance is not None
     )
-    return _noting(_without_lone_set([volume])[0], findings)
+    return _noting(call.finished([volume], body)[0], findings)
 
 
 def solve(
@@ -234,6 +243,11 @@ class _Call:
                 found = solve(study, self.settings, progress_of(number), self.prior, self.extras)
                 results.update(zip(piece.kept, found, strict=True))
         return [results[index] for index in range(len(members))]
+
+    def finished(self, results: list[Reconstruction], body: BodyImage | None) -> list[Reconstruction]:
+        """As the caller gets them."""
+        is_corrected = self.settings.intensity_correction or body is not None
+        return _without_lone_set(corrected_together(results, body) if is_corrected else results)
 
 
 def _noting(result: Reconstruction, findings: list[Finding]) -> Reconstruction:

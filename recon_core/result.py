@@ -83,6 +83,10 @@ class Diagnostics:
     #: The parameters that corrections of the encoding ended with, such as "delay_x" of a radial scan.
     corrections: dict[str, float] = field(default_factory=dict, hash=False)
     poses: tuple[Pose, ...] = field(default=(), repr=False)  #: of the shots, if motion was corrected
+    #: With intensity correction: what the gain came from, "body coil" or "image", and its range over the image.
+    intensity_source: str | None = None
+    least_gain: float | None = None
+    largest_gain: float | None = None
     #: The versions of Python and of the libraries that made it.
     libraries: dict[str, str] = field(default_factory=library_versions, repr=False, compare=False)
 
@@ -131,6 +135,7 @@ class Reconstruction:
     #: If asked for, complex64. With two sets of maps both begin with an axis of sets, to sum their product over.
     complex_mean: np.ndarray | None = None  #: the posterior mean, whose magnitude is `mean`
     coil_maps: np.ndarray | None = None  #: axes (coil, y, x), zero in air; times `complex_mean`, the coils' images
+    intensity_gain: np.ndarray | None = None  #: what intensity correction has multiplied the images by
 
     def __iter__(self) -> Iterator[Any]:
         """Allow `mean, std, diagnostics = reconstruct(...)`."""

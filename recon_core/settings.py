@@ -161,6 +161,9 @@ class Settings:
     posterior_samples: int = _option(int, 0, "add this many posterior samples of each slice", maximum=64)
     contrast_recovery: bool = _option(bool, False, "add the share of a small lesion's contrast that would be kept")
     lesion_size: int = _option(int, 3, "side of that square lesion, in acquired pixels", minimum=1, maximum=31)
+    intensity_correction: bool = _option(
+        bool, False, "take the coils' shading out, by the body coil's scan if there is one and else by the image"
+    )
     threads: int | None = _option(
         int, None, "threads within a slice; the pixels do not depend on it", minimum=1, maximum=256
     )

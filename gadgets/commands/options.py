@@ -7,6 +7,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 
 from gadgets.formats.description import Description
+from recon_core.errors import SettingsError
 from recon_core.settings import OPTIONS, Settings
 
 _PREFIX = "option_"
@@ -32,6 +33,8 @@ def options_from(arguments: argparse.Namespace) -> dict[str, object]:
     """The options that were given, by name: those of the config, then the flags."""
     flags = {option.name: getattr(arguments, _PREFIX + option.attribute) for option in OPTIONS}
     given = {name: value for name, value in flags.items() if value is not None}
+    if getattr(arguments, "body_coil", None) and not given.setdefault("intensity-correction", True):
+        raise SettingsError("--body-coil is for intensity correction, and cannot go with --no-intensity-correction")
     return given if arguments.config is None else _config(arguments.config) | given
 
 
@@ -77,6 +80,13 @@ def description_from(arguments: argparse.Namespace) -> Description:
 def add_input_flags(parser: argparse.ArgumentParser) -> None:
     add_format_flags(parser)
     parser.add_argument("--noise", metavar="FILE[:GROUP]", type=Path, help="take the noise scan from this file")
+
+
+def add_body_coil_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--body-coil", metavar="FILE[:GROUP]", type=Path,
+        help="take the coils' shading out by this scan of the body coil; it implies --intensity-correction",
+    )  # fmt: skip
 
 
 def positive(text: str) -> int:

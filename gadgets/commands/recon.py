@@ -14,7 +14,14 @@ from typing import TYPE_CHECKING, Any
 
 from gadgets.commands import set_log_level
 from gadgets.commands.export import add_output_flags, output_options_from
-from gadgets.commands.options import add_input_flags, add_option_flags, description_from, positive, settings_from
+from gadgets.commands.options import (
+    add_body_coil_flag,
+    add_input_flags,
+    add_option_flags,
+    description_from,
+    positive,
+    settings_from,
+)
 from gadgets.commands.output_path import file_for, switch_for
 from gadgets.commands.strict import add_strict_flag, exit_status
 from gadgets.export.staging import check_targets, staged
@@ -36,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", metavar="OUT", required=True, help="the result OUT.h5, or a folder for it or for a cohort"
     )
     add_input_flags(parser)
+    add_body_coil_flag(parser)
     add_output_flags(parser)
     parser.add_argument(
         "--workers", metavar="N", type=positive,
@@ -71,9 +79,11 @@ def run(arguments: argparse.Namespace) -> int:
             replace(options, **{str(switch_for(Path(output))): True}),
             str(Path(output).with_suffix(".h5")),
         )
-    noise_file = arguments.noise.absolute() if is_cohort and arguments.noise else arguments.noise
-    description = description_from(arguments)
-    reading = Reading(arguments.group, noise_file, undersampling, description.absolute() if is_cohort else description)
+    noise_file, body_coil = (
+        path.absolute() if is_cohort and path else path for path in (arguments.noise, arguments.body_coil)
+    )
+    description = description_from(arguments).absolute() if is_cohort else description_from(arguments)
+    reading = Reading(arguments.group, noise_file, undersampling, description, body_coil)
     replay = partial(replay_file, settings=settings, options=options, reading=reading)
     if is_cohort:
         from gadgets.offline.cohort import run_cohort

@@ -17,11 +17,11 @@ from gadgets.export.dicom_fields import coded, decimal, fitted, new_uid, scan_at
 from gadgets.export.dicom_pixels import PixelFormat, pixel_formats
 from gadgets.export.geometry import Geometry, series_geometry
 from gadgets.export.provenance import DISCLAIMER, Provenance
-from gadgets.export.result import Result, StoredSeries
+from gadgets.export.result import Result, SliceDetails, StoredSeries
 from gadgets.export.timing import timing_of
 from gadgets.frames.lines import Counters
 from gadgets.images.meta import verdict_remark
-from gadgets.images.series import MEAN, PHASE
+from gadgets.images.series import MEAN, PHASE, series_numbered
 from gadgets.mrd.header import ScanHeader, parse_header
 
 
@@ -81,12 +81,12 @@ def _instances(
         dataset = copy.deepcopy(shared)
         dataset.SeriesInstanceUID, dataset.SeriesNumber = series_uid, number + series.index
         dataset.SeriesDescription = description
-        origin = "ORIGINAL" if series.index == MEAN.number else "DERIVED"
-        dataset.ImageType = [origin, "PRIMARY", *(["P", "PHASE"] if series.index == PHASE.number else ["M"])]
+        details = result.details_of(series, row)
+        dataset.ImageType = _image_type(series, details)
         dataset.InstanceNumber, dataset.AcquisitionNumber = instance, int(head["repetition"]) + 1
         _set_timing(dataset, series, row, header)
         _place(dataset, geometry)
-        comment, verdict = series.meta(row).get("ImageComments") or "", result.details_of(series, row).verdict
+        comment, verdict = series.meta(row).get("ImageComments") or "", details.verdict
         remarks = [comment] if verdict_remark(verdict) in comment else [verdict_remark(verdict), comment]
         remarks += filter(None, [pixels.remark, DISCLAIMER])
         remarks += [] if geometry.known else ["The scan gave no geometry; the one shown is arbitrary."]
@@ -96,6 +96,12 @@ def _instances(
         pixels.set_pixels(dataset, series.pixels(row))
         dataset.SOPInstanceUID = new_uid()
         yield dataset
+
+
+def _image_type(series: StoredSeries, details: SliceDetails) -> list[str]:
+    origin = "ORIGINAL" if series.index == MEAN.number else "DERIVED"
+    is_corrected = "intensity_source" in details.figures and series_numbered(series.index).has_image_units
+    return [origin, "PRIMARY", *(["P", "PHASE"] if series.index == PHASE.number else ["M"]), *["NORM"] * is_corrected]
 
 
 def _stacking_order(series: StoredSeries, geometries: list[Geometry]) -> list[int]:

@@ -16,7 +16,7 @@ from pydicom.dataset import Dataset
 from gadgets.export.dicom_fields import coded, decimal
 from gadgets.export.result import StoredSeries
 from gadgets.images.scaling import Scale
-from gadgets.images.series import CONTRAST_RECOVERY, MEAN, PHASE
+from gadgets.images.series import CONTRAST_RECOVERY, MEAN, PHASE, series_numbered
 
 _BITS = 16
 _FEWEST_GREYS, _AMPLE_GREYS = 100, 1000  # whole numbers across the window: to leave a series alone, and to aim at
@@ -66,7 +66,7 @@ def pixel_formats(series: Mapping[int, StoredSeries]) -> dict[int, PixelFormat]:
     scales = {index: Scale.fit(images, _BITS) for index, images in series.items()}
     powers = {index: 0 if _can_be_shown(scale) else _power_for([scale]) for index, scale in scales.items()}
     if powers[MEAN.number]:
-        alike = [index for index in scales if index not in _UNITS]
+        alike = [index for index in scales if series_numbered(index).has_image_units]
         shared = _power_for([scales[index] for index in alike])
         powers |= {index: shared for index in alike if _can_be_shown(scales[index], shared)}
     return {index: PixelFormat(scales[index], powers[index], _UNITS.get(index, _IMAGE_UNIT)) for index in scales}

@@ -56,6 +56,8 @@ def as_dataset(result: Result) -> xarray.Dataset:
     if echo_times and all(echo_times):
         coordinates["echo_time"] = ("contrast", echo_times, {"units": "ms"})
     coordinates["verdict"] = of_frames([own.verdict for own in details], "missing")
+    if any(sources := [own.figures.get("intensity_source", "") for own in details]):
+        coordinates["intensity_source"] = of_frames(sources, "")
     return xarray.Dataset(
         {series.name: variable(series) for series in result.series.values()}
         | {"warnings": of_frames([" ".join(own.warnings) for own in details], "")},

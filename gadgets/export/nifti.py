@@ -37,7 +37,7 @@ def write(result: Result, folder: Path) -> None:
             frames = [series.counters(row) for row in stack[0]]
             description = asdict(result.provenance) | {"series": series.title, "frames": frames}
             details = [[result.details_of(series, row) for row in frames] for frames in stack]
-            description |= _verdicts(details) | _warnings(result, details) | _poses(details)
+            description |= _verdicts(details) | _warnings(result, details) | _poses(details) | _sources(details)
             description |= bids_keys(series, stack[0], geometries[stack[0][0]], header, kind)
             (folder / f"{name}.json").write_text(json.dumps(description, indent=2) + "\n", encoding="utf-8")
 
@@ -65,6 +65,12 @@ def _poses(details: list[list[SliceDetails]]) -> dict[str, object]:
     """Those of each image's shots, by slice and frame, if any image's motion was corrected."""
     poses = [[[pose.as_record() for pose in one.poses] for one in frames] for frames in details]
     return {"poses": poses} if any(map(any, poses)) else {}
+
+
+def _sources(details: list[list[SliceDetails]]) -> dict[str, object]:
+    """What each slice's intensity was corrected from, if it was."""
+    sources = [frames[0].figures.get("intensity_source") for frames in details]
+    return {"intensity_source": sources} if any(sources) else {}
 
 
 def _volume(series: StoredSeries, stack: Stack, geometries: list[Geometry]) -> nibabel.Nifti1Image:

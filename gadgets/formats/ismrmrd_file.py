@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -13,11 +14,13 @@ from ismrmrd.hdf5 import acquisition_header_dtype
 
 from gadgets.formats.base import Request
 from gadgets.formats.hdf5_reading import reading, text_of
-from gadgets.mrd.coils import channels_of
+from gadgets.mrd.coils import channels_of, with_coils
 from gadgets.mrd.header import parse_header
 from gadgets.mrd.limits import Limits
+from gadgets.mrd.survey import as_survey
 from recon_core.errors import ReconError
 
+_SURVEY_PROTOCOL = re.compile(rb"protocolName>\s*Adj(Quiet)?CoilSens\s*<")  # the converter need not flag its lines
 _BLOCK = 128  # acquisitions
 _READ_ONCE_BYTES, _READ_ONCE_RECORDS = 2**24, 2**14  # a file this small stays in memory between its two passes
 
@@ -44,7 +47,7 @@ def chosen_scan(scans: Mapping[str, h5py.Group], request: Request) -> IsmrmrdFil
     if "xml" not in group:
         raise ReconError("it holds acquisitions, and no ISMRMRD header")
     others = [IsmrmrdFile(other) for other in scans.values() if other != group and "xml" in other]
-    return IsmrmrdFile(group, keep, others)
+    return IsmrmrdFile(group, keep, others, request.with_survey)
 
 
 def _first_flags(group: h5py.Group) -> np.ndarray:
@@ -56,7 +59,9 @@ def _have(flags: np.ndarray, *wanted: int) -> np.ndarray:
 
 
 def _is_adjustment(group: h5py.Group) -> bool:
-    """Whether a scan begins with noise lines and nothing else but a survey of the coils."""
+    """Whether a scan is Siemens' survey of the coils, or begins with noise lines and has nothing else but a survey."""
+    if "xml" in group and _SURVEY_PROTOCOL.search(text_of(group["xml"])):
+        return True
     flags, noise = _first_flags(group), ismrmrd.ACQ_IS_NOISE_MEASUREMENT
     last = group["data"][-1:].ravel()["head"]["flags"]
     return bool(
@@ -66,20 +71,26 @@ def _is_adjustment(group: h5py.Group) -> bool:
 
 
 class IsmrmrdFile:
-    """One group. If it has no noise lines, those of its noise measurement among the file's `others` come first."""
+    """One group. If it has no noise lines, those of its noise measurement among the file's `others` come first.
+
+    `with_survey` puts the survey of the coils from one of those before its own lines too.
+    """
 
     companions: tuple[Path, ...] = ()
 
-    def __init__(self, group: h5py.Group, keep: bool = False, others: Sequence[IsmrmrdFile] = ()) -> None:
+    def __init__(
+        self, group: h5py.Group, keep: bool = False, others: Sequence[IsmrmrdFile] = (), with_survey: bool = False
+    ) -> None:
         self.format = f"ISMRMRD HDF5, group {group.name.strip('/')!r}"
         self.header = parse_header(text_of(group["xml"]))
         self._group, self._records = group, group["data"]
         Limits().check_acquisitions(len(self._records))
         self._noise = self._noise_among(others)
+        self._survey = self._survey_among(others) if with_survey else []
         self._kept = list(self._read()) if keep and len(self._records) <= _READ_ONCE_RECORDS else None
 
     def acquisitions(self) -> Iterator[ismrmrd.Acquisition]:
-        return itertools.chain(self._noise, self._read() if self._kept is None else self._kept)
+        return itertools.chain(self._noise, self._survey, self._read() if self._kept is None else self._kept)
 
     def _noise_among(self, others: Sequence[IsmrmrdFile]) -> list[ismrmrd.Acquisition]:
         """The noise lines of the measurement that the header names, or of the last adjustment, in our coil order."""
@@ -97,7 +108,19 @@ class IsmrmrdFile:
             lines = [line for line in other._read() if line.is_flag_set(ismrmrd.ACQ_IS_NOISE_MEASUREMENT)]
             if order is None:
                 return lines
-            return [_with_coils(line, order) for line in lines if line.active_channels == len(theirs)]
+            return [with_coils(line, order) for line in lines if line.active_channels == len(theirs)]
+        return []
+
+    def _survey_among(self, others: Sequence[IsmrmrdFile]) -> list[ismrmrd.Acquisition]:
+        """The lines of the survey that the header names, or of the last one. The header gains its encoding spaces."""
+        wanted = self.header.dependencies.get("senmap")
+        named = [other for other in others if wanted and other.header.measurement.get("measurementID") == wanted]
+        for other in named + [other for other in reversed(others) if _is_adjustment(other._group)]:
+            lines = [line for line in other._read() if not line.is_flag_set(ismrmrd.ACQ_IS_NOISE_MEASUREMENT)]
+            if lines and other.header.table_position == self.header.table_position:
+                self.format += f", with the survey of group {other._group.name.strip('/')!r}"
+                self.header, survey = as_survey(self.header, lines, other.header)
+                return survey
         return []
 
     def _read(self) -> Iterator[ismrmrd.Acquisition]:
@@ -108,12 +131,6 @@ class IsmrmrdFile:
                 heads = block["head"].astype(acquisition_header_dtype)
                 for index, (samples, trajectory) in enumerate(zip(block["data"], block["traj"], strict=True)):
                     yield _acquisition(heads[index].tobytes(), samples, trajectory, start + index)
-
-
-def _with_coils(line: ismrmrd.Acquisition, order: list[int]) -> ismrmrd.Acquisition:
-    head = line.getHead()
-    head.active_channels = len(order)
-    return ismrmrd.Acquisition(head, line.data[order], line.traj)
 
 
 def _acquisition(head_bytes: bytes, values: np.ndarray, trajectory: np.ndarray, number: int) -> ismrmrd.Acquisition:

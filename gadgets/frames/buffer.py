@@ -13,7 +13,7 @@ from functools import cached_property
 from gadgets.frames.census import Census
 from gadgets.frames.completion import FIRST_ECHOES, Completion, CountedCompletion, GuessedCompletion
 from gadgets.frames.frame import Frame
-from gadgets.frames.lines import Counters, Line
+from gadgets.frames.lines import BODY_COIL_CHANNELS, Counters, Line
 from gadgets.frames.read_direction import align_read_direction, leading_line
 from gadgets.frames.reference import Reference, ReferenceChooser, ReferenceNotReady
 from gadgets.mrd.header import ScanHeader
@@ -174,6 +174,17 @@ class FrameBuffer:
             for calibration_only in waiting:
                 self._stop_waiting(calibration_only)
                 calibration_only.forget_lines()
+
+    @property
+    def coils(self) -> int:
+        """The channel count of the receive array."""
+        return self._completion.coils
+
+    def body_coil_lines(self) -> list[Line]:
+        """Those that came among the array's with the few channels of a body coil, and that make no image."""
+        most = min(BODY_COIL_CHANNELS, self.coils - 1)
+        frames = (frame for frame in self._frames.values() if frame.coils <= most)
+        return [line for frame in frames for line in frame.imaging + frame.calibration]
 
     def findings(self) -> list[Finding]:
         """About the lines that no image used."""

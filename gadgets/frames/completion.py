@@ -10,10 +10,9 @@ from collections.abc import Sequence
 from gadgets.frames.appearance import looks_complete
 from gadgets.frames.census import Census
 from gadgets.frames.frame import Frame
-from gadgets.frames.lines import Counters, Line, array_coils
+from gadgets.frames.lines import BODY_COIL_CHANNELS, Counters, Line, array_coils
 from gadgets.mrd.header import Range, ScanHeader
 
-_BODY_COIL_CHANNELS = 2
 FIRST_ECHOES = 8  #: that wait for each other; a long run of sets must not all be held
 
 
@@ -132,7 +131,7 @@ class GuessedCompletion(Completion):
     def is_complete(self, frame: Frame) -> bool:
         if frame.coils != self.coils or self.closed:
             return frame.coils == self.coils
-        if not self._guesses_hold or (frame.coils <= _BODY_COIL_CHANNELS and frame.coils < self._header.coils):
+        if not self._guesses_hold or (frame.coils <= BODY_COIL_CHANNELS and frame.coils < self._header.coils):
             return False
         state = (frame.received, frame is not self._latest)
         if frame not in self._guesses or self._guesses[frame][0] != state:

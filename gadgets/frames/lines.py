@@ -10,6 +10,8 @@ import numpy as np
 
 from gadgets.mrd.header import ScanHeader
 
+SURVEY = "surface coil correction"
+
 #: Lines that are never image data, by the name that `bayesrecon info` gives them.
 LEFT_OUT = {
     "dummy": ismrmrd.ACQ_IS_DUMMYSCAN_DATA,
@@ -17,11 +19,12 @@ LEFT_OUT = {
     "phase correction": ismrmrd.ACQ_IS_PHASECORR_DATA,
     "hyperpolarisation feedback": ismrmrd.ACQ_IS_HPFEEDBACK_DATA,
     "real-time feedback": ismrmrd.ACQ_IS_RTFEEDBACK_DATA,
-    "surface coil correction": ismrmrd.ACQ_IS_SURFACECOILCORRECTIONSCAN_DATA,
+    SURVEY: ismrmrd.ACQ_IS_SURFACECOILCORRECTIONSCAN_DATA,
     "phase stabilisation": ismrmrd.ACQ_IS_PHASE_STABILIZATION,
     "phase stabilisation reference": ismrmrd.ACQ_IS_PHASE_STABILIZATION_REFERENCE,
 }
 
+BODY_COIL_CHANNELS = 2
 TICK_MS = 2.5  #: ISMRMRD fixes no unit for time stamps; this is Siemens', which Gadgetron assumes too
 TICKS_A_DAY = round(24 * 3600e3 / TICK_MS)  #: a scanner's clock starts again at midnight
 

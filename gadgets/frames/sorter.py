@@ -7,10 +7,11 @@ from collections.abc import Iterable, Iterator
 
 import ismrmrd
 
-from gadgets.frames.lines import Counters, Line, is_noise
+from gadgets.frames.lines import SURVEY, Counters, Line, is_noise
 from gadgets.frames.noise_scan import NoiseScan
 from gadgets.frames.refusals import EchoPlanarCheck, TrajectoryCheck
 from gadgets.frames.slice_checks import SliceChecks
+from gadgets.frames.survey import SurveyLines
 from gadgets.mrd.header import ScanHeader
 from gadgets.mrd.limits import Limits
 from recon_core.findings import Finding
@@ -19,10 +20,15 @@ _OTHER_SPACE = "other encoding space"
 
 
 class LineSorter:
-    """Sends noise lines to `noise_scan`, counts those that are left out, and refuses unsupported scans."""
+    """Sends noise lines to `noise_scan`, counts those that are left out, and refuses unsupported scans.
 
-    def __init__(self, header: ScanHeader, limits: Limits, noise_scan: NoiseScan) -> None:
-        self.noise_scan = noise_scan
+    The lines of a survey of the coils go to `survey`, if there is one.
+    """
+
+    def __init__(
+        self, header: ScanHeader, limits: Limits, noise_scan: NoiseScan, survey: SurveyLines | None = None
+    ) -> None:
+        self.noise_scan, self.survey = noise_scan, survey
         self.tally: Counter[str] = Counter()  #: acquisitions by kind
         self._header, self._limits = header, limits
         self._unusable_noise = self._empty = 0
@@ -62,6 +68,8 @@ class LineSorter:
         if reason is None and self._header.shots_per_frame and line.points is not None:
             self._number_frame(line, self._header.shots_per_frame)
         self._count(line, reason)
+        if self.survey is not None and reason in (SURVEY, None):
+            self.survey.note(line, reason == SURVEY)
         if reason == "phase correction":
             self._echo_planar.note_correction(line.is_reversed)
         elif reason == _OTHER_SPACE and not self._has_first_space:

@@ -27,7 +27,9 @@ def verdict_remark(verdict: str) -> str:
 def series_meta(series: Series, number: int, diagnostics: Diagnostics) -> dict[str, object]:
     """The name, role and comment of image `number` of a series. The worst is first, as consoles cut comments."""
     warnings = (f"WARNING: {finding.text}" for finding in gravest_first(diagnostics.findings))
-    comment = " ".join([f"{series.label}.", verdict_remark(diagnostics.verdict), *warnings])
+    is_corrected = diagnostics.intensity_source and series.has_image_units
+    shading = [f"Intensity corrected from the {diagnostics.intensity_source}."] if is_corrected else []
+    comment = " ".join([f"{series.label}.", verdict_remark(diagnostics.verdict), *shading, *warnings])
     return {
         "DataRole": "Image" if series is MEAN else ["Image", "Quantitative"],
         "SequenceDescriptionAdditional": series.label,

@@ -13,13 +13,14 @@ class Series(NamedTuple):
     name: str  #: the field of `Reconstruction` that holds it, and the stem of its files
     label: str  #: short, for a console's series description
     title: str  #: for pictures and exported files
+    has_image_units: bool = True
 
 
 MEAN = Series(1, "mean", "MMSE", "MMSE image")
 STD = Series(2, "std", "Uncertainty", "Uncertainty (standard deviation)")
-PHASE = Series(5, "phase", "Phase", "Phase of the posterior mean")
+PHASE = Series(5, "phase", "Phase", "Phase of the posterior mean", False)
 SAMPLES = Series(6, "samples", "Posterior samples", "Posterior samples")
-CONTRAST_RECOVERY = Series(7, "contrast_recovery", "Contrast recovery", "Contrast recovery of a small lesion")
+CONTRAST_RECOVERY = Series(7, "contrast_recovery", "Contrast recovery", "Contrast recovery of a small lesion", False)
 SERIES = (
     MEAN,
     STD,

@@ -48,6 +48,19 @@ class Placement:
         return np.array([read, phase, normal if np.linalg.norm(normal) > 0.5 else np.cross(read, phase)])
 
 
+@dataclass(frozen=True)
+class FinishedFrame:
+    """What `make_images` takes of one frame."""
+
+    result: Reconstruction
+    mask: np.ndarray
+    placement: Placement
+    figures: Mapping[str, float]
+
+    def images(self, settings: Settings) -> Iterator[SliceImages]:
+        return make_images(self.result, self.mask, self.placement, settings, self.figures)
+
+
 def make_images(
     result: Reconstruction, mask: np.ndarray, placement: Placement, settings: Settings, figures: Mapping[str, float]
 ) -> Iterator[SliceImages]:

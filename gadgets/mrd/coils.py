@@ -1,8 +1,10 @@
-"""Matches the channels of a noise scan to the coils of another scan."""
+"""Matches the channels of a noise scan, or of a survey of the coils, to the coils of another scan."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+
+import ismrmrd
 
 from recon_core.errors import ReconError
 
@@ -16,3 +18,9 @@ def channels_of(names: Sequence[str], in_noise_scan: Sequence[str]) -> list[int]
     if len(set(names)) < len(names) or len(set(in_noise_scan)) < len(in_noise_scan):
         return None
     return [in_noise_scan.index(name) for name in names]
+
+
+def with_coils(line: ismrmrd.Acquisition, order: list[int]) -> ismrmrd.Acquisition:
+    head = line.getHead()
+    head.active_channels = len(order)
+    return ismrmrd.Acquisition(head, line.data[order], line.traj)

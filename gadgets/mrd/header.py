@@ -205,8 +205,13 @@ def _with_stored_findings(header: ScanHeader) -> ScanHeader:
 
 
 def _in_millimetres(header: ScanHeader) -> ScanHeader:
-    views = [size for space in header.encoding_spaces for size in space.recon.field_of_view[:2] if size]
-    if not views or max(views) >= _SMALLEST_VIEW_MM:
+    """Each space by itself, since that of a survey of the coils may come from another file."""
+
+    def is_in_metres(space: EncodingSpace) -> bool:
+        return 0 < max(space.recon.field_of_view[:2]) < _SMALLEST_VIEW_MM
+
+    views = [size for space in filter(is_in_metres, header.encoding_spaces) for size in space.recon.field_of_view[:2]]
+    if not views:
         return header
 
     def scaled(grid: Dimensions) -> Dimensions:  # a slice's thickness may be in millimetres all the same
@@ -214,7 +219,8 @@ def _in_millimetres(header: ScanHeader) -> ScanHeader:
         return grid._replace(field_of_view=(1000 * x, 1000 * y, 1000 * z if z < 0.5 else z))
 
     spaces = (
-        replace(space, encoded=scaled(space.encoded), recon=scaled(space.recon)) for space in header.encoding_spaces
+        replace(space, encoded=scaled(space.encoded), recon=scaled(space.recon)) if is_in_metres(space) else space
+        for space in header.encoding_spaces
     )
     warning = (
         f"The field of view is given as {max(views):g} mm, which was taken to mean metres. Positions are as given."

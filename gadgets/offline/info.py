@@ -12,11 +12,13 @@ from gadgets.frames.lines import Counters
 from gadgets.frames.noise_scan import NoiseScan
 from gadgets.frames.series import Group, Grouper, joint_entry
 from gadgets.frames.sorter import LineSorter, describe
+from gadgets.frames.survey import SurveyLines
 from gadgets.layouts.base import ScanContext
 from gadgets.layouts.cartesian import times
 from gadgets.mrd.header import Dimensions, ScanHeader
 from gadgets.offline.replay import FILE_LIMITS, summary_of
 from gadgets.pipeline.jobs import jobs_for, plan_group
+from gadgets.pipeline.survey import Survey, survey_in
 from recon_core.checks.inspection import inspect
 from recon_core.corrections.preparation import prepared
 from recon_core.errors import ReconError
@@ -46,7 +48,8 @@ def describe_scan(
     yield "Lines", describe(census.tally)
     yield "Coils", str(census.coils)
     yield "Counters", _counters(census)
-    buffer, sorter = FrameBuffer(header, census), LineSorter(header, FILE_LIMITS, NoiseScan())
+    survey_lines = SurveyLines(FILE_LIMITS) if settings.intensity_correction else None
+    buffer, sorter = FrameBuffer(header, census), LineSorter(header, FILE_LIMITS, NoiseScan(), survey_lines)
     readings: dict[str, Counter[str]] = defaultdict(Counter)
     findings: dict[Finding, None] = {}
     refusals = []
@@ -78,7 +81,12 @@ def describe_scan(
     for label, texts in readings.items():
         for text, count in texts.most_common(4):
             yield label, text if len(texts) == 1 else f"{text} ({count} of {texts.total()} frames)"
-    shared = [*findings, *buffer.findings(), *header.findings, *sorter.findings(), *settings.idle_options()]
+    unused = buffer.findings()
+    if settings.intensity_correction:
+        survey = Survey.of(survey_in(sorter, buffer, census) or [], census.coils, header, FILE_LIMITS)
+        yield "Shading", f"corrected from {survey.description}"
+        unused = [] if survey.is_of_other_coils else unused
+    shared = [*findings, *unused, *header.findings, *sorter.findings(), *settings.idle_options()]
     yield from (("Warning", finding.text) for finding in shared)
     for counters, own in found.items():
         yield from (("Warning", f"{counters}: {finding.text}") for finding in gravest_first(own)[:_MOST_WARNINGS])

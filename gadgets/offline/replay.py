@@ -8,7 +8,7 @@ import math
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -22,6 +22,7 @@ from gadgets.frames.noise_scan import NoiseScan
 from gadgets.layouts.undersampling import Undersampling
 from gadgets.mrd.header import ScanHeader
 from gadgets.mrd.limits import Limits
+from gadgets.offline.body_coil import file_and_group, open_scan
 from gadgets.pipeline import Notice, SliceImages, reconstruct_scan
 from gadgets.pipeline.workers import Workers
 from recon_core.errors import ReconError
@@ -50,15 +51,17 @@ class Reading:
     noise_file: Path | None = None  #: takes the place of the scan's own noise lines
     undersampling: Undersampling | None = None
     description: Description = field(default_factory=Description)
+    body_coil: Path | None = None  #: the body coil's scan, which implies intensity correction
 
     def recorded(self) -> dict[str, object]:
         """Those that were made, under the names of their flags, as a result records them."""
         choices: dict[str, object] = {} if self.group is None else {"group": self.group}
         for name, value in self.description.given().items():
             choices[name] = fingerprint(value) if isinstance(value, Path) and value.is_file() else str(value)
-        file, group = _file_and_group(self.noise_file or "")
-        if file.is_file():
-            choices["noise"] = fingerprint(file) + (f":{group}" if group else "")
+        for name, path in (("noise", self.noise_file), ("body-coil", self.body_coil)):
+            file, group = file_and_group(path or "")
+            if file.is_file():
+                choices[name] = fingerprint(file) + (f":{group}" if group else "")
         if self.undersampling is not None:
             choices["undersample"] = self.undersampling.acceleration
             choices["calibration-lines"] = self.undersampling.calibration_lines
@@ -71,15 +74,9 @@ class Reading:
             return source.companions
 
 
-def _file_and_group(path: Path | str) -> tuple[Path, str | None]:
-    """FILE:GROUP names a group of an HDF5 file, unless a file has that whole name."""
-    file, _, group = str(path).rpartition(":")
-    return (Path(file), group) if file and Path(file).is_file() and not Path(path).exists() else (Path(path), None)
-
-
 def read_noise(path: Path | str) -> NoiseScan:
     """The noise lines of a file, or of FILE:GROUP, whatever else it holds."""
-    with naming(path), open_source(*_file_and_group(path), for_noise=True) as source:
+    with naming(path), open_source(*file_and_group(path), for_noise=True) as source:
         noise = NoiseScan(source.header.coil_names)
         for acquisition in filter(is_noise, source.acquisitions()):
             FILE_LIMITS.check_coils(acquisition.active_channels)
@@ -114,12 +111,15 @@ def replay_file(
     `progress` is told the number of frames, and how many are done.
     """
     settings, reading = settings or Settings(), reading or Reading()
+    settings = replace(settings, intensity_correction=True) if reading.body_coil else settings
     errors: list[str] = []
-    noise_file = reading.noise_file and _file_and_group(reading.noise_file)[0]
+    noise_file = reading.noise_file and file_and_group(reading.noise_file)[0]
     inputs = [Path(path) for path in (source, noise_file) if path and str(path) != STANDARD_INPUT]
     with contextlib.ExitStack() as stack:
+        scan = stack.enter_context(
+            open_scan(source, reading.group, reading.description, settings.intensity_correction, reading.body_coil)
+        )
         with naming(source):
-            scan = stack.enter_context(open_source(source, reading.group, reading.description))
             census = take_census(
                 scan.header.cut_into_frames(settings.shots_per_frame), scan.acquisitions(), FILE_LIMITS
             )

@@ -15,6 +15,7 @@ from gadgets.frames.noise_scan import NoiseScan
 from gadgets.frames.refusals import check_sizes
 from gadgets.frames.series import Grouper
 from gadgets.frames.sorter import LineSorter
+from gadgets.frames.survey import SurveyLines
 from gadgets.images.numbering import Numbering
 from gadgets.images.slices import SliceImages
 from gadgets.layouts.base import ScanContext
@@ -23,7 +24,9 @@ from gadgets.mrd.header import ScanHeader
 from gadgets.mrd.limits import Limits
 from gadgets.pipeline.intake import Intake
 from gadgets.pipeline.memory import return_freed_memory
+from gadgets.pipeline.survey import Survey, survey_in
 from gadgets.pipeline.task import GroupTask, Notice, Pool
+from gadgets.pipeline.unshading import Unshading
 from gadgets.pipeline.workers import ThisProcess, Workers
 from recon_core.numerics.cores import usable_cores
 from recon_core.settings import Settings
@@ -62,7 +65,8 @@ def reconstruct_scan(
     """
     limits, header = limits or Limits(), header.cut_into_frames(settings.shots_per_frame)
     check_sizes(header, limits)
-    sorter = LineSorter(header, limits, NoiseScan(header.coil_names) if own_noise is None else own_noise)
+    survey = SurveyLines(limits) if settings.intensity_correction else None
+    sorter = LineSorter(header, limits, NoiseScan(header.coil_names) if own_noise is None else own_noise, survey)
     with ThisProcess() as here:
         context = ScanContext(header, settings, limits, [noise] if noise else [], undersampling, noise_adjust)
         scan = _Scan(context, sorter, workers or here, census)
@@ -84,6 +88,8 @@ class _Scan:
         self._grouper = Grouper(self._buffer, header, context.settings, census)
         self._intake = Intake(self._buffer, sorter, read_ahead)
         self._numbering = Numbering(header.encoding_space(), census.images if census else ())
+        self._unshading = Unshading(context, census) if context.settings.intensity_correction else None
+        self._survey: Survey | None = None
         self._tasks: list[GroupTask] = []
         self._said: set[str] = set()
         self._sent = 0
@@ -108,6 +114,8 @@ class _Scan:
                 break
             else:
                 self._intake.news.wait(_POLL_SECONDS)
+            yield from self._corrected(is_last=False)
+        yield from self._corrected(is_last=True)
         yield from self._closing_notices()
 
     def stop(self) -> None:
@@ -185,13 +193,32 @@ class _Scan:
             if release.is_repeat:
                 counters = release.frame.counters
                 yield Notice("warning", f"{counters}: lines came after its image had left, so it is sent again")
-            yield from task.results(release)
+            for result in task.results(release):
+                if isinstance(result, Notice):
+                    yield result
+                elif self._unshading is None:
+                    yield from result.images(self._context.settings)
+                else:
+                    self._unshading.hold(result)
+
+    def _corrected(self, is_last: bool) -> Iterator[SliceImages | Notice]:
+        """The frames whose gain is known by now. None is until it is certain what scan of the body coil there is."""
+        if self._unshading is None or not self._sent:
+            return
+        if self._survey is None:
+            with self._intake.lock:
+                lines = survey_in(self._sorter, self._buffer, self._census)
+            if lines is None:
+                return
+            self._survey = Survey.of(lines, self._buffer.coils, self._context.header, self._context.limits)
+        yield from self._unshading.release(self._survey, is_last)
 
     def _closing_notices(self) -> Iterator[Notice]:
         for counters, count in self._buffer.lost.items():
             yield Notice("error", f"{counters}: {count} lines came too long after its image had left to be used")
         if self._sent:
-            yield from map(Notice.of, self._buffer.findings() + self._sorter.findings())
+            unused = [] if self._survey and self._survey.is_of_other_coils else self._buffer.findings()
+            yield from map(Notice.of, unused + self._sorter.findings())
         if self._fewest_noise_lines not in (None, self._noise_scan().lines):
             yield Notice(
                 "warning", "Some images had left before the last noise lines came, and were made without them."

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 from gadgets.frames.buffer import Release
 from gadgets.frames.lines import Counters
 from gadgets.frames.series import Group
-from gadgets.images.slices import Placement, SliceImages, make_images
+from gadgets.images.slices import FinishedFrame, Placement
 from gadgets.layouts.base import Plan, ScanContext
 from gadgets.pipeline.jobs import Place, jobs_for, plan_group
 from gadgets.pipeline.workers import Abandoned
@@ -121,8 +121,8 @@ class GroupTask:
             future.done() and (future.cancelled() or future.exception()) for future in self._futures
         )
 
-    def results(self, release: Release) -> list[SliceImages | Notice]:
-        """One due frame's warnings and images, or its error."""
+    def results(self, release: Release) -> list[FinishedFrame | Notice]:
+        """One due frame's warnings and result, or its error."""
         counters = release.frame.counters
         try:
             if release in self._errors:
@@ -151,8 +151,10 @@ class GroupTask:
         return [parts[place] for place in sorted(parts) if place[0] == frame]
 
 
-def _outputs(result: Reconstruction, plan: Plan, placement: Placement, scan: ScanContext) -> list[SliceImages | Notice]:
-    own, counters, settings = result.diagnostics, placement.counters, scan.settings
+def _outputs(
+    result: Reconstruction, plan: Plan, placement: Placement, scan: ScanContext
+) -> list[FinishedFrame | Notice]:
+    own, counters = result.diagnostics, placement.counters
     notices = [Notice.of(finding, counters) for finding in own.findings]
     diagnostics = replace(
         own.with_findings([*own.findings, *plan.findings, *scan.header.findings]),
@@ -164,4 +166,4 @@ def _outputs(result: Reconstruction, plan: Plan, placement: Placement, scan: Sca
         text = "NRMSE {nrmse:.4f} against the full scan, from {sampled_fraction:.0%} of its lines"
         text += "; zero filling gives {zero_filled_nrmse:.4f}"
         notices.append(Notice("info", f"{counters}: {text.format(**figures)}"))
-    return [*notices, *make_images(replace(result, diagnostics=diagnostics), plan.mask, placement, settings, figures)]
+    return [*notices, FinishedFrame(replace(result, diagnostics=diagnostics), plan.mask, placement, figures)]
