@@ -13,7 +13,7 @@ from pydicom.dataset import Dataset, FileMetaDataset
 from pydicom.uid import ExplicitVRLittleEndian, MRImageStorage
 
 from gadgets.export.acquisition import AcquisitionKind
-from gadgets.export.dicom_fields import coded, decimal, fitted, new_uid, scan_attributes
+from gadgets.export.dicom_fields import MOST_BYTES, coded, decimal, fitted, new_uid, scan_attributes
 from gadgets.export.dicom_pixels import PixelFormat, pixel_formats
 from gadgets.export.geometry import Geometry, series_geometry
 from gadgets.export.provenance import DISCLAIMER, Provenance
@@ -46,7 +46,7 @@ def _shared_attributes(result: Result, header: ScanHeader) -> Dataset:
     now = datetime.datetime.now()
     dataset.ContentDate, dataset.ContentTime = f"{now:%Y%m%d}", f"{now:%H%M%S}"
     dataset.SoftwareVersions = fitted("SoftwareVersions", result.provenance.summary())
-    dataset.DerivationDescription = fitted("DerivationDescription", result.provenance.to_short_json())
+    dataset.DerivationDescription = fitted("DerivationDescription", result.provenance.to_short_json(MOST_BYTES["ST"]))
     if result.provenance.libraries:
         dataset.ContributingEquipmentSequence = [_libraries(result.provenance)]
     dataset.ScanningSequence, dataset.SequenceVariant = "RM", "NONE"  # research mode: the header does not tell

@@ -54,7 +54,7 @@ _ALLOWED = {
     "PatientSex": ("M", "F", "O"),
     "PatientPosition": ("HFP", "HFS", "HFDR", "HFDL", "FFP", "FFS", "FFDR", "FFDL"),
 }
-_MOST_BYTES = {"SH": 16, "CS": 16, "LO": 64, "PN": 64, "ST": 1024, "LT": 10240}
+MOST_BYTES = {"SH": 16, "CS": 16, "LO": 64, "PN": 64, "ST": 1024, "LT": 10240}
 
 
 def scan_attributes(header: ScanHeader, inputs: Sequence[str] = ()) -> Dataset:
@@ -111,7 +111,7 @@ def fitted(keyword: str, text: str) -> Any:
         return text.upper() if text.upper() in _ALLOWED[keyword] else ""
     if kind == "UI":
         return text if len(text) <= 64 and re.fullmatch(r"[12](\.(0|[1-9][0-9]*))+", text) else ""
-    if kind in _MOST_BYTES:
+    if kind in MOST_BYTES:
         return _text(kind, text)
     with contextlib.suppress(ValueError):
         if kind == "DA":
@@ -132,7 +132,7 @@ def _text(kind: str, text: str) -> str:
         text = text.replace("\\", "/")  # a backslash would split the value in two
     if kind == "PN":  # up to three spellings, each of up to five parts
         text = "=".join(_merge_beyond(5, "^", spelling) for spelling in _merge_beyond(3, "=", text).split("="))
-    return text.encode()[: _MOST_BYTES[kind]].decode(errors="ignore").strip()
+    return text.encode()[: MOST_BYTES[kind]].decode(errors="ignore").strip()
 
 
 def _merge_beyond(count: int, separator: str, text: str) -> str:

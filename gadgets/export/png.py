@@ -62,6 +62,8 @@ def _notes(result: Result, rows: list[int]) -> list[tuple[str, str]]:
         facts.append(f"{np.mean(details.mask > 0):.0%} of k-space measured")
     if details.figures:
         facts.append(f"{details.figures['prior']} prior, {details.figures['sampler']} sampler")
+    if "intensity_source" in details.figures:
+        facts.append("intensity corrected")
     facts.append("image and uncertainty in the same units")
     lines = [("; ".join(facts), INK), (f"{result.provenance.summary()}. {DISCLAIMER}", FAINT)]
     each = [result.details(row).findings for row in range(count)]

@@ -43,9 +43,13 @@ class Provenance:
     def to_json(self) -> str:
         return json.dumps(asdict(self))
 
-    def to_short_json(self) -> str:
-        """Without spaces and libraries, for a DICOM field of 1024 letters."""
+    def to_short_json(self, most: int) -> str:
+        """Without spaces and libraries. If it would have more letters than `most`, options at their default go too."""
         record = {name: value for name, value in asdict(self).items() if name != "libraries"}
+        if len(text := json.dumps(record, separators=(",", ":"))) <= most:
+            return text
+        defaults = Settings().as_options()
+        record["options"] = {name: value for name, value in self.options.items() if defaults.get(name) != value}
         return json.dumps(record, separators=(",", ":"))
 
 

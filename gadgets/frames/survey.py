@@ -4,8 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from gadgets.frames.lines import BODY_COIL_CHANNELS, Line
+from gadgets.mrd.coils import with_coils
 from gadgets.mrd.limits import Limits
+
+_IDLE = 0.01  # of the strongest channel's energy, at the centre of k-space
 
 
 class SurveyLines:
@@ -29,19 +34,26 @@ class SurveyLines:
 def body_and_array(lines: Sequence[Line], coils: int) -> tuple[list[Line], list[Line]]:
     """The body coil's lines of a survey, and those of an array of this many `coils`. Either may be empty.
 
-    The body coil has fewer channels than the array. Where both have as many, it is set 1 of a survey of two sets, as in
-    Siemens' prescan; that may hold idle channels beside its own two.
+    In Siemens' prescan, set 0 is the array's and set 1 the body coil's. Elsewhere the body coil has fewer channels.
     """
-    counts, sets = {line.coils for line in lines}, {line.counters.set for line in lines}
-    if len(counts) == 1 and sets == {0, 1} and _is_prescan(lines, coils):
-        return [line for line in lines if line.counters.set], [line for line in lines if not line.counters.set]
-    fewest = min(counts, default=0)
+    if {line.counters.set for line in lines} == {0, 1}:
+        first, second = ([line for line in lines if line.counters.set == number] for number in (0, 1))
+        if body := _without_idle_channels(second):
+            return body, [line for line in first if line.coils == coils]
+    fewest = min((line.coils for line in lines), default=0)
     if fewest > BODY_COIL_CHANNELS and fewest >= coils:
         return [], []
     return [line for line in lines if line.coils == fewest], [line for line in lines if fewest < line.coils == coils]
 
 
-def _is_prescan(lines: Sequence[Line], coils: int) -> bool:
-    """Whether set 0 can be the array, and set 1 the body coil."""
-    live = (line.kept.any(1).sum() for line in lines if line.counters.set)
-    return lines[0].coils == coils and max(live) <= BODY_COIL_CHANNELS
+def _without_idle_channels(lines: list[Line]) -> list[Line]:
+    """The lines with the body coil's channels alone; or none, if more channels than that have signal."""
+    if len({line.coils for line in lines}) > 1:
+        return []
+    if lines[0].coils <= BODY_COIL_CHANNELS:
+        return lines
+    energy = np.square(np.abs(max(lines, key=lambda line: line.energy).kept), dtype=float).sum(1)
+    order = np.argsort(-energy).tolist()
+    if not energy[order[BODY_COIL_CHANNELS]] < _IDLE * energy.max():
+        return []
+    return [Line(with_coils(line.acquisition, sorted(order[:BODY_COIL_CHANNELS]))) for line in lines]

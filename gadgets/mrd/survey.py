@@ -33,7 +33,8 @@ def as_survey(
         line = ismrmrd.Acquisition(given.getHead(), samples, given.traj)
         line.set_flag(FLAG)
         line.encoding_space_ref = len(own) + given.encoding_space_ref * (given.encoding_space_ref < len(added))
-        survey.append(with_coils(line, order) if order and line.active_channels == len(theirs.coil_names) else line)
+        is_array = line.active_channels == len(theirs.coil_names) and not line.idx.set
+        survey.append(with_coils(line, order) if order and is_array else line)
     missing = (own + added)[len(header.encoding_spaces) :]
     return replace(header, xml=_with_spaces(header.xml, missing), encoding_spaces=own + added), survey
 

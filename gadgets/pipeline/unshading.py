@@ -52,7 +52,8 @@ class Unshading:
             if frames := self._fitted_frames(number, is_last):
                 view = survey.view(frames[0].placement, frames[0].result.mean.shape)
                 self._fits[number] = ShadingFit.of([frame.result for frame in frames], view, survey.failure)
-        self._scale = self._scale or survey.scale or self._common_scale(is_last)
+        if survey.body:
+            self._scale = self._scale or survey.scale or self._common_scale(is_last)
         for number in sorted(self._held.keys() & self._fits.keys()):
             if self._scale or self._fits[number].source != BODY_COIL:
                 yield from self._corrected(number)
@@ -71,7 +72,7 @@ class Unshading:
     def _leading(self, number: int) -> list[Counters]:
         repetitions, sets, phases, contrasts, _ = map(self._announced, Counters._fields)
         frames = (
-            Counters(repetitions[0], set_, phases[0], contrast, number) for set_ in sets for contrast in contrasts
+            Counters(repetitions.start, set_, phases.start, contrast, number) for set_ in sets for contrast in contrasts
         )
         return [one for one in itertools.islice(frames, FIRST_ECHOES) if self._known is None or one in self._known]
 

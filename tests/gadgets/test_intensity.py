@@ -8,6 +8,7 @@ import ismrmrd
 import numpy as np
 import pydicom
 import pytest
+from scipy.ndimage import binary_erosion, gaussian_filter
 
 from gadgets import load_result, reconstruct_file
 from gadgets.cli import main
@@ -18,7 +19,7 @@ from recon_core.settings import Settings
 from recon_core.simulation import radial_trajectory, sample_along
 from tests.support.layouts import COMPLETE, acquisition, pixels, run_pipeline, shuffled, write_hdf5
 from tests.support.online import Scan, assert_same_series, offline, read_images, through_gadget
-from tests.support.shading import PRESCAN, SURVEY, TURNED, View, body, head, prescan, variation
+from tests.support.shading import PRESCAN, SURVEY, TURNED, View, array, body, head, prescan, variation
 
 OPTIONS = {"max-steps": 20, "intensity-correction": True}
 CORRECTED = Settings(threads=1).updated(OPTIONS)
@@ -59,7 +60,16 @@ def radial_slices():
     return SLICE.header(coils=2, trajectory="radial"), lines
 
 
-@pytest.mark.parametrize("body_scan", [coarser_turned_slices, sagittal_volume_of_another_vendor, radial_slices])
+def slices_without_geometry():
+    lines = stack_lines([replace(view, matrix=(24, 20, 1)) for view in STACK], coils=body)
+    for line in lines:
+        line.read_dir[:] = line.phase_dir[:] = line.slice_dir[:] = line.position[:] = (0, 0, 0)
+    return View((24, 20, 1), (24, 20, 1)).header(coils=2), lines
+
+
+@pytest.mark.parametrize(
+    "body_scan", [coarser_turned_slices, sagittal_volume_of_another_vendor, radial_slices, slices_without_geometry]
+)
 def test_a_body_coil_file_of_any_geometry_evens_out_all_slices_together(tmp_path, body_scan):
     scan, other = write_hdf5(tmp_path / "scan.h5", STACK_HEADER, stack_lines()), tmp_path / "body.h5"
     plain = reconstruct_file(scan, max_steps=20)["mean"].values
@@ -113,12 +123,15 @@ def test_the_scans_own_body_coil_serves_at_all_three_entrances(server, tmp_path,
 
 
 def test_a_prescan_in_another_group_is_found_by_its_name_and_keeps_the_scans_coils(tmp_path, capsys):
-    lines = prescan(other_contrast)
-    for index, line in enumerate(lines):  # an element that the scan does not use, and that sees one side alone
-        if line.active_channels == 4:
-            own = line.getHead()
-            own.active_channels = 5
-            lines[index] = ismrmrd.Acquisition(own, np.concatenate([5 * line.data[3:], line.data]))
+    def with_unused_element(points):
+        return np.concatenate([5 * array(points)[3:], array(points)])
+
+    def with_idle_channels(points):
+        return np.concatenate([body(points), np.zeros((3, *points.shape[:-1]))])
+
+    lines = PRESCAN.lines(with_unused_element, other_contrast) + PRESCAN.lines(
+        with_idle_channels, other_contrast, set=1
+    )
     name = "<measurementInformation><protocolName>AdjCoilSens</protocolName></measurementInformation>"
     path = write_hdf5(tmp_path / "scan.h5", PRESCAN.header(coil_names=tuple("XABCD"), extra=name), lines, "dataset_1")
     write_hdf5(path, STACK_HEADER.but(coil_names=tuple("ABCD")), stack_lines(), "dataset_2")
@@ -205,3 +218,14 @@ def test_a_body_coil_file_travels_to_a_server_as_a_survey(server, tmp_path):
         reply = server.ask(Scan(source.header.xml, list(source.acquisitions())).messages(OPTIONS))
     assert recon(tmp_path, "--body-coil", tmp_path / "body.h5") == 0
     assert_same_series(reply.images, read_images(tmp_path / "out.h5"))
+
+
+def test_a_measured_brain_becomes_as_even_as_the_body_coils_image(shared):
+    scan, other = (shared / f"data/siemens/xa61_brain_{name}.dat" for name in ("16ch", "bodycoil"))
+    reference = gaussian_filter(reconstruct_file(other, max_steps=20)["mean"].values[0], 2)
+    inside = binary_erosion(reference > 0.4 * reference.max())
+    plain, corrected = (
+        gaussian_filter(reconstruct_file(scan, body_coil=path, max_steps=20)["mean"].values[0], 2) / reference
+        for path in (None, other)
+    )
+    assert variation(plain[inside]) > 0.12 and variation(corrected[inside]) < 0.03

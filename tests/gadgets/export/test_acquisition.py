@@ -12,6 +12,8 @@ import scipy
 
 from gadgets import load_result
 from gadgets.cli import main
+from gadgets.export.provenance import Provenance
+from recon_core.settings import Settings
 from recon_core.version import VERSION
 from tests.support.layouts import COLUMNS, HEADER, ROWS, full_kspace, lines_of
 from tests.support.online import Scan, small_scan
@@ -111,6 +113,11 @@ def test_the_sidecar_has_the_warnings_of_the_images_and_of_the_scan_once_each(tm
     notices = ["slice 0: Not converged.", "3 lines hold no samples."]
     write_slices(tmp_path / "out.h5", slices, notices=notices, dicom=True, nifti=True)
     assert exported(tmp_path)[2]["warnings"] == ["Not converged.", "3 lines hold no samples."]
+
+
+def test_a_record_too_long_for_dicom_keeps_the_options_that_were_given():
+    made = Provenance.of(Settings(seed=3), reading={"group": "g" * 500})
+    assert json.loads(made.to_short_json(1024))["options"] == {"seed": 3}
 
 
 def test_the_citation_is_of_this_release():
