@@ -25,11 +25,17 @@ _ON_QUADRATIC, _ON_BENDING = 0.02, 10.0  # penalties; the second is for a spread
 def gain_from_image(image: np.ndarray) -> Gain:
     """For a magnitude (z, y, x), up to a factor. It is flat if there is too little tissue."""
     cells = in_cells(image)
-    tissue = tissue_in(cells)
+    return evening_gain(image, tissue_in(cells), np.ones(cells.shape))
+
+
+def evening_gain(image: np.ndarray, tissue: np.ndarray, reference: np.ndarray) -> Gain:
+    """The same for the ratio of the image to a `reference` in its cells, within the `tissue` among those."""
+    cells = in_cells(image)
     if tissue.sum() < FEWEST_CELLS or (noise := _noise(image, cells, tissue)) > _MOST_NOISE:
         return Gain.flat(image.shape)
     with single_threaded_blas():
-        basis, logarithm = Basis(image.shape, tissue), np.log(cells[tissue] / cells.max())
+        ratio = cells[tissue] / reference[tissue]
+        basis, logarithm = Basis(image.shape, tissue), np.log(ratio / ratio.max())
         coefficients, pairs = np.zeros(basis.values.shape[1]), np.zeros((2, 0), int)
         for distance, rounds in _ROUNDS.items():
             pairs = np.concatenate([pairs, _pairs(tissue, distance)], axis=1)

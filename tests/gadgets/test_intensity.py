@@ -17,6 +17,7 @@ from gadgets.offline.body_coil import open_scan
 from gadgets.pipeline import SliceImages, reconstruct_scan
 from recon_core.settings import Settings
 from recon_core.simulation import radial_trajectory, sample_along
+from tests.support import twix
 from tests.support.layouts import COMPLETE, acquisition, pixels, run_pipeline, shuffled, write_hdf5
 from tests.support.online import Scan, assert_same_series, offline, read_images, through_gadget
 from tests.support.shading import PRESCAN, SURVEY, TURNED, View, array, body, head, prescan, variation
@@ -138,6 +139,32 @@ def test_a_prescan_in_another_group_is_found_by_its_name_and_keeps_the_scans_coi
     assert stack_variation(reconstruct_file(path, **OPTIONS)["mean"].values) < 0.05
     assert main(["info", str(path), "--intensity-correction"]) == 0
     assert "16 × 16 × 16 (slices, rows, columns), compared with the same scan by the array" in capsys.readouterr().out
+
+
+def test_the_prescan_of_a_siemens_file_is_used(tmp_path):
+    def measured(view, coils, number=0):
+        """In the axes of the file's own slice."""
+        centres = [size // 2 for size in view.matrix]
+        return [
+            twix.Line(one.data, 0, {"line": y, "partition": z, "set": number}, tuple(centres))
+            for one in view.lines(coils, conjugate=True)
+            for y, z in [(one.idx.kspace_encode_step_1, one.idx.kspace_encode_step_2)]
+        ]
+
+    def protocol(size, view):
+        slab = {f"sSliceArray.asSlice[0].d{name}": view for name in ("ReadoutFOV", "PhaseFOV")}
+        return slab | {"sKSpace.lBaseResolution": size, "sKSpace.lPhaseEncodingLines": size}
+
+    cube, once = View((16, 16, 16), (260, 260, 260)), {"flReadoutOSFactor": 1.0}
+    volume = {"sKSpace.ucDimension": 4, "sKSpace.lPartitions": 16, "sSliceArray.asSlice[0].dThickness": 260.0}
+    survey = twix.Measurement(
+        measured(cube, array) + measured(cube, body, 1),
+        protocol(16, 260.0) | volume,
+        once | {"ProtocolName": "AdjCoilSens"},
+    )
+    scan = twix.Measurement(measured(SLICE, array), protocol(32, 200.0), once)
+    data = reconstruct_file(twix.write_dat(tmp_path / "scan.dat", survey, scan), **OPTIONS)
+    assert list(data["intensity_source"]) == ["body coil"] and variation(SLICE.ratios(data["mean"].values)) < 0.03
 
 
 def test_all_frames_of_a_slice_share_a_gain_in_any_order_and_a_nulled_first_echo_does_no_harm():

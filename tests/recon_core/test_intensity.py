@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from scipy.ndimage import binary_erosion, gaussian_filter
+from scipy.ndimage import binary_erosion, binary_fill_holes, gaussian_filter
 
 from recon_core import ReconError, Reconstruction, reconstruct, reconstruct_frames, reconstruct_volume
 from recon_core.intensity.from_image import gain_from_image
 from recon_core.numerics.fourier import resize, to_image, to_kspace
-from recon_core.simulation import brain, regular_lines_mask
+from recon_core.simulation import brain, regular_lines_mask, simulate_kspace
 from tests.support.layouts import noise
 from tests.support.shading import View, array, body, head, variation
 
@@ -93,6 +93,15 @@ def test_an_image_without_an_object_is_left_nearly_as_it_is(image):
 def test_a_body_coil_that_cannot_serve_is_refused(scan, cause):
     with pytest.raises(ReconError, match=cause):
         reconstruct(measured(SLICE), body_coil=scan)
+
+
+def test_a_body_coil_scan_of_another_contrast_does_not_flatten_the_brain():
+    truth, field = brain((64, 64)), shading(64)
+    tissue, slope = truth > 0.15 * truth.max(), np.linspace(0.7, 1.3, 64)
+    kspace = simulate_kspace(truth * field * slope, coils=4, noise_std=1).kspace
+    result = reconstruct(kspace, body_coil=binary_fill_holes(tissue) * slope, max_steps=20)
+    assert result.diagnostics.intensity_source == "body coil"
+    assert variation((result.intensity_gain * field)[tissue]) < 0.1
 
 
 def test_a_measured_phantom_becomes_even(shared):
