@@ -34,6 +34,7 @@ def open_scan(
     description: Description | None = None,
     with_survey: bool = False,
     body_coil: Path | str | None = None,
+    as_measured: bool = False,
 ) -> Iterator[Source]:
     """`open_source`, with the lines of `body_coil` (FILE or FILE:GROUP) in place of any survey of its own.
 
@@ -41,7 +42,10 @@ def open_scan(
     """
     with contextlib.ExitStack() as stack:
         with naming(path):
-            scan = stack.enter_context(open_source(path, group, description, with_survey=with_survey and not body_coil))
+            own_survey = with_survey and not body_coil
+            scan = stack.enter_context(
+                open_source(path, group, description, with_survey=own_survey, as_measured=as_measured)
+            )
             coils = _array_coils(scan) if body_coil else 0
         if body_coil:
             file, own_group = file_and_group(body_coil)
