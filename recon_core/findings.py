@@ -70,6 +70,7 @@ CHECKS = {
     "option-ignored": Check("sound", "was ignored"),
     "file-in-use": Check("sound", "has not saved yet"),
     "other-encoding-space": Check("sound", "other encoding space"),
+    "body-coil-unused": Check("sound", "body coil's scan was not used"),
     "other-coils": Check("sound", "such as the body coil's"),
     "unusable-noise-lines": Check("sound", "noise lines are empty"),
     "empty-lines": Check("sound", "lines hold no samples"),

@@ -10,7 +10,14 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gadgets.commands.options import add_format_flags, add_option_flags, description_from, options_from, positive
+from gadgets.commands.options import (
+    add_body_coil_flag,
+    add_format_flags,
+    add_option_flags,
+    description_from,
+    options_from,
+    positive,
+)
 from gadgets.commands.output_path import file_for
 from gadgets.commands.serve import DEFAULT_PORT, add_address_flags
 from gadgets.commands.strict import add_strict_flag, exit_status
@@ -32,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-o", "--output", required=True, metavar="OUT.h5", help="for the returned images")
     parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
     add_format_flags(parser)
+    add_body_coil_flag(parser)
     add_address_flags(parser, DEFAULT_PORT, "address of the server")
     parser.add_argument("--timeout", type=positive, metavar="N", help="give up after this many seconds of silence")
     parser.add_argument("--pixels", choices=("float", "integer"), help="type of pixels to ask a bayesrecon server for")
@@ -44,8 +52,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from gadgets.export.staging import check_targets
-    from gadgets.formats.sources import naming, open_source
     from gadgets.mrd.stream import MessageId
+    from gadgets.offline.body_coil import open_scan
     from gadgets.online.client import exchange, is_error, scan_messages
 
     config, parameters = _request(arguments)
@@ -53,10 +61,10 @@ def run(arguments: argparse.Namespace) -> int:
     check_targets([output], arguments.overwrite, protect=[Path(arguments.input)])
     images, has_failed, dicom_files = [], False, 0
     with contextlib.ExitStack() as stack:
-        with naming(arguments.input):
-            source = stack.enter_context(
-                open_source(arguments.input, arguments.group, description_from(arguments), as_measured=True)
-            )
+        reading = arguments.input, arguments.group, description_from(arguments)
+        with_survey = bool(parameters.get("intensity-correction"))
+        source = stack.enter_context(open_scan(*reading, with_survey, arguments.body_coil, as_measured=True))
+        check_targets([output], arguments.overwrite, protect=source.companions)
         messages = scan_messages(config, source.header.xml, parameters, source.acquisitions())
         for reply in exchange((arguments.host, arguments.port), messages, arguments.timeout):
             if reply.id is MessageId.IMAGE:

@@ -1,7 +1,7 @@
 """DICOM pixels that any viewer can show, and the mapping that gives their true values back.
 
 Many viewers, and DCMTK, round pixel × RescaleSlope + RescaleIntercept to a 32-bit integer before they apply the window.
-Raw units can make a whole image smaller than 1, so such a series is rescaled to its values times a power of ten.
+Raw units can make a whole image smaller than 1, so such a result is rescaled to its values times a power of ten.
 """
 
 from __future__ import annotations
@@ -16,10 +16,10 @@ from pydicom.dataset import Dataset
 from gadgets.export.dicom_fields import coded, decimal
 from gadgets.export.result import StoredSeries
 from gadgets.images.scaling import Scale
-from gadgets.images.series import CONTRAST_RECOVERY, MEAN, PHASE, series_numbered
+from gadgets.images.series import CONTRAST_RECOVERY, MEAN, PHASE
 
 _BITS = 16
-_FEWEST_GREYS, _AMPLE_GREYS = 100, 1000  # whole numbers across the window: to leave a series alone, and to aim at
+_FEWEST_GREYS, _AMPLE_GREYS = 16, 1000  # whole numbers across the window: to leave an image alone, and to aim at
 _LARGEST_VALUE = 1e9
 _UNITS = {PHASE.number: ("rad", "radian"), CONTRAST_RECOVERY.number: ("1", "no units")}  # in UCUM
 _IMAGE_UNIT = ("[arb'U]", "arbitrary unit")
@@ -49,6 +49,8 @@ class PixelFormat(NamedTuple):
         dataset.RescaleType = "US"  # unspecified units
         dataset.WindowCenter = decimal(factor * scale.window_centre)
         dataset.WindowWidth = decimal(factor * scale.window_width)
+        if factor * scale.window_width < _FEWEST_GREYS:  # the plain LINEAR takes 1 off the width
+            dataset.VOILUTFunction = "LINEAR_EXACT"
         dataset.RealWorldValueMappingSequence = [self._true_values()]
 
     def _true_values(self) -> Dataset:
@@ -62,13 +64,15 @@ class PixelFormat(NamedTuple):
 
 
 def pixel_formats(series: Mapping[int, StoredSeries]) -> dict[int, PixelFormat]:
-    """By series. Where the image itself needs a factor, all series in its units share one, which keeps their ratios."""
+    """By series. If the image can be shown as it is, all keep their true values, which programs rely on.
+
+    Otherwise the series in its units share one factor, which keeps their ratios.
+    """
     scales = {index: Scale.fit(images, _BITS) for index, images in series.items()}
-    powers = {index: 0 if _can_be_shown(scale) else _power_for([scale]) for index, scale in scales.items()}
-    if powers[MEAN.number]:
-        alike = [index for index in scales if series_numbered(index).has_image_units]
-        shared = _power_for([scales[index] for index in alike])
-        powers |= {index: shared for index in alike if _can_be_shown(scales[index], shared)}
+    powers = dict.fromkeys(scales, 0)
+    if not _can_be_shown(scales[MEAN.number]):
+        shared = _power_for([scale for index, scale in scales.items() if index not in _UNITS])
+        powers = {index: _power_for([scale]) if index in _UNITS else shared for index, scale in scales.items()}
     return {index: PixelFormat(scales[index], powers[index], _UNITS.get(index, _IMAGE_UNIT)) for index in scales}
 
 
@@ -76,8 +80,8 @@ def _reach(scale: Scale) -> float:
     return scale.slope * scale.largest_pixel + abs(scale.intercept)
 
 
-def _can_be_shown(scale: Scale, power: int = 0) -> bool:
-    return scale.window_width * 10.0**power >= _FEWEST_GREYS and _reach(scale) * 10.0**power <= _LARGEST_VALUE
+def _can_be_shown(scale: Scale) -> bool:
+    return scale.window_width >= _FEWEST_GREYS and _reach(scale) <= _LARGEST_VALUE
 
 
 def _power_for(scales: list[Scale]) -> int:

@@ -44,7 +44,7 @@ class ShadingFit:
         before, after = in_cells(image), in_cells(image * gain.pixels())
         tissue = tissue_in(before)
         text = f"The body coil's scan was not used, since {failure}. The shading was estimated from the image instead."
-        findings = (Finding("body-coil-unused", "sound", text),) if failure else ()
+        findings = (Finding.of("body-coil-unused", text),) if failure else ()
         return cls(gain, source, (float(before[tissue].sum()), float(after[tissue].sum())), findings)
 
     def applied_to(self, result: Reconstruction, scale: float | None = None) -> Reconstruction:

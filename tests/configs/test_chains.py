@@ -11,9 +11,10 @@ import numpy as np
 import pydicom
 import pytest
 
+from gadgets.formats.sources import open_source
 from gadgets.offline import simulate
 from gadgets.options.presets import chain_paths
-from tests.support import layouts, motion
+from tests.support import layouts, motion, twix
 from tests.support.gadgetron import empty_home, gadgetron, needs, run_client, storage_server
 from tests.support.online import (
     QUICK,
@@ -135,6 +136,21 @@ def test_the_time_stamps_reach_the_gadget_and_motion_is_corrected(site, tmp_path
     assert images, printed
     found = [[pose[key] for key in ("y", "x", "angle")] for pose in json.loads(images[0].meta["bayesrecon_poses"])]
     np.testing.assert_allclose(found, motion.POSES, atol=0.2)
+
+
+@pytest.mark.parametrize("name", ["bayesrecon.xml", "bayesrecon_scanner.xml", "bayesrecon_generic.xml"])
+def test_a_converted_siemens_file_with_a_survey_of_the_coils(site, tmp_path, name):
+    survey = [twix.Line(twix.noise((3, 256), seed, 0.7), twix.NOISE) for seed in range(8)]
+    survey += [twix.Line(twix.noise((coils, 16)), 0, {"set": body}) for body, coils in enumerate((3, 2))]
+    measurements = (
+        twix.Measurement(survey, parameters={"ProtocolName": "AdjCoilSens"}),
+        twix.Measurement(twix.product_lines()),
+    )
+    done = bayesrecon("convert", twix.write_dat(tmp_path / "scan.dat", *measurements), tmp_path / "scan.h5")
+    assert done.returncode == 0, done.stderr
+    with open_source(tmp_path / "scan.h5") as source:
+        images, printed = run_chain(site, name, Scan(source.header.xml, list(source.acquisitions())), tmp_path)
+    assert len(images) == 2 and twix.likeness(images[:1]) > 0.98, printed
 
 
 def test_dicom_chain_gives_two_series_whose_comments_hold_the_scale(site, scan, whitened, tmp_path):

@@ -13,7 +13,6 @@ from scipy.ndimage import binary_erosion, gaussian_filter
 from gadgets import load_result, reconstruct_file
 from gadgets.cli import main
 from gadgets.mrd.header import parse_header
-from gadgets.offline.body_coil import open_scan
 from gadgets.pipeline import SliceImages, reconstruct_scan
 from recon_core.settings import Settings
 from recon_core.simulation import radial_trajectory, sample_along
@@ -241,10 +240,22 @@ def test_a_body_coil_file_that_cannot_serve_is_refused_and_kept(tmp_path, monkey
 
 def test_a_body_coil_file_travels_to_a_server_as_a_survey(server, tmp_path):
     path = write_hdf5(tmp_path / "scan.h5", STACK_HEADER, stack_lines())
-    with open_scan(path, body_coil=write_hdf5(tmp_path / "body.h5", *coarser_turned_slices())) as source:
-        reply = server.ask(Scan(source.header.xml, list(source.acquisitions())).messages(OPTIONS))
+    body_coil = write_hdf5(tmp_path / "body.h5", *coarser_turned_slices())
+    words = [
+        "send",
+        path,
+        "-o",
+        tmp_path / "sent.h5",
+        "--port",
+        server.port,
+        "--max-steps",
+        20,
+        "--body-coil",
+        body_coil,
+    ]
+    assert main([*map(str, words)]) == 0
     assert recon(tmp_path, "--body-coil", tmp_path / "body.h5") == 0
-    assert_same_series(reply.images, read_images(tmp_path / "out.h5"))
+    assert_same_series(read_images(tmp_path / "sent.h5"), read_images(tmp_path / "out.h5"))
 
 
 def test_a_measured_brain_becomes_as_even_as_the_body_coils_image(shared):

@@ -19,7 +19,7 @@ from recon_core import Finding, Settings
 from recon_core.findings import CHECKS
 from recon_core.numerics.fourier import to_image, to_kspace
 from recon_core.simulation.faults import with_carrier, with_clipping, with_lost_line, with_spike
-from tests.support import motion, pulseq, trajectories, twix
+from tests.support import motion, pulseq, shading, trajectories, twix
 from tests.support.contradictions import CALIBRATION, CASES, NOISE
 from tests.support.layouts import (
     COILS,
@@ -68,6 +68,11 @@ def moved_apart():
     lines = lines_of(full_kspace())
     lines[3].position[2] = 12
     return COMPLETE, NOISE + lines, {}
+
+
+def beside_the_body_coils_slice():
+    survey = shading.View(centre=(0, 0, 60)).lines(shading.body, flags=[shading.SURVEY])
+    return shading.View().header(), survey + shading.View().lines(), {"intensity_correction": True}
 
 
 def with_other_maps():
@@ -155,6 +160,7 @@ EXPECTED = {
     "table-position": ("sound", case("relative_table_position")),
     "option-ignored": ("sound", plain(shots_per_frame=8)),
     "other-encoding-space": ("sound", case("field_map_in_a_second_encoding_space")),
+    "body-coil-unused": ("sound", beside_the_body_coils_slice),
     "other-coils": ("sound", plain(lambda: lines_of(full_kspace(coils=2)))),
     "unusable-noise-lines": ("sound", plain(lambda: noise_lines(np.zeros((1, COILS, COLUMNS))))),
     "empty-lines": ("sound", plain(lambda: lines_of(np.zeros((COILS, ROWS, 0)), [1]))),

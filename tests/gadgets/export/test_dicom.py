@@ -51,7 +51,7 @@ def test_each_series_has_one_scale_that_gives_its_values_back(tmp_path, unit):
         assert item.WindowCenter + item.WindowWidth / 2 == pytest.approx(top, rel=0.01)
 
 
-@pytest.mark.parametrize(("peak", "powers"), [(2e-4, (9, 9)), (300, (0, 3)), (5e4, (0, 0)), (2e12, (-7, -7))])
+@pytest.mark.parametrize(("peak", "powers"), [(2e-4, (9, 9)), (300, (0, 0)), (5e4, (0, 0)), (2e12, (-7, -7))])
 def test_rescaled_values_are_true_if_they_can_be_shown_and_else_say_their_factor(tmp_path, peak, powers):
     finished = finished_slice(np.linspace(0, peak, 24 * 32).reshape(24, 32))
     write_slices(tmp_path / "out.h5", [finished], dicom=True)
@@ -63,8 +63,8 @@ def test_rescaled_values_are_true_if_they_can_be_shown_and_else_say_their_factor
 
 
 @pytest.mark.skipif(not shutil.which("dcm2pnm"), reason="needs dcm2pnm, from DCMTK")
-@pytest.mark.parametrize("peak", [1e-20, 3e-3, 1, 150, 4e4, 1e12])
-def test_dcmtk_shows_every_series_in_its_window(tmp_path, peak):
+@pytest.mark.parametrize("peak", [1e-20, 3e-3, 1, 15, 1e12])
+def test_dcmtk_shows_every_series_of_a_result_in_raw_units(tmp_path, peak):
     ramp = np.linspace(0, 1, 24 * 32).reshape(24, 32)
     finished = with_series(with_series(finished_slice(peak * ramp), 5, [6.2 * ramp - 3.1]), 7, [ramp])
     write_slices(tmp_path / "out.h5", [finished], dicom=True)

@@ -10,7 +10,6 @@ from gadgets.export.result import open_result
 from recon_core import reconstruct
 from recon_core.simulation import asymmetric_object, regular_lines_mask, simulate_kspace
 from tests.support.online import small_scan
-from tests.support.results import true_values
 
 
 @pytest.mark.parametrize(
@@ -35,7 +34,7 @@ def test_series_7_is_in_every_export(tmp_path, shape):
     assert 0 < figures["faintest_lesion"] < 5 * figures["noise_std"]
     np.testing.assert_array_equal(nibabel.load(tmp_path / "out_nifti/contrast_recovery.nii.gz").get_fdata().T, recovery)
     stored = pydicom.dcmread(tmp_path / "out_dicom/contrast_recovery_0001.dcm")
-    np.testing.assert_allclose(true_values(stored), recovery[0], atol=1e-4)
+    np.testing.assert_allclose(stored.pixel_array * float(stored.RescaleSlope), recovery[0], atol=1e-4)
     page = (tmp_path / "out.html").read_text(encoding="utf-8")
     assert page.count("<section>") == (1 if "volume" in shape else 2) and 'id="contrast_recovery-1"' in page
 
