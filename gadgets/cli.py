@@ -6,6 +6,7 @@ import argparse
 import difflib
 import gc
 import importlib
+import io
 import logging
 import os
 import sys
@@ -107,6 +108,8 @@ def main(words: Sequence[str] | None = None) -> int:
 def program() -> NoReturn:
     """`main` as a whole process. Collecting garbage among the imported modules would cost a tenth of a slice's time."""
     put_off_slow_imports()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # an ASCII locale has no × or µ
+        sys.stdout.reconfigure(errors="backslashreplace")
     gc.set_threshold(50_000)
     status = main()
     gc.freeze()

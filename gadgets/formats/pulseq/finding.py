@@ -22,6 +22,6 @@ def signature_of(path: Path) -> str:
     """The digest that ends a `.seq` file, or nothing."""
     with contextlib.suppress(OSError), path.open("rb") as file:
         file.seek(max(path.stat().st_size - _TAIL_BYTES, 0))
-        if found := re.search(rb"^\s*Hash\s+([0-9a-fA-F]{32})\b", file.read(), re.MULTILINE):
+        if found := re.search(rb"[\r\n]\s*Hash\s+([0-9a-fA-F]{32})\b", file.read()):
             return found[1].decode().lower()
     return ""

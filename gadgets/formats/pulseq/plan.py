@@ -166,10 +166,13 @@ class Plan:
             acquisition.read_dir[:], acquisition.phase_dir[:], acquisition.slice_dir[:] = gradients + 0.0
 
     def encoding(self) -> xsd.encodingType:
-        axes = list(self._places.axes)
+        axes, wanted = list(self._places.axes), self.view
+        if self._sequence.length("FOV", 3) is None:  # the console's need not be the sequence's, so nothing is cut by it
+            x, y, z = (axis.view for axis in axes)
+            wanted = np.array([y if abs(x / y - 2) < 0.02 else x, y, z])
         if axes[2].size == 1:
             axes[2] = axes[2]._replace(view=self._thickness())
-        sizes, views = zip(*(axis.cropped_to(view) for axis, view in zip(axes, self.view, strict=True)), strict=True)
+        sizes, views = zip(*(axis.cropped_to(view) for axis, view in zip(axes, wanted, strict=True)), strict=True)
         views = (*views[:2], views[2] if axes[2].size > 1 else axes[2].view)
         centres = {"kspace_encode_step_1": axes[1].centre, "kspace_encode_step_2": axes[2].centre}
         limits = {

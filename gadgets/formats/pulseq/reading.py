@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pypulseq
 
+from gadgets.formats.pulseq.extensions import Extensions
 from gadgets.mrd.limits import LimitError
 from recon_core.errors import ReconError
 
@@ -26,7 +27,7 @@ def parsing() -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
-    except (ReconError, MemoryError):
+    except (ReconError, MemoryError, OSError):
         raise
     except Exception as error:
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
@@ -35,15 +36,15 @@ def parsing() -> Iterator[None]:
         ) from None
 
 
-def parse(path: Path) -> pypulseq.Sequence:
-    sequence = pypulseq.Sequence(use_block_cache=False)
+def parse(path: Path) -> tuple[pypulseq.Sequence, Extensions]:
+    sequence, extensions = pypulseq.Sequence(use_block_cache=False), Extensions()
     with tempfile.TemporaryDirectory(prefix="bayesrecon-") as folder:
         copy = Path(folder, "plain.seq")
-        with copy.open("w", encoding="ascii", errors="replace") as file:
-            file.writelines(f"{line}\n" for line in _plain_lines(path))
-        with parsing():
+        with copy.open("w", encoding="ascii", errors="replace") as file, parsing():
+            file.writelines(f"{line}\n" for line in extensions.taken_from(_plain_lines(path)))
+            file.flush()
             sequence.read(str(copy), detect_rf_use=False, remove_duplicates=False)
-    return sequence
+    return sequence, extensions
 
 
 def _plain_lines(path: Path) -> Iterator[str]:

@@ -7,12 +7,13 @@ block by block, and a readout's samples are worked out when they are asked for.
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from pypulseq.supported_labels_rf_use import get_supported_labels
 
+from gadgets.formats.pulseq.extensions import Extensions
 from gadgets.formats.pulseq.finding import signature_of
 from gadgets.formats.pulseq.reading import parse, parsing
 from gadgets.mrd.limits import LimitError
@@ -44,7 +45,7 @@ READOUT = np.dtype(
         ("nearest", "i4"),  # the sample that is nearest to the centre
         ("closest", "f4", 3),  # its |k|
         ("is_even", "?"),  # its samples are evenly spaced on a line
-        ("events", "i4", 4),  # the block's gradients and its ADC
+        ("events", "i4", 5),  # the block's three gradients, their rotation, and its ADC
     ]
 )
 
@@ -95,7 +96,7 @@ class Sequence:
     """`scales` are factors on the x, y and z gradients, as the console can set them."""
 
     def __init__(self, path: Path, scales: Any = (1.0, 1.0, 1.0)) -> None:
-        parsed = parse(path)
+        parsed, extensions = parse(path)
         self.signature, self.definitions = signature_of(path), parsed.definitions
         self._scales = np.asarray(scales, float)
         self._waveforms = {0: _Waveform(np.array([0.0, 1.0]), np.zeros(2), np.zeros(2))}
@@ -103,9 +104,8 @@ class Sequence:
         self._sampling: dict[int, tuple[int, float, float]] = {}  # count, dwell time and delay
         self._path_of = functools.lru_cache(maxsize=64)(self._path_in_block)
         with parsing():
-            used = (*parsed.label_set_library.data.values(), *parsed.label_inc_library.data.values())
-            self.labels = frozenset(get_supported_labels()[int(label) - 1] for _, label in used)
-            self.readouts = self._walk(parsed)
+            self.labels, self._rotations = extensions.labels, extensions.rotations()
+            self.readouts = self._walk(parsed, extensions)
         if not len(self.readouts):
             raise ReconError("it has no readouts")
         if not all(np.isfinite(self.readouts[name]).all() for name in ("first", "last", "span", "start")):
@@ -126,14 +126,19 @@ class Sequence:
         return readout["first"] + path - path[0]
 
     def _path(self, events: list[int]) -> np.ndarray:
-        return self._path_of(tuple(events[:3]), self._sampling[events[3]])
+        return self._path_of(tuple(events[:4]), self._sampling[events[4]])
 
     def _path_in_block(self, gradients: tuple[int, ...], sampling: tuple[int, float, float]) -> np.ndarray:
         count, dwell, delay = sampling
         return self._areas(gradients, delay + (np.arange(count) + 0.5) * dwell)
 
     def _areas(self, gradients: Any, times: Any) -> np.ndarray:
-        return np.stack([self._waveforms[one].area(times) for one in gradients], -1) * self._scales
+        return self._played(gradients, lambda waveform: waveform.area(times))
+
+    def _played(self, gradients: Any, value: Callable[[_Waveform], Any]) -> np.ndarray:
+        """Axes (..., 3): a value of the three gradients, after the rotation that follows them in the list."""
+        values = np.stack([value(self._waveforms[one]) for one in gradients[:3]], -1)
+        return values @ self._rotations[gradients[3]].T * self._scales
 
     def _learn(self, parsed: Any, number: int, events: list[int]) -> None:
         """Decode the events of a block, unless all are known."""
@@ -154,21 +159,21 @@ class Sequence:
                 )
             self._sampling[events[_ADC]] = block.adc.num_samples, block.adc.dwell, block.adc.delay
 
-    def _walk(self, parsed: Any) -> np.ndarray:
+    def _walk(self, parsed: Any, extensions: Extensions) -> np.ndarray:
         readouts = np.zeros(sum(events[_ADC] > 0 for events in parsed.block_events.values()), READOUT)
         state, k, now, count = np.zeros((), READOUT), np.zeros(3), 0.0, 0
         state["excitation"] = state["slice_axis"] = -1
         for number, row in parsed.block_events.items():
             events = row.tolist()
             self._learn(parsed, number, events)
-            gradients = events[_GRADIENTS]
+            gradients = [*events[_GRADIENTS], extensions.rotation_of(number)]
             if events[_RF]:
                 k = self._after_pulse(self._pulses[events[_RF]], gradients, k, now, state)
             if events[_ADC]:
                 readouts[count] = state
                 self._describe(readouts[count], [*gradients, events[_ADC]], k, now)
                 count += 1
-            k = k + self._scales * [self._waveforms[one].areas[-1] for one in gradients]
+            k = k + self._played(gradients, lambda waveform: waveform.areas[-1])
             now += parsed.block_durations[number]
         return readouts
 
@@ -180,7 +185,7 @@ class Sequence:
             return -k - 2 * before
         if pulse.use != "excitation":
             return k
-        strengths = self._scales * [self._waveforms[one].at(pulse.centre) for one in gradients]
+        strengths = self._played(gradients, lambda waveform: waveform.at(pulse.centre))
         squared = strengths @ strengths
         state["excitation"] += 1
         state["excited"], state["flip_angle"], state["is_refocused"] = now + pulse.centre, pulse.flip_angle, False
@@ -189,7 +194,7 @@ class Sequence:
         return -before
 
     def _describe(self, readout: Any, events: list[int], k: np.ndarray, now: float) -> None:
-        points, (count, dwell, delay) = k + self._path(events), self._sampling[events[3]]
+        points, (count, dwell, delay) = k + self._path(events), self._sampling[events[4]]
         readout["samples"], readout["dwell"], readout["start"], readout["events"] = count, dwell, now + delay, events
         readout["first"], readout["last"] = points[0], points[-1]
         lowest, highest = points.min(0), points.max(0)

@@ -1,7 +1,9 @@
 """Pulseq scans with a false header, simulated from pypulseq's own trajectory."""
 
 import codecs
+import itertools
 import random
+import re
 from dataclasses import replace
 
 import ismrmrd
@@ -97,6 +99,27 @@ def test_the_trajectory_is_that_of_pypulseq(tmp_path, make):
     np.testing.assert_allclose(points * pulseq.FOV, builder.sequence.calculate_kspace()[0].T * pulseq.FOV, atol=0.01)
 
 
+def test_rotations_turn_their_blocks_and_other_extensions_do_no_harm(tmp_path):
+    Builder().shots([[spoke(0.0)]] * 2 + [[spoke(1.0)]]).sequence.write(
+        str(path := tmp_path / "a.seq"), check_timing=False
+    )
+    text = re.sub(r"(?m)^( *[89]( +\d+){6}) +0$", r"\1 1", path.read_text())  # the second spoke's two blocks
+    added = f"[EXTENSIONS]\n1 5 1 2\n2 3 1 0\nextension ROTATIONS 3\n1 {np.cos(0.5)} 0 0 {np.sin(0.5)}\n"
+    path.write_text(text.replace("[SHAPES]", added + "extension LABELSET 5\n1 1 OFF\n[SHAPES]"))
+    sequence = Sequence(path)
+    np.testing.assert_allclose(sequence.points(1), sequence.points(2), atol=0.01)
+    assert sequence.labels == {"OFF"} and np.abs(sequence.points(0)[:, 1]).max() < 0.01
+
+
+def test_without_a_stated_field_of_view_the_spacing_of_the_samples_gives_it(tmp_path):
+    del (builder := oversampled_partial_echo()).sequence.definitions["FOV"]
+    small = {f"sSliceArray.asSlice[0].d{name}FOV": 100.0 for name in ("Readout", "Phase")}
+    assert read(builder.write(tmp_path / "scan.dat", settings=small))[0].encoding_space().recon == (
+        (SIZE, SIZE, 1),
+        (VIEW, VIEW, 4),
+    )
+
+
 def test_times_and_noise_come_from_the_sequence(tmp_path):
     builder = Builder().noise(2).shots([row(ky), row(ky)] for ky in ROWS)
     header, lines = read(builder.write(tmp_path / "scan.dat"))
@@ -118,6 +141,17 @@ def test_labels_are_followed_as_the_console_does_with_the_sequence_or_without(tm
     (alone,) = reconstructed(path)
     assert (likeness([placed]) > 0.98) == (sign < 0) and placed.read_dir[:] == alone.read_dir[:]
     np.testing.assert_allclose(placed.data, alone.data, atol=0.02 * alone.data.max())
+
+
+def test_labelled_slices_with_a_separate_reference(tmp_path):
+    builder, marks = Builder(), []
+    for flags, rows in ((twix.REFERENCE, range(-7, 7)), (0, ROWS[::2])):
+        for ky, number in itertools.product(rows, (0, 1)):
+            builder.shots([[row(-ky, labels=[("LIN", ky + HALF), ("SLC", number)])]], depth=0.016 * number - 0.008)
+            marks.append({"flags": flags | twix.REVERSED, "counters": {"line": ky + HALF, "slice": number}})
+    lines = [replace(line, centres=(HALF, HALF, 0), **mark) for line, mark in zip(builder.lines(), marks, strict=True)]
+    images = reconstructed(builder.write(tmp_path / "scan.dat", lines))
+    assert [(image.slice, image.repetition) for image in images] == [(0, 0), (1, 0)] and likeness(images) > 0.98
 
 
 def test_a_sequence_that_ran_twice_gives_two_repetitions(tmp_path):
@@ -235,6 +269,7 @@ def test_a_sequence_as_editors_save_it(tmp_path):
     text, expected = path.with_suffix(".seq").read_text(), read(path)
     for content in (
         codecs.BOM_UTF8 + text.replace("\n", "\r\n").encode(),
+        text.replace("\n", "\r").encode(),
         text.replace(" ", "\t").replace("\n", " \n\n").encode(),
         ("# Jörg's\n" + text.replace("\n\n", "\n").rstrip()).encode("latin-1"),
     ):
@@ -251,7 +286,8 @@ def test_a_bad_sequence_gets_one_line(tmp_path):
         ("x = 1", "not a Pulseq sequence"),
         (text.replace("num_samples 400", "num_samples 4000000000"), "exceeds the limit"),
         (text.replace("\n1 32 20000", "\n1 3200000000 20000"), "beyond the limit"),
-        (text.replace("[SHAPES]", "extension ROTATIONS 1\n1 1 0 0 0\n\n[SHAPES]"), "too new for pypulseq"),
+        (text.replace("[SHAPES]", "[FUTURE]\n1 1\n\n[SHAPES]"), "too new for pypulseq"),
+        (text.replace("[DEFINITIONS]", "[DEFINITIONS]\nRequiredExtensions WARP"), "requires the extension WARP"),
         *((cut, "truncated or damaged|no readouts") for cut in cuts),
     ]:
         path.with_suffix(".seq").write_text(content)
