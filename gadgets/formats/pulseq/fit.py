@@ -6,8 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gadgets.formats.pulseq.frames import Frames
-from gadgets.formats.pulseq.places import Places
+from gadgets.formats.pulseq.plan import Plan
 from gadgets.formats.pulseq.signal import Signal
 from recon_core.checks.mirroring import mismatches
 from recon_core.errors import ReconError
@@ -54,30 +53,43 @@ def keeps_time(stamps: np.ndarray, starts: np.ndarray) -> bool | None:
     return bool(error < _CLOCK_TOLERANCE + _CLOCK_SHARE * np.ptp(starts))
 
 
-def check_centre(signal: Signal, point: Callable[[int, int], np.ndarray], reach: np.ndarray) -> None:
-    """The strongest samples must lie at the centre. `point` gives a line's sample, in cycles per field of view."""
+def check_samples(plan: Plan, samples: Callable[[int], np.ndarray], is_confirmed: bool) -> None:
+    """Raises `Misfit`. `samples` gives those (coil, sample) of a readout by its index.
+
+    A sequence that `is_confirmed` by its signature did run, however odd its signal.
+    """
+    signal = Signal.of(map(samples, plan.used.tolist()))
+    reach = np.maximum(plan.readouts["reach"].max(0) * plan.view, 1)
+    distances = (plan.readouts["closest"] * plan.view / reach).max(1)
     if signal.is_clear:
-        points = np.array([point(line, int(signal.echo[line])) for line in signal.strongest(_VOTERS)])
-        if np.mean((np.abs(points) > np.maximum(_NEAR_CYCLES, _NEAR_SHARE * reach)).any(1)) > 0.5:
-            raise Misfit("the signal does not peak where it has the centre of k-space")
+        _check_encoding(signal, distances, plan.images)
+    if signal.is_clear and not is_confirmed:
+        _check_centre(signal, plan, reach)
+        _check_spread(signal, distances, plan.images)
+        if plan.places.kind == "cartesian":
+            _check_polarities(signal, plan, samples)
 
 
-def check_encoding(signal: Signal, distances: np.ndarray, images: np.ndarray) -> None:
+def _check_centre(signal: Signal, plan: Plan, reach: np.ndarray) -> None:
+    points = np.array([plan.points(row)[int(signal.echo[row])] for row in signal.strongest(_VOTERS)])
+    if np.mean((np.abs(points) > np.maximum(_NEAR_CYCLES, _NEAR_SHARE * reach)).any(1)) > 0.5:
+        raise Misfit("the signal does not peak where it has the centre of k-space")
+
+
+def _check_encoding(signal: Signal, distances: np.ndarray, images: np.ndarray) -> None:
     """In the strongest image, lines far from the centre must be weak. They are not if a gradient was switched off.
 
     `distances` are those of each line's nearest sample from the centre, as a share of the reach.
     """
     outer = (images == images[np.argmax(signal.peak)]) & (distances > 0.5)
-    if signal.is_clear and outer.any() and np.median(signal.peak[outer]) > _STRONG * signal.peak.max():
+    if outer.any() and np.median(signal.peak[outer]) > _STRONG * signal.peak.max():
         raise Misfit("its readouts at the edge of k-space have as much signal as those at the centre")
 
 
-def check_spread(signal: Signal, distances: np.ndarray, images: np.ndarray) -> None:
+def _check_spread(signal: Signal, distances: np.ndarray, images: np.ndarray) -> None:
     """Lines through the centre must be strong, and few of the strongest may lie far from it."""
     own = images == images[np.argmax(signal.peak)]
     peak, energy, distances = signal.peak[own], signal.energy[own], distances[own]
-    if not signal.is_clear:
-        return
     if np.median(distances) < _THROUGH_CENTRE and np.median(peak) < _FAINT * peak.max():
         raise Misfit("most of its readouts cross the centre of k-space, and few of the scan's do")
     strongest = np.argsort(-energy)[: max(len(energy) // 10, _VOTERS)]
@@ -86,22 +98,22 @@ def check_spread(signal: Signal, distances: np.ndarray, images: np.ndarray) -> N
         raise Misfit("many of the scan's strongest lines would lie at the edge of k-space")
 
 
-def check_polarities(
-    signal: Signal, places: Places, frames: Frames, groups: np.ndarray, forward: Callable[[int], np.ndarray]
-) -> None:
-    """The echoes of the strongest slice must show the object the same way round. `forward` gives a line's samples."""
-    best = np.argmax(signal.peak)
-    own = np.flatnonzero((groups == groups[best]) & (frames.repetition == frames.repetition[best]))
-    lines = {(frames.contrast[line], frames.place[line]): line for line in own[np.argsort(-signal.peak[own])]}
-    leading = [place for contrast, place in lines if contrast == frames.contrast[best]][:_COMPARED]
-    for contrast in np.unique(frames.contrast[own]) if places.kind == "cartesian" else ():
-        pairs = [
-            (lines[contrast, one], lines[frames.contrast[best], one]) for one in leading if (contrast, one) in lines
-        ]
-        if pairs and len({tuple(np.diff(places.windows[list(pair), :2]).ravel()) for pair in pairs}) == 1:
-            as_it_is, mirrored = mismatches(
-                *(np.stack([forward(line) for line in side]) for side in zip(*pairs, strict=True))
-            )
+def _check_polarities(signal: Signal, plan: Plan, samples: Callable[[int], np.ndarray]) -> None:
+    """The echoes of the strongest slice must show the object the same way round."""
+
+    def forward(rows: list[int]) -> list[np.ndarray]:
+        kept = ((plan.kept(row, samples(plan.used[row])), plan.places.is_reversed[row]) for row in rows)
+        return [line[:, ::-1] if is_reversed else line for line, is_reversed in kept]
+
+    (contrasts, repetitions, places), best = plan.frames, np.argmax(signal.peak)
+    own = np.flatnonzero((plan.groups == plan.groups[best]) & (repetitions == repetitions[best]))
+    rows = {(contrasts[row], places[row]): row for row in own[np.argsort(-signal.peak[own])]}
+    leading = [place for contrast, place in rows if contrast == contrasts[best]][:_COMPARED]
+    for contrast in set(contrasts[own]) - {contrasts[best]}:
+        shared = [place for place in leading if (contrast, place) in rows]
+        lines, lead = (forward([rows[echo, place] for place in shared]) for echo in (contrast, contrasts[best]))
+        if len({line.shape for line in lines}) == len({line.shape for line in lead}) == 1:
+            as_it_is, mirrored = mismatches(np.stack(lines), np.stack(lead))
             if as_it_is > _CLEARLY_BETTER * mirrored:
-                first, second = sorted((contrast + 1, frames.contrast[best] + 1))
+                first, second = sorted((contrast + 1, contrasts[best] + 1))
                 raise Misfit(f"with it, echo {second} would be the mirror image of echo {first}")

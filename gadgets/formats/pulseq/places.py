@@ -79,7 +79,7 @@ def places_of(readouts: np.ndarray, view: np.ndarray) -> Places:
         if _is_echo_planar(readouts, is_reversed, y.steps):
             return Places("epi", (_spanned(readouts, 0, view), y, z), is_reversed, _whole(readouts), 2)
         if along := _columns(readouts, is_reversed):
-            return Places("cartesian", (along[0], y, z), is_reversed, along[1], 0)
+            return Places("cartesian", (along[0], _squared(y, along[0]), z), is_reversed, along[1], 0)
     turns = np.sort(np.median(readouts["travel"][:, :2] / np.maximum(readouts["span"][:, :2], 1e-9), axis=0))
     is_zigzag = moves[1] and turns[0] < _ONE_WAY and turns[1] > _FEWEST_ZIGZAGS  # a train within one readout
     is_straight = np.mean(readouts["is_even"]) > 0.5 or not moves[1]
@@ -88,6 +88,12 @@ def places_of(readouts: np.ndarray, view: np.ndarray) -> Places:
     return Places(
         "epi" if is_zigzag else "radial" if is_straight else "spiral", axes, never, _whole(readouts), 2 if z else 3
     )
+
+
+def _squared(y: Axis, x: Axis) -> Axis:
+    """Undersampling can leave out the outermost lines of a matrix that has square pixels."""
+    square, gap = round(x.size * y.view / x.view), np.diff(np.unique(y.steps)).max()
+    return y._replace(size=square) if 0 < square - y.size <= 2 * gap else y
 
 
 def _whole(readouts: np.ndarray) -> np.ndarray:

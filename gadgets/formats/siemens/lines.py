@@ -69,9 +69,7 @@ def _directions(quaternion: Sequence[float]) -> tuple[tuple[float, ...], ...]:
     return tuple(read), tuple(phase), tuple(across)
 
 
-def acquisition_of(
-    record: Record, samples: np.ndarray, dwell_time: float, trajectory: np.ndarray | None = None
-) -> ismrmrd.Acquisition:
+def acquisition_of(record: Record, samples: np.ndarray, dwell_time: float) -> ismrmrd.Acquisition:
     """With the line's own counters, flags and geometry. `dwell_time` is in µs."""
     stated, head = record.head, ismrmrd.AcquisitionHeader()
     head.version, head.flags = 1, ismrmrd_flags(record.flags)
@@ -80,7 +78,6 @@ def acquisition_of(
     head.active_channels, head.number_of_samples = samples.shape
     head.available_channels, head.sample_time_us = len(samples), dwell_time
     head.center_sample, (head.discard_pre, head.discard_post) = stated["CenterCol"], stated["CutOff"].item()
-    head.trajectory_dimensions = 0 if trajectory is None else trajectory.shape[1]
     position, quaternion = stated["SliceData"].item()
     head.position[:] = position
     head.read_dir[:], head.phase_dir[:], head.slice_dir[:] = _directions(tuple(quaternion.tolist()))
@@ -88,4 +85,4 @@ def acquisition_of(
     for name, value in zip(COUNTERS.values(), counters, strict=False):
         setattr(index, name, value)
     index.user[:5] = counters[len(COUNTERS) :]
-    return ismrmrd.Acquisition(head, samples, trajectory)
+    return ismrmrd.Acquisition(head, samples)

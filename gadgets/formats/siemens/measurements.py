@@ -87,39 +87,47 @@ class Measurement:
             raise ReconError("the Siemens file is damaged: a measurement has no protocol")
         return Protocol(buffers)
 
+    def record(self, file: BinaryIO, offset: int) -> Record:
+        layout = _VD_HEAD if self.is_vd else _VB_HEAD
+        file.seek(offset)
+        head = np.frombuffer(self._take(file, layout.itemsize, "a line"), layout)[0]
+        return Record(head, offset, *(int(head[key]) for key in ("EvalInfoMask", "SamplesInScan", "UsedChannels")))
+
+    def stored_samples(self, file: BinaryIO, record: Record) -> np.ndarray:
+        before, between = self._gaps
+        file.seek(record.offset + before)
+        content = self._take(file, self._length(record) - before, "a line")
+        return np.frombuffer(content, "<c8").reshape(record.channels, -1)[:, between // 8 :].copy()
+
     def records(self) -> Iterator[Record]:
         """Every line that holds samples. Physiological and other side data are passed over."""
-        layout, limits = _VD_HEAD if self.is_vd else _VB_HEAD, Limits()
+        shortest, limits = (_VD_HEAD if self.is_vd else _VB_HEAD).itemsize, Limits()
         offset, count = self.start + self._text_length, 0
         with self.path.open("rb", buffering=0) as file:
-            while offset + layout.itemsize <= self.stop:
-                file.seek(offset)
-                head = np.frombuffer(self._take(file, layout.itemsize, "a line"), layout)[0]
-                flags, samples, channels = (int(head[key]) for key in ("EvalInfoMask", "SamplesInScan", "UsedChannels"))
-                if flags & _END:
+            while offset + shortest <= self.stop:
+                record, count = self.record(file, offset), count + 1
+                if record.flags & _END:
                     return
-                count += 1
                 limits.check_acquisitions(count)
-                is_line = not flags & _SIDE_DATA
-                length = self._length(samples, channels) if is_line else int(head["FlagsAndDMALength"]) & _LENGTH_BITS
-                if length < layout.itemsize or (is_line and not channels):
+                is_line, length = not record.flags & _SIDE_DATA, self._length(record)
+                if length < shortest or (is_line and not record.channels):
                     if self.is_length_stated and self.stop - offset < _PADDING:
                         return
                     raise ReconError(f"the Siemens file is damaged: line {count} has no length")
-                if is_line:
-                    limits.check_coils(channels)
-                if offset + length > self.stop:
+                limits.check_coils(record.channels * is_line)
+                if (offset := offset + length) > self.stop:
                     raise _truncated(f"it ends within line {count}")
                 if is_line:
-                    yield Record(head, offset, flags, samples, channels)
-                offset += length
+                    yield record
         if not self.is_length_stated:
             raise _truncated(f"it ends after {count} lines, without the mark of a measurement's end")
 
-    def _length(self, samples: int, channels: int) -> int:
-        """The length that a line states for itself is not always right."""
+    def _length(self, record: Record) -> int:
+        """The length that a line of samples states for itself is not always right."""
+        if record.flags & _SIDE_DATA:
+            return int(record.head["FlagsAndDMALength"]) & _LENGTH_BITS
         before, between = self._gaps
-        return before + channels * (between + 8 * samples)
+        return before + record.channels * (between + 8 * record.samples)
 
     @property
     def _gaps(self) -> tuple[int, int]:
@@ -140,18 +148,12 @@ class Reader:
         self._gains: dict[int, np.ndarray] = {}
 
     def record(self, offset: int) -> Record:
-        layout = _VD_HEAD if self._measurement.is_vd else _VB_HEAD
-        self._file.seek(offset)
-        head = np.frombuffer(self._measurement._take(self._file, layout.itemsize, "a line"), layout)[0]
-        return Record(head, offset, *(int(head[key]) for key in ("EvalInfoMask", "SamplesInScan", "UsedChannels")))
+        return self._measurement.record(self._file, offset)
 
     def samples(self, record: Record) -> np.ndarray:
         """Axes (coil, sample), in the order of time, and all at one gain."""
         measurement, channels = self._measurement, record.channels
-        before, between = measurement._gaps
-        self._file.seek(record.offset + before)
-        content = measurement._take(self._file, channels * (between + 8 * record.samples), "a line")
-        samples = np.frombuffer(content, "<c8").reshape(channels, -1)[:, between // 8 :].copy()
+        samples = measurement.stored_samples(self._file, record)
         if record.flags & _LOW_GAIN:
             if channels not in self._gains:
                 self._gains[channels] = measurement.protocol.gain_corrections(channels)[:, None]

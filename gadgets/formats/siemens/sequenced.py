@@ -8,10 +8,12 @@ from pathlib import Path
 import ismrmrd
 import numpy as np
 
-from gadgets.formats.pulseq.fit import Misfit, counted, joined_lines, keeps_time
+from gadgets.formats.pulseq.acquisitions import Placer
+from gadgets.formats.pulseq.fit import Misfit, check_samples, counted, joined_lines, keeps_time
+from gadgets.formats.pulseq.header import contrast_of, encoding_of, findings_of
 from gadgets.formats.pulseq.plan import Labels, Plan
 from gadgets.formats.pulseq.sequence import Sequence
-from gadgets.formats.siemens.lines import REVERSED, SERVICE, acquisition_of, is_reference_only, ismrmrd_flags
+from gadgets.formats.siemens.lines import REVERSED, SERVICE, acquisition_of, is_reference_only
 from gadgets.formats.siemens.measurements import NOISE, Measurement, Reader
 from gadgets.formats.siemens.scan import Scan
 from gadgets.formats.siemens.table import table_of
@@ -19,7 +21,6 @@ from gadgets.formats.siemens.tally import Tally
 from recon_core.errors import ReconError
 from recon_core.findings import Finding
 
-_REPLACED = (ismrmrd.ACQ_IS_REVERSE, ismrmrd.ACQ_FIRST_IN_SLICE, ismrmrd.ACQ_LAST_IN_SLICE)
 #: Each counter of a line, and the label that sets it. The console's own loops count repetitions and averages too.
 _LABELS = {
     "line": ("Lin", "LIN"),
@@ -46,7 +47,9 @@ def sequenced_scan(measurement: Measurement, tally: Tally, path: Path) -> Scan:
         raise ReconError(f"the sequence {path}:{scaled} {error}") from None
     plan = scan.plan
     remark = f"a Pulseq scan, placed by {path.name}"
-    return Scan(plan.encoding(), scan.acquisitions, plan.contrast(), remark, [*findings, *plan.findings()], (path,))
+    return Scan(
+        encoding_of(plan), scan.acquisitions, contrast_of(plan), remark, [*findings, *findings_of(plan)], (path,)
+    )
 
 
 class _Sequenced:
@@ -77,34 +80,32 @@ class _Sequenced:
             is_reversed=rows["flags"] & np.uint64(REVERSED) > 0,
             is_reference=np.array([is_reference_only(int(one)) for one in flags])[which],
             is_service=rows["flags"] & np.uint64(SERVICE) > 0,
-            has_positions=bool(np.ptp(rows["position"], axis=0).any()),
+            position=rows["position"],
         )
 
     def checked(self) -> list[Finding]:
         """Refuses a sequence that the samples contradict, and says what else speaks against it."""
         with self._measurement.reader() as reader:
-            self.plan.check(lambda index: self._samples(reader, index), thoroughly=not self._is_confirmed)
-        protocol, labels = self._measurement.protocol, self._sequence.labels
+            check_samples(self.plan, lambda index: self._samples(reader, index), self._is_confirmed)
         if self._is_confirmed:
             return []
-        has_other_labels = ("LIN" in labels) != self._tally.has_centre or ("REV" in labels) < bool(
-            self._tally.flags & REVERSED
-        )
-        if has_other_labels and self._keeps_time is False and protocol.signature:
+        protocol, is_late = self._measurement.protocol, self._keeps_time is False
+        if protocol.signature and is_late and self._has_other_labels():
             raise Misfit("its signature, its timing and its labels are not those that the scanner recorded")
-        if self._keeps_time is False:
-            other = "its timing is not that of the lines"
-        elif protocol.signature and not np.allclose(
-            sorted(self.plan.view[:2] * 1000), sorted(protocol.field_of_view[:2]), rtol=_SAME_VIEW
-        ):
-            other = "neither its signature nor its field of view is the one that the scanner recorded"
-        elif protocol.signature:
-            text = "The .seq file has another signature than the one that the scanner recorded. The samples fit it."
-            return [Finding.of("sequence-unconfirmed", text)]
-        else:
-            return []
-        text = f"The .seq file may not be the sequence that ran: {other}. The image's size and times may be wrong."
-        return [Finding.of("sequence-doubted", text)]
+        has_same_view = np.allclose(sorted(1000 * self.plan.view[:2]), sorted(protocol.field_of_view[:2]), _SAME_VIEW)
+        if is_late or (protocol.signature and not has_same_view):
+            other = "timing" if is_late else "field of view"
+            text = (
+                f"The .seq file may not be the sequence that ran, since its {other} is not the one that the scanner "
+                "recorded. The image's size and times may be wrong."
+            )
+            return [Finding.of("sequence-doubted", text)]
+        text = "The .seq file has another signature than the one that the scanner recorded. The samples fit it."
+        return [Finding.of("sequence-unconfirmed", text)] if protocol.signature else []
+
+    def _has_other_labels(self) -> bool:
+        labels, tally = self._sequence.labels, self._tally
+        return ("LIN" in labels) != tally.has_centre or bool(tally.flags & REVERSED and "REV" not in labels)
 
     def _samples(self, reader: Reader, index: int) -> np.ndarray:
         offsets = self._table["offset"][self._starts[index] : self._starts[index + 1]]
@@ -114,12 +115,8 @@ class _Sequenced:
         return np.concatenate(parts, axis=1)
 
     def acquisitions(self, by_slice: bool) -> Iterator[ismrmrd.Acquisition]:
-        kept = ~sum(1 << flag - 1 for flag in _REPLACED)
+        placer = Placer(self.plan)
         with self._measurement.reader() as reader:
-            for index in self.plan.by_slice() if by_slice else range(len(self._rows)):
+            for index in placer.by_slice() if by_slice else range(len(self._rows)):
                 record = reader.record(self._rows["offset"][index])
-                samples, trajectory = self.plan.cut(index, self._samples(reader, index))
-                acquisition = acquisition_of(record, samples, 0.0, trajectory)
-                acquisition.flags = ismrmrd_flags(record.flags) & kept
-                self.plan.fill(index, acquisition)
-                yield acquisition
+                yield placer.placed(index, acquisition_of(record, self._samples(reader, index), 0.0))

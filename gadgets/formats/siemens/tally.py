@@ -35,7 +35,7 @@ class Tally:
             tally.is_running_count &= counters[0] == number % 2**16 and not any(counters[1:])
             if record.flags & NOISE:
                 tally.noise_channels[record.channels] += 1
-            elif not (record.flags & SERVICE or is_reference_only(record.flags)):
+            elif record.samples and not (record.flags & SERVICE or is_reference_only(record.flags)):
                 tally.first = tally.first or record
                 tally.lines += 1
                 tally.channels[record.channels] += 1

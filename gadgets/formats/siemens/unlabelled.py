@@ -44,7 +44,7 @@ def inferred_scan(measurement: Measurement) -> Scan:
         def line(index: int) -> np.ndarray:
             return reader.samples(reader.record(table["offset"][index]))
 
-        doubt = next(doubts(line, table["samples"], table["time"], view), None) if len(table) else "it has no samples"
+        doubt = next(doubts(line, table["samples"], table["time"], view), None)
     if doubt:
         raise ReconError(
             f"it is a Pulseq scan without labels, whose header does not say where the samples lie, and {doubt}; "

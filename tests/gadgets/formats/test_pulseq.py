@@ -63,6 +63,7 @@ SCANS = {
     "echo times": (lambda: gradient_echo().shots(([row(ky)] for ky in ROWS), wait=0.002), (1, 2, 1)),
     "navigators": (lambda: Builder().noise(4).shots([spoke(1), row(ky)] for ky in ROWS), (1, 1, 1)),
     "centre first": (lambda: Builder().shots([row(ky)] for ky in [*range(-6, 6), *ROWS[::2]]), (1, 1, 1)),
+    "edges left out": (lambda: Builder().shots([row(ky)] for ky in {*range(-14, 15, 2), *range(-6, 6)}), (1, 1, 1)),
     "partial echo": (oversampled_partial_echo, (1, 1, 1)),
     "read along y": (lambda: Builder(axes="yxz").shots([row(ky)] for ky in ROWS), (1, 1, 1)),
     "spokes": (lambda: spokes(echoes=2), (1, 2, 1)),
