@@ -203,6 +203,13 @@ def test_info_gives_the_warnings_that_need_no_sampling(tmp_path, capsys):
     assert "slice 0: spikes in line 30" in text and "may be separate images" in text
 
 
+def test_info_prints_in_an_ascii_locale(tmp_path):
+    path = write_hdf5(tmp_path / "scan.h5", HEADER, lines_of(full_kspace()))
+    command = [sys.executable, "-m", "gadgets.cli", "info", path]
+    done = subprocess.run(command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "ascii"}, check=True)
+    assert b"Verdict" in done.stdout
+
+
 def test_info(tmp_path, capsys):
     patient = "<subjectInformation><patientName>TEST^PHANTOM</patientName></subjectInformation>"
     lines = [line for index in range(2) for line in lines_of(oversample(FULL), slice=index)] + lines_of(FULL[:2], [3])
