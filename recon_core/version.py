@@ -6,12 +6,12 @@ import sys
 VERSION = "0.1.0"
 
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "sigpy", "pywavelets", "finufft", "ismrmrd", "h5py")
-_READERS = {"twixtools": "twixtools", "pypulseq": "pypulseq", "mrd": "mrd-python"}  # by the name of their module
+_READERS = ("twixtools", "pypulseq")
 
 
 def library_versions() -> dict[str, str]:
     """Of Python, of the libraries that bear on the pixels, and of those readers that this process has loaded."""
-    names = (*_LIBRARIES, *(name for module, name in _READERS.items() if module in sys.modules))
+    names = (*_LIBRARIES, *(name for name in _READERS if name in sys.modules))
     return {"python": sys.version.split()[0]} | {name: version for name in names if (version := _installed(name))}
 
 

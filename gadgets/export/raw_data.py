@@ -9,7 +9,6 @@ from pathlib import Path
 from recon_core.errors import ReconError
 
 _SIEMENS_PROTOCOL = b"<XProtocol>"
-_START_BYTES = 2**14  # a Siemens file's protocol follows a table of 10 KiB
 
 
 def raw_data_in(path: Path) -> Path | None:
@@ -21,12 +20,13 @@ def raw_data_in(path: Path) -> Path | None:
 def _may_hold_raw_data(path: Path) -> bool:
     from gadgets.formats import siemens
     from gadgets.formats.arrays import bart, files
+    from gadgets.formats.base import START_BYTES
     from gadgets.formats.hdf5_reading import is_hdf5
     from gadgets.formats.mrd2 import file as mrd2
 
     try:
         with path.open("rb") as file:
-            start = file.read(_START_BYTES)
+            start = file.read(START_BYTES)
         if bart.recognises(path, start):  # only the header tells our images from k-space
             return bool(start) and "series" not in bart.record_of(path)
         if is_hdf5(path):

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gadgets.frames.lines import TICK_MS, TICKS_A_DAY, Counters
+from gadgets.frames.lines import Counters
+from gadgets.mrd.fields import TICK_MS, TICKS_A_DAY
 from gadgets.mrd.header import ScanHeader
 
 _UNEVEN = 0.25  # of the mean step: a frame that is further from its place makes the series uneven

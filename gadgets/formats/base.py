@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib.util
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     import ismrmrd
 
     from gadgets.mrd.header import ScanHeader
+
+START_BYTES = 2**14  #: of a file, from which its format is told; a Siemens protocol follows a table of 10 KiB
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,15 @@ class Source(Protocol):
     companions: tuple[Path, ...]  #: the other files that it is read from
 
     def acquisitions(self) -> Iterator[ismrmrd.Acquisition]: ...
+
+
+@contextlib.contextmanager
+def refusing_unreadable(refusal: str = "cannot be read") -> Iterator[None]:
+    """Turn the system's error into a refusal that ends with its cause."""
+    try:
+        yield
+    except OSError as error:
+        raise ReconError(f"{refusal}: {(error.strerror or str(error)).lower()}") from None
 
 
 def require(module: str, package: str, what: str) -> None:

@@ -15,6 +15,7 @@ from ismrmrd.hdf5 import acquisition_header_dtype
 from gadgets.formats.base import Request
 from gadgets.formats.hdf5_reading import reading, text_of
 from gadgets.mrd.coils import channels_of, with_coils
+from gadgets.mrd.fields import flag_bits
 from gadgets.mrd.header import parse_header
 from gadgets.mrd.limits import Limits
 from gadgets.mrd.survey import as_survey
@@ -55,7 +56,7 @@ def _first_flags(group: h5py.Group) -> np.ndarray:
 
 
 def _have(flags: np.ndarray, *wanted: int) -> np.ndarray:
-    return flags & np.uint64(sum(1 << flag - 1 for flag in wanted)) > 0
+    return flags & np.uint64(flag_bits(*wanted)) > 0
 
 
 def _is_adjustment(group: h5py.Group) -> bool:
@@ -92,13 +93,18 @@ class IsmrmrdFile:
     def acquisitions(self) -> Iterator[ismrmrd.Acquisition]:
         return itertools.chain(self._noise, self._survey, self._read() if self._kept is None else self._kept)
 
+    def _candidates(self, dependency: str, others: Sequence[IsmrmrdFile]) -> list[IsmrmrdFile]:
+        """The measurement that the header names for it, and then the adjustments, the latest first."""
+        wanted = self.header.dependencies.get(dependency)
+        named = [other for other in others if wanted and other.header.measurement.get("measurementID") == wanted]
+        return named + [other for other in reversed(others) if _is_adjustment(other._group)]
+
     def _noise_among(self, others: Sequence[IsmrmrdFile]) -> list[ismrmrd.Acquisition]:
         """The noise lines of the measurement that the header names, or of the last adjustment, in our coil order."""
         if not others or _have(_first_flags(self._group), ismrmrd.ACQ_IS_NOISE_MEASUREMENT).any():
             return []
-        wanted, names = self.header.dependencies.get("noise"), self.header.coil_names
-        named = [other for other in others if wanted and other.header.measurement.get("measurementID") == wanted]
-        for other in named + [other for other in reversed(others) if _is_adjustment(other._group)]:
+        names = self.header.coil_names
+        for other in self._candidates("noise", others):
             theirs = other.header.coil_names
             try:
                 order = channels_of(names, theirs)
@@ -113,9 +119,7 @@ class IsmrmrdFile:
 
     def _survey_among(self, others: Sequence[IsmrmrdFile]) -> list[ismrmrd.Acquisition]:
         """The lines of the survey that the header names, or of the last one. The header gains its encoding spaces."""
-        wanted = self.header.dependencies.get("senmap")
-        named = [other for other in others if wanted and other.header.measurement.get("measurementID") == wanted]
-        for other in named + [other for other in reversed(others) if _is_adjustment(other._group)]:
+        for other in self._candidates("senmap", others):
             lines = [line for line in other._read() if not line.is_flag_set(ismrmrd.ACQ_IS_NOISE_MEASUREMENT)]
             if lines and other.header.table_position == self.header.table_position:
                 self.format += f", with the survey of group {other._group.name.strip('/')!r}"

@@ -11,12 +11,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gadgets.formats.arrays.bart import file_named
-from gadgets.formats.base import Request, Source
+from gadgets.formats.base import START_BYTES, Request, Source, refusing_unreadable
 from gadgets.formats.description import Description
 from recon_core.errors import ReconError
 
 STANDARD_INPUT = "-"
-START_BYTES = 2**14  #: of a file, from which its format is told
 
 #: Modules of this package, in the order in which they are asked. Each has `recognises(path, start)`, and the context
 #: manager `opened(request)`, which gives a `Source`. Arrays come first, since a .cfl may begin with any bytes.
@@ -35,12 +34,10 @@ def open_source(
 ) -> Iterator[Source]:
     """A file in any of the `FORMATS`. The arguments are those of a `Request`."""
     with contextlib.ExitStack() as stack:
-        try:
+        with refusing_unreadable():
             file = stack.enter_context(_rereadable(path))
             with file_named(file).open("rb") as content:
                 start = content.read(START_BYTES)
-        except OSError as error:
-            raise ReconError(f"cannot be read: {(error.strerror or str(error)).lower()}") from None
         if not start:
             raise ReconError("it is empty")
         request = Request(file, group, description or Description(), for_noise, with_survey, as_measured)

@@ -25,8 +25,6 @@ LEFT_OUT = {
 }
 
 BODY_COIL_CHANNELS = 2
-TICK_MS = 2.5  #: ISMRMRD fixes no unit for time stamps; this is Siemens', which Gadgetron assumes too
-TICKS_A_DAY = round(24 * 3600e3 / TICK_MS)  #: a scanner's clock starts again at midnight
 
 _ENDINGS = (ismrmrd.ACQ_LAST_IN_SLICE, ismrmrd.ACQ_LAST_IN_REPETITION, ismrmrd.ACQ_LAST_IN_MEASUREMENT)
 _OVERHEAD_BYTES = 1500  # of the objects around one line's samples

@@ -12,10 +12,11 @@ from gadgets.frames.buffer import Release
 from gadgets.frames.lines import Line
 from gadgets.layouts import readout
 from gadgets.layouts.assembly import of_first_space
-from gadgets.layouts.grid import Extent, despiked, extent
+from gadgets.layouts.grid import Extent, extent
 from gadgets.layouts.off_centre import Reading, offset_of, reading_of
 from gadgets.mrd.header import ScanHeader
 from recon_core.calibration.outline import Outline, outline_on_grid
+from recon_core.numerics.filters import despiked
 
 _REACH = 16  # of the samples that show the outline, in cycles per field of view
 _ODDS_OF_BRUKER, _ODDS_OF_OTHERS = 2.0, 0.15  # that a Cartesian scan was not demodulated, against a spiral's

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gadgets.mrd.header import EncodingSpace
+from recon_core.numerics.filters import despiked
 
 LARGEST_SHIFT = 2  #: a stated centre that is off by no more is taken for a rounding; the shift only tilts the phase
 _ROUNDING = 0.004  # fields of view that differ by less than this share have the same pixels
@@ -64,13 +65,6 @@ def plan_phase_axis(steps: np.ndarray, centre: int, stated: Extent) -> tuple[Axi
     if needed > size:
         size = max(size, min(needed + needed % 2, resolved))
     return plan_axis(size, stated.encoded_view, stated), centre
-
-
-def despiked(power: np.ndarray) -> np.ndarray:
-    """The median of each value and its two neighbours, so that a spike cannot pass for the centre of k-space."""
-    padded = np.concatenate([power[:1], power, power[-1:]])
-    before, after = padded[:-2], padded[2:]
-    return np.maximum(np.minimum(before, after), np.minimum(np.maximum(before, after), power))
 
 
 def true_centre(power: np.ndarray, stated: int) -> int:

@@ -12,10 +12,11 @@ import numpy as np
 
 from gadgets.frames.lines import Line
 from gadgets.layouts import readout
-from gadgets.layouts.grid import Axis, despiked
+from gadgets.layouts.grid import Axis
 from gadgets.mrd.zeros import CHANCE_ZEROS, measured_samples
 from recon_core.findings import Finding
 from recon_core.model.sampling import Timing
+from recon_core.numerics.filters import despiked
 from recon_core.planes import Readouts, among_zeros
 
 Cell = tuple[int, int] | None

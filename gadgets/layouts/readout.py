@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gadgets.frames.lines import Line
-from gadgets.layouts.grid import LARGEST_SHIFT, Extent, despiked, extent, true_centre
+from gadgets.layouts.grid import LARGEST_SHIFT, Extent, extent, true_centre
 from gadgets.layouts.spikes import subtract_spikes
 from gadgets.mrd.header import EncodingSpace
 from recon_core.findings import Finding
+from recon_core.numerics.filters import despiked
 from recon_core.numerics.fourier import resize, to_image, to_kspace
 
 _TOLERANCE = 1.12  # a readout whose length is within this factor of a stated one has that field of view

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gadgets.frames.lines import TICK_MS, TICKS_A_DAY, Line
+from gadgets.frames.lines import Line
+from gadgets.mrd.fields import TICK_MS, TICKS_A_DAY
 from recon_core.model.sampling import Timing
 
 _PAUSE = 5.0  # over the usual time between lines: the end of an echo train

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from gadgets.formats.arrays.stored import Contents, StoredArray, bytes_of, bytes_on_disk, flat_parts
+from gadgets.formats.base import refusing_unreadable
 from recon_core.errors import ReconError
 
 DTYPE = np.dtype("<c8")
@@ -106,10 +107,8 @@ def names_of(shape: Sequence[int], is_off_grid: bool) -> tuple[str | None, ...]:
 def _array(path: Path, stack: contextlib.ExitStack) -> StoredArray:
     values, header = pair_of(path)
     shape = _shape(header)
-    try:
+    with _reading(values):
         file = stack.enter_context(values.open("rb"))
-    except OSError as error:
-        raise _unreadable(values, error) from None
     needed, held = math.prod(shape) * DTYPE.itemsize, values.stat().st_size
     if needed != held:
         state = "is truncated" if held < needed else "is too long"
@@ -120,9 +119,8 @@ def _array(path: Path, stack: contextlib.ExitStack) -> StoredArray:
     return StoredArray(shape, DTYPE, flat_parts(bytes_of(file), 0, shape, DTYPE, True), bytes_on_disk(file))
 
 
-def _unreadable(path: Path, error: OSError) -> ReconError:
-    cause = (error.strerror or str(error)).lower()
-    return ReconError(f"BART's data are a .cfl and a .hdr, and {path.name} cannot be read: {cause}")
+def _reading(path: Path) -> contextlib.AbstractContextManager[None]:
+    return refusing_unreadable(f"BART's data are a .cfl and a .hdr, and {path.name} cannot be read")
 
 
 def _shape(header: Path) -> tuple[int, ...]:
@@ -139,11 +137,8 @@ def _shape(header: Path) -> tuple[int, ...]:
 
 
 def _sections_of(header: Path) -> dict[str, str]:
-    try:
-        with header.open("rb") as file:
-            return _sections(file.read(_LONGEST_HEADER))
-    except OSError as error:
-        raise _unreadable(header, error) from None
+    with _reading(header), header.open("rb") as file:
+        return _sections(file.read(_LONGEST_HEADER))
 
 
 def _sections(content: bytes) -> dict[str, str]:

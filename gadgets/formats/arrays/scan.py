@@ -23,6 +23,7 @@ from gadgets.formats.arrays.spaces import is_normalised, spaces_of
 from gadgets.formats.arrays.stored import Contents
 from gadgets.formats.arrays.survey import Survey
 from gadgets.formats.base import Request, Source
+from gadgets.mrd.fields import LARGEST_COUNT
 from gadgets.mrd.header import parse_header
 from gadgets.mrd.limits import LimitError, Limits
 from gadgets.mrd.zeros import measured_samples
@@ -30,7 +31,6 @@ from recon_core.errors import ReconError
 from recon_core.findings import Finding
 
 _LIMITS = Limits()
-_LARGEST_COUNT = 2**16 - 1  # of an acquisition's samples, and of its counters
 
 
 def source_of(contents: Contents, request: Request) -> Source:
@@ -194,5 +194,5 @@ def _check_sizes(kspace: NamedArray, is_off_grid: bool) -> None:
     else:
         _LIMITS.check_matrix((partitions, rows, columns))
         _LIMITS.check_grid(coils, (1, rows, columns))
-    if max(rows, columns, kspace.size("average")) > _LARGEST_COUNT:
-        raise LimitError(f"the shape {kspace.stored.shape} exceeds the limit of {_LARGEST_COUNT} along an axis")
+    if max(rows, columns, kspace.size("average")) > LARGEST_COUNT:
+        raise LimitError(f"the shape {kspace.stored.shape} exceeds the limit of {LARGEST_COUNT} along an axis")

@@ -8,9 +8,9 @@ from typing import Any
 import ismrmrd
 import numpy as np
 
+from gadgets.mrd.fields import LARGEST_COUNT
 from recon_core.errors import ReconError
 
-_LARGEST_COUNT = 2**16 - 1
 _COUNTERS = {name: name for name in ("average", "slice", "contrast", "phase", "repetition", "set", "segment")} | {
     "kspaceEncodeStep1": "kspace_encode_step_1",
     "kspaceEncodeStep2": "kspace_encode_step_2",
@@ -79,8 +79,8 @@ def _flags(value: int | str | list[str], values: Mapping[str, int]) -> int:
 
 
 def _count(value: int, name: str) -> int:
-    if not 0 <= value <= _LARGEST_COUNT:
-        raise ReconError(f"an acquisition's {name} of {value} exceeds the limit of {_LARGEST_COUNT}")
+    if not 0 <= value <= LARGEST_COUNT:
+        raise ReconError(f"an acquisition's {name} of {value} exceeds the limit of {LARGEST_COUNT}")
     return value
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from gadgets.formats.pulseq.plan import Plan
 from gadgets.formats.pulseq.ranks import rank_within
+from gadgets.mrd.fields import flag_bits
 
-_REPLACED = (ismrmrd.ACQ_IS_REVERSE, ismrmrd.ACQ_FIRST_IN_SLICE, ismrmrd.ACQ_LAST_IN_SLICE)
+_REPLACED = flag_bits(ismrmrd.ACQ_IS_REVERSE, ismrmrd.ACQ_FIRST_IN_SLICE, ismrmrd.ACQ_LAST_IN_SLICE)
 
 
 class Placer:
@@ -28,7 +29,7 @@ class Placer:
         """From the readout as the scanner recorded it."""
         plan, places, row = self._plan, self._plan.places, self._rows[index]
         line.sample_time_us, line.discard_pre, line.discard_post = 1e6 * plan.all["dwell"][index], 0, 0
-        line.flags &= ~sum(1 << flag - 1 for flag in _REPLACED)
+        line.flags &= ~_REPLACED
         if plan.flags[index]:
             line.set_flag(int(plan.flags[index]))
         if row < 0:

@@ -8,6 +8,7 @@ import numpy as np
 
 from gadgets.formats.pulseq.plan import Plan
 from gadgets.formats.pulseq.signal import Signal
+from gadgets.mrd.fields import SECONDS_A_DAY
 from recon_core.checks.mirroring import mismatches
 from recon_core.errors import ReconError
 
@@ -49,7 +50,7 @@ def keeps_time(stamps: np.ndarray, starts: np.ndarray) -> bool | None:
     stamps = stamps[: len(starts)]
     if not np.ptp(stamps):
         return None
-    error = np.abs((stamps - stamps[0]) % (24 * 3600) - (starts - starts[0])).max()
+    error = np.abs((stamps - stamps[0]) % SECONDS_A_DAY - (starts - starts[0])).max()
     return bool(error < _CLOCK_TOLERANCE + _CLOCK_SHARE * np.ptp(starts))
 
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from gadgets.formats.pulseq.signal import Signal
+from gadgets.mrd.fields import SECONDS_A_DAY
 from recon_core.checks.mirroring import mismatches
-from recon_core.numerics.fourier import centred, to_image
+from recon_core.numerics.fourier import centred, to_image, to_kspace
 
 _FEWEST_LINES = 16
 _OFF_MIDDLE = 2  # lines or samples
@@ -35,7 +37,7 @@ def doubts(
     factor = oversampling_of(count, samples, view)
     if count < _FEWEST_LINES or min(abs(factor - 1), abs(factor / 2 - 1)) > 0.02:
         yield f"{count} lines of {samples} samples are not one slice with square pixels"
-    gaps = np.diff(stamps) % (24 * 3600)
+    gaps = np.diff(stamps) % SECONDS_A_DAY
     if gaps.any() and (gaps.mean() < _SHORTEST_REPETITION or np.ptp(gaps) > _UNEVEN_TIME + 0.05 * gaps.mean()):
         yield "its lines come in trains, as echoes or segments do"
     signal = Signal.of(map(line, range(count)))
@@ -53,7 +55,8 @@ def doubts(
     as_it_is, mirrored = mismatches(*(_pooled(lines) for lines in around))
     if as_it_is > _CLEARLY_BETTER * mirrored:
         yield "its lines run in both directions"
-    likeness = np.array([_likeness(line(index), line(index + 1)) for index in range(count - 1)])
+    profiles = (np.abs(to_image(np.nan_to_num(line(index)).astype(complex), (-1,))).ravel() for index in range(count))
+    likeness = np.array([_correlation(*pair) for pair in itertools.pairwise(profiles)])
     if _is_periodic(likeness, count) or _is_periodic(
         np.diff(np.log(signal.energy + 1e-9 * signal.energy.max())), count
     ):
@@ -62,12 +65,10 @@ def doubts(
 
 def _pooled(lines: np.ndarray) -> np.ndarray:
     """One line for each coil whose profile is the root sum of squares of theirs."""
-    return np.fft.fftshift(np.fft.fft(np.fft.ifftshift(np.linalg.norm(to_image(lines, (-1,)), axis=0), -1)), -1)
+    return to_kspace(np.linalg.norm(to_image(lines, (-1,)), axis=0), (-1,))
 
 
-def _likeness(first: np.ndarray, second: np.ndarray) -> float:
-    """The correlation of the magnitudes of their profiles."""
-    one, other = (np.abs(to_image(np.nan_to_num(lines).astype(complex), (-1,))).ravel() for lines in (first, second))
+def _correlation(one: np.ndarray, other: np.ndarray) -> float:
     return float(one @ other / (np.linalg.norm(one) * np.linalg.norm(other) or 1))
 
 

@@ -11,12 +11,12 @@ from gadgets.formats.pulseq import frames
 from gadgets.formats.pulseq.places import order_of_axes, places_of, seen_along
 from gadgets.formats.pulseq.ranks import dense, rank_within
 from gadgets.formats.pulseq.sequence import Sequence
+from gadgets.mrd.fields import LARGEST_COUNT
 from gadgets.mrd.limits import LimitError, Limits
 from recon_core.errors import ReconError
 
 SAME_PLACE = 1e-5  #: m, between two slices
 _USUAL_VIEW = np.array([0.256, 0.256, 0.005])  # m, where neither the sequence nor the scan gives one
-_LARGEST_COUNTER = 2**16 - 1
 
 
 @dataclass(frozen=True)
@@ -94,8 +94,8 @@ class Plan:
             "kspace_encode_step_2": places.axes[2].steps,
         }
         for name, values in self.counters.items():
-            if values.max() > _LARGEST_COUNTER:
-                raise LimitError(f"its counter {name} exceeds the limit of {_LARGEST_COUNTER}")
+            if values.max() > LARGEST_COUNT:
+                raise LimitError(f"its counter {name} exceeds the limit of {LARGEST_COUNT}")
 
     @property
     def is_remapped(self) -> bool:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pypulseq
 
+from gadgets.formats.base import refusing_unreadable
 from gadgets.formats.pulseq.extensions import Extensions
 from gadgets.mrd.limits import LimitError
 from recon_core.errors import ReconError
@@ -49,12 +50,10 @@ def parse(path: Path) -> tuple[pypulseq.Sequence, Extensions]:
 
 def _plain_lines(path: Path) -> Iterator[str]:
     """With single spaces, and with blank lines only where pypulseq wants them: at the end of a section or shape."""
-    try:
+    with refusing_unreadable():
         size = path.stat().st_size
         with path.open("rb") as file:
             start = file.read(_START_BYTES)
-    except OSError as error:
-        raise ReconError(f"cannot be read: {(error.strerror or str(error)).lower()}") from None
     encoding = "utf-16" if start[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE) else "utf-8-sig"
     if not size:
         raise ReconError("it is empty")

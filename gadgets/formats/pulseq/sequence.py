@@ -16,11 +16,11 @@ import numpy as np
 from gadgets.formats.pulseq.extensions import Extensions
 from gadgets.formats.pulseq.finding import signature_of
 from gadgets.formats.pulseq.reading import parse, parsing
+from gadgets.mrd.fields import LARGEST_COUNT
 from gadgets.mrd.limits import LimitError
 from recon_core.errors import ReconError
 
 _RF, _GRADIENTS, _ADC = 1, slice(2, 5), 5  # columns of a block
-_LONGEST_READOUT = 65535  # ISMRMRD counts samples in 16 bits
 _LARGEST_EXCITATION = 95.0  # degrees; a file before version 1.5 does not say what a pulse is for
 _UNEVEN = 0.1  # of a step between samples
 _LARGEST_VIEW = 2.0  # m; some files give their field of view in mm
@@ -153,10 +153,8 @@ class Sequence:
         if block.rf is not None:
             self._pulses[events[_RF]] = _Pulse.of(block.rf)
         if block.adc is not None:
-            if not 0 < block.adc.num_samples <= _LONGEST_READOUT:
-                raise LimitError(
-                    f"a readout of {block.adc.num_samples} samples is beyond the limit of {_LONGEST_READOUT}"
-                )
+            if not 0 < block.adc.num_samples <= LARGEST_COUNT:
+                raise LimitError(f"a readout of {block.adc.num_samples} samples is beyond the limit of {LARGEST_COUNT}")
             self._sampling[events[_ADC]] = block.adc.num_samples, block.adc.dwell, block.adc.delay
 
     def _walk(self, parsed: Any, extensions: Extensions) -> np.ndarray:

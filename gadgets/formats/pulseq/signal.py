@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from recon_core.numerics.filters import despiked
+
 _CLEAR_SIGNAL = 20.0  # the highest peak over the usual sample
 _STRONG = 0.1  # of the highest peak
 
@@ -39,7 +41,5 @@ class Signal(NamedTuple):
 
 
 def _measures(samples: np.ndarray) -> tuple[float, int, float, float]:
-    power = np.nan_to_num(np.square(np.abs(samples), dtype=float).sum(0), posinf=0)
-    padded = np.pad(power, 1, "edge")
-    power = np.sort([padded[:-2], power, padded[2:]], axis=0)[1]
+    power = despiked(np.nan_to_num(np.square(np.abs(samples), dtype=float).sum(0), posinf=0))
     return power.max(), int(power.argmax()), float(np.median(power)), power.sum()

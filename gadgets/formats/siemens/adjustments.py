@@ -11,6 +11,7 @@ from gadgets.formats.siemens.lines import SERVICE, acquisition_of
 from gadgets.formats.siemens.measurements import NOISE, Measurement
 from gadgets.formats.siemens.tally import Tally
 from gadgets.mrd.coils import channels_of
+from gadgets.mrd.fields import flag_bits
 from recon_core.errors import ReconError
 
 SURVEY_SPACE = 1  #: the encoding space of a survey's lines
@@ -41,7 +42,7 @@ class Adjustment(NamedTuple):
                     samples = reader.samples(record)
                     is_array = record.channels == self.channels and not record.head["Counter"]["Set"]
                     line = acquisition_of(record, samples[self.order] if is_array else samples, dwell_time)
-                    line.flags = 1 << ismrmrd.ACQ_IS_SURFACECOILCORRECTIONSCAN_DATA - 1
+                    line.flags = flag_bits(ismrmrd.ACQ_IS_SURFACECOILCORRECTIONSCAN_DATA)
                     line.encoding_space_ref = SURVEY_SPACE
                     yield line
 

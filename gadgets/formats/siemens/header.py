@@ -12,8 +12,9 @@ from xsdata.models.datatype import XmlDate, XmlTime
 
 from gadgets.formats.siemens.protocol import Protocol
 from gadgets.formats.siemens.tally import Tally
+from gadgets.mrd.fields import TICK_MS
 
-_TICK = datetime.timedelta(milliseconds=2.5)
+_TICK = datetime.timedelta(milliseconds=TICK_MS)
 
 
 def header_of(protocol: Protocol, tally: Tally) -> xsd.ismrmrdHeader:

@@ -9,6 +9,7 @@ import ismrmrd
 import numpy as np
 
 from gadgets.formats.siemens.measurements import Record, mask
+from gadgets.mrd.fields import flag_bits
 
 #: The loop counters, by twixtools' names and ISMRMRD's.
 COUNTERS = {
@@ -53,11 +54,11 @@ def ismrmrd_flags(flags: int) -> int:
     found = {flag for name, flag in _FLAGS.items() if flags & mask(name)}
     if ismrmrd.ACQ_IS_PARALLEL_CALIBRATION_AND_IMAGING in found:
         found.discard(ismrmrd.ACQ_IS_PARALLEL_CALIBRATION)
-    return sum(1 << flag - 1 for flag in found)
+    return flag_bits(*found)
 
 
 def is_reference_only(flags: int) -> bool:
-    return bool(ismrmrd_flags(flags) >> ismrmrd.ACQ_IS_PARALLEL_CALIBRATION - 1 & 1)
+    return bool(ismrmrd_flags(flags) & flag_bits(ismrmrd.ACQ_IS_PARALLEL_CALIBRATION))
 
 
 @functools.lru_cache(maxsize=256)

@@ -6,8 +6,8 @@ import numpy as np
 
 from gadgets.formats.siemens.lines import COUNTERS
 from gadgets.formats.siemens.measurements import Measurement
+from gadgets.mrd.fields import TICK_MS
 
-_TICK = 2.5e-3  # s
 _ROW = np.dtype(
     [
         ("offset", "i8"),
@@ -26,7 +26,7 @@ def table_of(measurement: Measurement) -> np.ndarray:
             record.offset,
             record.flags,
             record.samples,
-            record.head["TimeStamp"] * _TICK,
+            record.head["TimeStamp"] * (TICK_MS / 1000),
             record.head["SliceData"]["SlicePos"].item(),
             *record.head["Counter"].item()[: len(COUNTERS)],
         )

@@ -15,7 +15,6 @@ class Tally:
     """Counters are those of the lines for the image."""
 
     first: Record | None = None  #: of those lines
-    lines: int = 0
     highest: dict[str, int] = field(default_factory=lambda: dict.fromkeys(COUNTERS, 0))
     channels: Counter[int] = field(default_factory=Counter)  #: lines by their number of channels
     noise_channels: Counter[int] = field(default_factory=Counter)
@@ -37,10 +36,13 @@ class Tally:
                 tally.noise_channels[record.channels] += 1
             elif record.samples and not (record.flags & SERVICE or is_reference_only(record.flags)):
                 tally.first = tally.first or record
-                tally.lines += 1
                 tally.channels[record.channels] += 1
                 tally.highest = dict(zip(COUNTERS, map(max, counters, tally.highest.values()), strict=True))
         return tally
+
+    @property
+    def lines(self) -> int:
+        return self.channels.total()
 
     @property
     def coils(self) -> int:
