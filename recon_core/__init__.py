@@ -1,5 +1,6 @@
 """Bayesian reconstruction of MRI on arrays: the posterior mean and its standard deviation."""
 
+from recon_core.echo_planar import reconstruct_bands, reconstruct_epi
 from recon_core.errors import ReconError, SettingsError
 from recon_core.findings import Finding
 from recon_core.model.prior import Prior, ProximalPrior
@@ -25,6 +26,8 @@ __all__ = [
     "circle",
     "measure_regions",
     "reconstruct",
+    "reconstruct_bands",
+    "reconstruct_epi",
     "reconstruct_frames",
     "reconstruct_volume",
     "warm_up",

@@ -2,37 +2,29 @@
 
 from __future__ import annotations
 
-import logging
-import time
-from collections.abc import Container, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from recon_core.calls import Call, noting
+from recon_core.calls import solve as solve
 from recon_core.checks.asymmetry import doubts_about_echo
 from recon_core.checks.receiver import mend_measurement, mend_rows
 from recon_core.corrections.preparation import prepared
 from recon_core.couplings.alone import Alone
 from recon_core.couplings.volume import coupling_of_planes
+from recon_core.echo_planar import reconstruct_epi
 from recon_core.errors import ReconError
-from recon_core.findings import Finding
 from recon_core.inputs import measurement_of, read_shape, samplings_of, with_shots
-from recon_core.intensity.arrays import body_scan_of, corrected_together
-from recon_core.intensity.body_image import BodyImage
-from recon_core.model.coupling import Coupling, Study
-from recon_core.model.measurement import Measurement
-from recon_core.model.prior import Prior
+from recon_core.intensity.arrays import body_scan_of
+from recon_core.model.coupling import Study
 from recon_core.numerics.fourier import to_image, to_kspace
 from recon_core.planes import Planes, Readouts
-from recon_core.progress import following
 from recon_core.result import Progress, Reconstruction
 from recon_core.settings import Settings
 from recon_core.summary.joining import joined_planes
-
-log = logging.getLogger(__name__)
-
-_EXTRAS = ("coil_maps", "complex_mean")
 
 
 def reconstruct(
@@ -88,7 +80,7 @@ def reconstruct(
     Raises:
         ReconError: the input or an option cannot be used; the message says why.
     """
-    call = _Call.of(settings, options, progress, coil_maps, complex_mean)
+    call = Call.of(settings, options, progress, coil_maps, complex_mean)
     body = body_scan_of(body_coil, 2)
     matrix = output_shape if sensitivities is None else np.shape(sensitivities)[-2:]
     (sampling,) = samplings_of([kspace], [mask], [trajectory], matrix, call.settings.trajectory_units)
@@ -103,7 +95,7 @@ def reconstruct(
         stream=stream,
     )
     findings = mend_measurement(measurement)
-    return _noting(call.finished(call.results([measurement], Alone()), body)[0], findings)
+    return noting(call.finished(call.results([measurement], Alone()), body)[0], findings)
 
 
 def reconstruct_frames(
@@ -129,7 +121,7 @@ def reconstruct_frames(
     `joint` says what the frames are: "phase" for one cardiac cycle, "contrast" for echoes, and by default any series.
     A prior of your own that couples components gets the frames as its components, and is the only tie between them.
     """
-    call, count = _Call.of(settings, options, progress, coil_maps, complex_mean), len(kspace)
+    call, count = Call.of(settings, options, progress, coil_maps, complex_mean), len(kspace)
     body = body_scan_of(body_coil, 2)
     masks, points = _of_each_frame(mask, count, "masks"), _of_each_frame(trajectory, count, "trajectories")
     matrix = output_shape if sensitivities is None else np.shape(sensitivities)[-2:]
@@ -150,7 +142,7 @@ def reconstruct_frames(
         raise ReconError("there must be frames, and all of them must have the same coils and the same matrix")
     findings = [mend_measurement(frame) for frame in frames]
     whole = prepared(Study(tuple(frames), call.settings.joint_entry.load()(), range(count)), call.settings)
-    return list(map(_noting, call.finished(call.results(whole.members, whole.coupling), body), findings))
+    return list(map(noting, call.finished(call.results(whole.members, whole.coupling), body), findings))
 
 
 def reconstruct_volume(
@@ -173,7 +165,7 @@ def reconstruct_volume(
     `kspace` has axes (coil, kz, ky, kx) or (kz, ky, kx), and kx is the readout. `mask` has axes (kz, ky), (kz, ky, kx)
     or (ky,). The rest is as for `reconstruct`, with z before y. `joint="none"` samples each plane across x by itself.
     """
-    call, readouts = _Call.of(settings, options, progress, coil_maps, complex_mean), Readouts.of(kspace, mask)
+    call, readouts = Call.of(settings, options, progress, coil_maps, complex_mean), Readouts.of(kspace, mask)
     shape, body = read_shape(output_shape, 3) or readouts.counts.shape, body_scan_of(body_coil, 3)
     findings = mend_rows(
         readouts.values, readouts.counts[readouts.is_measured], np.argwhere(readouts.is_measured), True
@@ -190,81 +182,13 @@ def reconstruct_volume(
     volume = joined_planes(
         call.results(planes, coupling), coupling, call.settings, -1, shape, noise_covariance is not None
     )
-    return _noting(call.finished([volume], body)[0], findings)
-
-
-def solve(
-    study: Study,
-    settings: Settings,
-    progress: Progress | None = None,
-    prior: Prior | None = None,
-    extras: Container[str] = (),
-) -> list[Reconstruction]:
-    """A result for each kept member. This is the work that the entrances give to their workers.
-
-    `extras` may name "coil_maps" and "complex_mean", which here always have an axis of sets.
-    """
-    started = time.monotonic()
-    # This loads the compiler, which a caller who only wants the options or a help text should not wait for.
-    from recon_core.inference.solving import results_of
-
-    return results_of(study, settings, progress, prior, extras, started)
-
-
-@dataclass(frozen=True)
-class _Call:
-    """What the public functions take beside their data."""
-
-    settings: Settings
-    prior: Prior | None
-    progress: Progress | bool | None
-    extras: list[str]
-
-    @classmethod
-    def of(
-        cls, settings: Settings | None, options: dict[str, Any], progress: Progress | bool | None, *wanted: bool
-    ) -> _Call:
-        prior = options.pop("prior") if isinstance(options.get("prior"), Prior) else None
-        settings = (settings or Settings()).updated(options)
-        for finding in settings.idle_options():
-            log.warning("%s", finding.text)
-        if prior is not None and (settings.prior_weight or settings.prior_width or settings.prior_file):
-            log.warning("The prior is your own, so the options for its weight, width and file were ignored.")
-        return cls(settings, prior, progress, [name for name, asked in zip(_EXTRAS, wanted, strict=True) if asked])
-
-    def results(self, members: Sequence[Measurement], coupling: Coupling) -> list[Reconstruction]:
-        """Of a whole run, piece by piece."""
-        pieces, results = coupling.pieces(len(members)), dict[int, Reconstruction]()
-        with following(self.progress, [len(piece.kept) for piece in pieces]) as progress_of:
-            for number, piece in enumerate(pieces):
-                own = coupling.among(piece.solved, len(members))
-                own = own.following(results[pieces[0].kept.start].diagnostics) if number else own
-                study = Study(tuple(members[index] for index in piece.solved), own, piece.within)
-                found = solve(study, self.settings, progress_of(number), self.prior, self.extras)
-                results.update(zip(piece.kept, found, strict=True))
-        return [results[index] for index in range(len(members))]
-
-    def finished(self, results: list[Reconstruction], body: BodyImage | None) -> list[Reconstruction]:
-        """As the caller gets them."""
-        is_corrected = self.settings.intensity_correction or body is not None
-        return _without_lone_set(corrected_together(results, body) if is_corrected else results)
-
-
-def _noting(result: Reconstruction, findings: list[Finding]) -> Reconstruction:
-    return replace(result, diagnostics=result.diagnostics.with_findings([*result.diagnostics.findings, *findings]))
+    return noting(call.finished([volume], body)[0], findings)
 
 
 def _of_each_frame(values: Sequence[np.ndarray] | np.ndarray | None, count: int, name: str) -> list[np.ndarray | None]:
     if values is not None and len(values) != count:
         raise ReconError(f"there are {count} frames of k-space, and {len(values)} {name}")
     return [None] * count if values is None else list(values)
-
-
-def _without_lone_set(results: list[Reconstruction]) -> list[Reconstruction]:
-    def squeezed(result: Reconstruction) -> dict[str, Any]:
-        return {name: sets[0] for name, sets in result.arrays().items() if name in _EXTRAS and len(sets) == 1}
-
-    return [replace(result, **squeezed(result)) for result in results]
 
 
 def warm_up() -> None:
@@ -281,4 +205,6 @@ def warm_up() -> None:
     spokes = sample_along(to_image(kspace), points)
     reconstruct_frames([spokes] * 3, trajectory=[points] * 3, max_steps=20)
     reconstruct(kspace, shots=np.arange(24) % 2, motion="rigid", max_steps=20)
+    for counts in (None, np.broadcast_to(np.arange(1, 25), (24, 24))):  # even lines, and those of ramps
+        reconstruct_epi(kspace, (-1) ** np.arange(24), counts, max_steps=40)
     reconstruct_volume(to_kspace(np.stack([kspace] * 2, -1), [-1]), max_steps=20)

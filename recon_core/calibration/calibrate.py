@@ -49,6 +49,11 @@ class Coils:
         )
         return Coils(self.mixing, self.unmixing, maps, None, shading, tissue)
 
+    def among(self, mixing: np.ndarray, unmixing: np.ndarray) -> Coils:
+        """The same in other virtual coils."""
+        maps = np.array([mix_coils(mixing @ self.unmixing, one) for one in self.maps])
+        return Coils(mixing, unmixing, maps, self.display, self.shading, self.tissue)
+
     def raw_maps(self) -> np.ndarray:
         """Axes (set, coil, y, x): the raw coils' images are Σ these · `shading[0]` · the image that is shown."""
         raw = np.array([mix_coils(self.unmixing, one) for one in self.maps])
@@ -113,7 +118,9 @@ def find_coils(
     block, spans = calibration_block(wide, wide_mask), np.divide(wide_mask.shape, source.counts.shape).tolist()
     mixing, unmixing = whitening(covariance)
     if block.shape[1] >= SMALLEST_BLOCK:
-        principal = principal_coils(mix_coils(mixing, block), at_least=virtual_coils or 1)
+        principal = principal_coils(
+            mix_coils(mixing * np.sqrt(sampling.central_weight), block), at_least=virtual_coils or 1
+        )
         mixing, unmixing = principal @ mixing, unmixing @ principal.conj().T
     elif measurement.maps is None and len(mixing) > 1:
         raise no_calibration_error(source.counts)
@@ -142,6 +149,17 @@ def find_coils(
     if len(maps) == 2 and (overlap := tissue[1] & maps[1, kept].any(0)).any():
         tissue[1] = overlap
     return Coils(mixing[kept], unmixing[:, kept], maps[:, kept], display, shading, tissue)
+
+
+def virtual_coils_of(
+    sources: Sequence[Measurement], covariance: np.ndarray, weight: float, most: int | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """`Coils.mixing` and `.unmixing` that serve all these slices, whose signals add up in samples of this weight."""
+    mixing, unmixing = whitening(covariance)
+    blocks = [calibration_block(*_Centre.of(source)).reshape(len(covariance), -1) for source in sources]
+    white = mix_coils(mixing * np.sqrt(weight * len(blocks)), np.concatenate(blocks, axis=1))
+    principal = principal_coils(white, at_least=most or 1)[:most]
+    return principal @ mixing, unmixing @ principal.conj().T
 
 
 def _find_maps(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from recon_core.catalogue import CORRECTIONS
+from recon_core.corrections.line_phases import with_first_phases
 from recon_core.model.correction import Correction
 from recon_core.model.coupling import Study
 from recon_core.model.measurement import Measurement
@@ -56,6 +57,8 @@ def prepared(study: Study, settings: Settings) -> Study:
     """The study with one preparation for all its members, unless they have had theirs."""
     if study.members[0].corrections is not None:
         return study
+    with single_threaded_blas():
+        study = with_first_phases(study)
     preparation = Preparation.of(study.coupling.survey(study.members), settings)
     return replace(study, members=tuple(map(preparation.applied_to, study.members)))
 

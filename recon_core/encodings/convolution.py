@@ -46,7 +46,7 @@ def _scatter(strip: np.ndarray, lane: int, left: int, top: int, rows: int, part:
 
 
 @kernel
-def _expand(images: np.ndarray, maps: np.ndarray, sets: int, length: int, strip: np.ndarray) -> None:
+def expand(images: np.ndarray, maps: np.ndarray, sets: int, length: int, strip: np.ndarray) -> None:
     """strip = Σ maps · images over the first `sets`, with zeros up to `length`. Both have axes (set, float)."""
     size = maps.shape[1]
     for index in range(sets):
@@ -62,8 +62,8 @@ def _expand(images: np.ndarray, maps: np.ndarray, sets: int, length: int, strip:
 
 
 @kernel
-def _combine(strip: np.ndarray, maps: np.ndarray, sets: int, sums: np.ndarray) -> None:
-    """Add the adjoint of `_expand` to the sums."""
+def combine(strip: np.ndarray, maps: np.ndarray, sets: int, sums: np.ndarray) -> None:
+    """Add the adjoint of `expand` to the sums."""
     size = maps.shape[1]
     for index in range(sets):
         for at in range(0, size, POINT):
@@ -85,7 +85,7 @@ def _apply_along_y(
             _gather(image[index, part], left, corner[1], rows, images[0, index], LANES * part)
         sums[0, :used] = 0
         for coil in range(maps.shape[1]):
-            _expand(images[0], maps[number, coil], used, fft.length, strip)
+            expand(images[0], maps[number, coil], used, fft.length, strip)
             if len(noise.deviation):
                 draw_strip(noise, draws, coil, number, fft, noise.strips[0])
                 forward(strip, fft)
@@ -93,7 +93,7 @@ def _apply_along_y(
                 backward(strip, fft)
             else:
                 convolve(strip, fft, gain)
-            _combine(strip, maps[number, coil], used, sums[0])
+            combine(strip, maps[number, coil], used, sums[0])
         for index, part in np.ndindex(used, image.shape[1]):
             _scatter(sums[0, index], LANES * part, left, corner[1], rows, out[index, part])
 
@@ -141,14 +141,14 @@ def _apply_along_both(
     sums[:] = 0
     for coil in range(maps.shape[1]):
         for number in range(len(maps)):
-            _expand(images[number], maps[number, coil], sets[number], fft.length, strips[number])
+            expand(images[number], maps[number, coil], sets[number], fft.length, strips[number])
             forward(strips[number], fft)
         for number in range(len(noise.strips)):
             draw_strip(noise, draws, coil, number, fft, noise.strips[number])
         _filter_along_x(strips, across, gains, noise, turned)
         for number in range(len(maps)):
             backward(strips[number], fft)
-            _combine(strips[number], maps[number, coil], sets[number], sums[number])
+            combine(strips[number], maps[number, coil], sets[number], sums[number])
     for number, index, part in np.ndindex(len(maps), image.shape[0], image.shape[1]):
         _scatter(sums[number, index], LANES * part, corner[0] + LANES * number, corner[1], rows, out[index, part])
 
@@ -177,7 +177,7 @@ class StripMaps:
         for strip, left in zip(values, lefts, strict=True):
             own = maps[:, :, rows, left : left + LANES].swapaxes(0, 1)
             strip[..., 0, : own.shape[-1]], strip[..., 1, : own.shape[-1]] = own.real, own.imag
-        sets = np.array([1 + strip[:, 1:].any() for strip in values])
+        sets = np.array([1 + np.flatnonzero(strip.any((0, 2, 3, 4))).max(initial=0) for strip in values])
         return cls(values.reshape(*values.shape[:3], -1), sets, np.array([columns.start, rows.start]))
 
 

@@ -40,6 +40,7 @@ def diagnose(run: Run, settings: Settings, seconds: float) -> list[Diagnostics]:
     )
     shared = [Finding.of("not-converged", text)] * (not converged)
     stride = (run.steps - run.burn_in) // first.count * first.traces.stride
+    count, are_bands = len(problem.members), problem.coupling.shares_samples
 
     def of(sampled: Sampled) -> Diagnostics:
         member, residuals = problem.members[sampled.index], sampled.residuals
@@ -70,7 +71,8 @@ def diagnose(run: Run, settings: Settings, seconds: float) -> list[Diagnostics]:
             seconds=seconds / len(run.members),
             traces={"mean of the probed pixels (σ)": traces.mean(2), "one pixel (σ)": traces[:, :, 0]},
             trace_steps=run.burn_in + stride * np.arange(1, traces.shape[1] + 1),
-            joint_frames=len(problem.members) if len(problem.members) > problem.depth else None,
+            joint_frames=count if count > problem.depth and not are_bands else None,
+            bands=count if are_bands else None,
             frame_weight=parameters.get("frame_weight"),
             corrections=encoding.parameters(),
         ).with_findings([*shared, *inspection.findings, *encoding.findings(), *excess, *misfit.findings])
@@ -93,7 +95,7 @@ def _misfits(member: Member, sampled: Sampled, run: Run) -> Misfit:
     """What the model cannot explain, with the rows and the columns that this names or that were rejected."""
     sampling, residuals = member.inspection.measurement.sampling, sampled.residuals
     findings, rows, columns = sampling.faulty_lines(residuals)
-    findings += sampled.motion
+    findings += [*sampled.motion, *sampled.ghosts]
     rejected = (sampling.counts > 0) & (sampling.kept_counts == 0)
     in_part = rejected & sampling.kept_counts.any(1, keepdims=True)
     rows.update(np.flatnonzero(rejected.any(1)).tolist())

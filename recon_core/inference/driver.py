@@ -48,6 +48,7 @@ class Sampled:
     moments: list[Moments]  #: of each chain
     residuals: Residuals  #: of the mean of a few samples
     motion: list[Finding]  #: the signs of it in those
+    ghosts: list[Finding]
 
 
 @dataclass(frozen=True)
@@ -123,13 +124,19 @@ def run_chains(problem: Problem, settings: Settings, progress: Progress | None =
         also=lambda chain: records[chain].add(chain),
         retune=lambda: sampler.tune(found.chains, problem.tissue),
     )
-    sampled = []
+    typical = {
+        index: np.float32(found.posterior.sigma) * from_parts(np.mean([one.rough_mean() for one in chains], axis=0))
+        for index, chains in zip(problem.kept, moments, strict=True)
+    }
+    sampled, likelihoods = [], found.posterior.likelihood.apart(typical)
     for index, view, chains in zip(problem.kept, views, moments, strict=True):
-        typical = np.float32(found.posterior.sigma) * from_parts(np.mean([one.rough_mean() for one in chains], axis=0))
-        member = problem.members[index]
-        prediction, sampling = Prediction.of(member.likelihood, typical), member.inspection.measurement.sampling
+        prediction = Prediction.of(likelihoods[index], typical[index])
+        sampling = problem.members[index].inspection.measurement.sampling
         motion = sampling.signs_of_motion(prediction) if len(problem.members) == 1 else []
-        sampled.append(Sampled(index, view.own, chains, prediction.residuals, motion))
+        ghosts = sampling.ghosts(
+            prediction, getattr(found.posterior.likelihood, "encoding", likelihoods[index].encoding)
+        )
+        sampled.append(Sampled(index, view.own, chains, prediction.residuals, motion, ghosts))
     return Run(problem, sampled, schedule.steps, discarded, stopped_by, error, found.residual, [*records.values()])
 
 

@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from recon_core.calibration.calibrate import Calibration, Coils, find_coils
+from recon_core.calibration.calibrate import Calibration, Coils, find_coils, virtual_coils_of
 from recon_core.catalogue import PRIORS, SAMPLERS
 from recon_core.checks.inspection import NOISE_FLOOR, Inspection, inspect
+from recon_core.encodings.phased import BandsLikelihood
 from recon_core.inference.noise_level import NoiseRange
 from recon_core.model.coupling import Coupling, Study
 from recon_core.model.image import joined
@@ -69,7 +70,9 @@ def build_problem(study: Study, settings: Settings, prior: Prior | None = None) 
     """Calibrate, and check that the sampler can go on. `prior` takes the place of the one that the settings name."""
     members, given = _members_of(study, settings), study.coupling.given
     likelihood: DataTerm = members[0].likelihood
-    if len(members) > 1:
+    if study.coupling.shares_samples:
+        likelihood = BandsLikelihood.of([member.likelihood for member in members])
+    elif len(members) > 1:
         likelihood = JointLikelihood([member.likelihood for member in members], likelihood.nonnegative)
     name = settings.chosen_prior if prior is None else type(prior).__name__
     if prior is None:
@@ -102,8 +105,13 @@ def _members_of(study: Study, settings: Settings) -> list[Member]:
     inspections = inspect(study, settings)
     weightings = [inspection.measurement.sampling.weighting() for inspection in inspections]
     repeats = max(weighting.repeats for weighting in weightings)
-    choices = inspections[0].covariance / repeats, settings.virtual_coils, settings.map_sets
+    covariance, are_bands = inspections[0].covariance / repeats, study.coupling.shares_samples
+    choices = covariance, None if are_bands else settings.virtual_coils, settings.map_sets
     found = {source: find_coils(source, *choices) for source in dict.fromkeys(one.map_source for one in inspections)}
+    if are_bands:
+        weight = inspections[0].measurement.sampling.central_weight
+        common = virtual_coils_of(list(found), covariance, weight, settings.virtual_coils)
+        found = {source: own.among(*common) for source, own in found.items()}
     sets = max(len(coils.maps) for coils in found.values())
     coils = {source: own.with_sets(sets) for source, own in found.items()}
     return [

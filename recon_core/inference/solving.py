@@ -7,6 +7,8 @@ import time
 from collections.abc import Container
 from dataclasses import replace
 
+import numpy as np
+
 from recon_core.catalogue import SAMPLERS
 from recon_core.checks.lines import faulty_samples
 from recon_core.corrections.preparation import prepared
@@ -85,8 +87,10 @@ def _with_motion(study: Study, run: Run, settings: Settings, has_time: bool) -> 
 def _without_faults(run: Run) -> tuple[Measurement, ...]:
     """All measurements, with the samples rejected that the residuals show to be bad; or none if nothing changes."""
     measurements, has_changed = [member.inspection.measurement for member in run.problem.members], False
-    for sampled in run.members:
-        faults = faulty_samples(sampled.residuals)
+    found = [faulty_samples(sampled.residuals) for sampled in run.members]
+    if run.problem.coupling.shares_samples:
+        found = [np.logical_or.reduce(found)] * len(found)
+    for sampled, faults in zip(run.members, found, strict=True):
         mended = measurements[sampled.index].rejecting(faults)
         if faults.any() and mended.sampling.rejected_share <= _MOST_REJECTED:
             measurements[sampled.index], has_changed = mended, True

@@ -58,6 +58,8 @@ class Coupling(ABC):
     is_spatial: ClassVar[bool] = False
     #: The first of the `pieces` is sampled before the others, which are `following` it.
     hands_over: ClassVar[bool] = False
+    #: The members all have the same samples, which are the sum of what each of them gives.
+    shares_samples: ClassVar[bool] = False
 
     @abstractmethod
     def prior(self, prior: Prior, count: int) -> Prior:

@@ -56,6 +56,10 @@ class DataTerm(ABC):
     def adapted(self, image: np.ndarray) -> DataTerm:
         """With the encodings adapted to this image, in parts and in the samples' units; itself if none changes."""
 
+    def apart(self, images: dict[int, np.ndarray]) -> dict[int, Likelihood]:
+        """That of each of these members, without what the others' images (set, y, x) add to its samples."""
+        return {index: self.members[index] for index in images}
+
 
 @dataclass(frozen=True, eq=False)
 class Likelihood(DataTerm):

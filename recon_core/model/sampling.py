@@ -133,6 +133,11 @@ class Sampling(ABC):
     def calibration_counts(self) -> np.ndarray:
         """Axes (ky, kx) of `image_shape`: the Cartesian samples that `calibration_kspace` has."""
 
+    @property
+    def central_weight(self) -> float:
+        """The inverse noise variance of the calibration data, relative to that of a sample of weight 1."""
+        return 1.0
+
     @abstractmethod
     def calibration_kspace(self, samples: np.ndarray) -> np.ndarray:
         """Centred Cartesian k-space (coil, ky, kx) for the coil maps. What is estimated in it is never data."""
@@ -168,6 +173,10 @@ class Sampling(ABC):
 
     def signs_of_motion(self, prediction: Prediction) -> list[Finding]:
         """In a slice that is sampled by itself."""
+        return []
+
+    def ghosts(self, prediction: Prediction, whole: Encoding) -> list[Finding]:
+        """Those that the phases of echo-planar lines leave. `whole` encodes all the members that share the samples."""
         return []
 
     def diffuse_misfit(self, residuals: Residuals, encoding: Encoding) -> list[Finding]:

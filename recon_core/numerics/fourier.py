@@ -38,3 +38,11 @@ def resample_nearest(image: np.ndarray, shape: Sequence[int]) -> np.ndarray:
         for old, new in zip(image.shape, shape, strict=True)
     ]
     return image[np.ix_(*indices)]
+
+
+def transform_matrix(size: int) -> np.ndarray:
+    """`to_kspace` along one axis as a matrix (k, place), in single precision."""
+    steps = np.arange(size) - size // 2
+    return (np.exp(-2j * np.pi * np.arange(size) / size) / np.sqrt(size)).astype(np.complex64)[
+        np.outer(steps, steps) % size
+    ]

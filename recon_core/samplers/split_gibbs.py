@@ -17,6 +17,7 @@ from typing import Self, cast
 import numpy as np
 
 from recon_core.encodings.cartesian import Cartesian
+from recon_core.encodings.phased import PhasedLines
 from recon_core.errors import ReconError
 from recon_core.model.image import to_parts
 from recon_core.model.likelihood import Likelihood
@@ -157,6 +158,8 @@ class SplitGibbs(Sampler):
         encoding = getattr(posterior.likelihood, "encoding", None)
         if not isinstance(posterior.prior, ProximalPrior):
             raise ReconError("split Gibbs needs a prior with a proximal operator; use sampler 'langevin'")
+        if isinstance(encoding, PhasedLines):
+            raise ReconError("split Gibbs does not sample EPI or multiband; use sampler 'langevin'")
         if not isinstance(encoding, Cartesian):
             raise ReconError("split Gibbs needs a Cartesian scan, one frame at a time; use sampler 'langevin'")
         if encoding.set_overlap > _LARGEST_SET_OVERLAP:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -31,12 +31,17 @@ _WIDEST_CENTRAL_GAP, _CENTRAL_REACH = 3, 2  # lines
 class Grid(Sampling):
     """The rows and the columns are (ky, kx), and the image has the same shape."""
 
-    map_sets = None
+    map_sets: ClassVar[int | None] = None
     is_redundant = False
 
     @property
     def image_shape(self) -> tuple[int, ...]:
         return self.counts.shape
+
+    @property
+    def is_measured(self) -> np.ndarray:
+        """Of each row."""
+        return np.asarray(self.counts.any(1))
 
     def merged(self, frames: Sequence[tuple[Self, np.ndarray]]) -> tuple[Self, np.ndarray]:
         """The mean of each sample.

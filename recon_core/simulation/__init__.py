@@ -2,6 +2,7 @@
 
 from recon_core.simulation.anatomy import brain
 from recon_core.simulation.coils import coil_sensitivities
+from recon_core.simulation.echo_planar import echo_planar_lines, odd_even_phase
 from recon_core.simulation.heartbeat import beating
 from recon_core.simulation.kspace import SimulatedSlice, fold_over, simulate_kspace
 from recon_core.simulation.masks import MASK_KINDS, regular_lines_mask, sampling_mask
@@ -16,11 +17,13 @@ __all__ = [
     "beating",
     "brain",
     "coil_sensitivities",
+    "echo_planar_lines",
     "echo_trains",
     "fold_over",
     "in_pose",
     "moving_kspace",
     "noisy_shepp_logan",
+    "odd_even_phase",
     "radial_trajectory",
     "regular_lines_mask",
     "sample_along",

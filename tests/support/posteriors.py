@@ -68,8 +68,9 @@ def dense(encoding):
 def gaussian_posterior(encoding, kspace, data_variance, prior_variance):
     """The mean (component, y, x), and the variance of each real part."""
     matrix, shape = dense(encoding), encoding.support.shape
-    covariance = np.linalg.inv(matrix.conj().T @ matrix / data_variance + np.eye(matrix.shape[1]) / prior_variance)
-    mean = covariance @ matrix.conj().T @ kspace.ravel() / data_variance
+    weighted = matrix.conj().T * np.broadcast_to(encoding.weights, kspace.shape).ravel() / data_variance
+    covariance = np.linalg.inv(weighted @ matrix + np.eye(matrix.shape[1]) / prior_variance)
+    mean = covariance @ weighted @ kspace.ravel()
     return mean.reshape(shape), np.diag(covariance).real.reshape(shape)
 
 

@@ -2,8 +2,10 @@
 
 import importlib
 import inspect
+import itertools
 import pkgutil
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -14,13 +16,16 @@ from recon_core.calibration.lags import Estimate
 from recon_core.calibration.paths import Lags, Paths
 from recon_core.corrections.delays import DelayedSpokes
 from recon_core.corrections.lags import LaggingShots
+from recon_core.encodings import cartesian_encoding
 from recon_core.encodings.lines import CartesianLines
 from recon_core.encodings.moving import Moving
 from recon_core.encodings.off_grid import OffGrid
+from recon_core.encodings.phased import Band, PhasedLines
 from recon_core.encodings.points import CartesianPoints
 from recon_core.model.encoding import Encoding
 from recon_core.model.image import from_parts, to_parts
 from recon_core.model.likelihood import Likelihood
+from recon_core.model.line_phases import POWERS, LinePhases
 from recon_core.model.wrapping import WrappingEncoding
 from recon_core.numerics.fourier import to_kspace
 from recon_core.simulation.kspace import complex_noise
@@ -67,7 +72,36 @@ def moving(sets, shape):
     return Moving(still, random.integers(3, size=shape[0]), random.normal(0, (1, 1, 0.1), (3, 3)), (1.5, 1), factor)
 
 
+def phased(sets, shape, bands=1, shots=1, gap=1, pattern="ramps"):
+    """Interleaved trains. Their weights vary along a line, or not at all, or also from line to line."""
+    random, rows = np.random.default_rng(0), np.arange(shape[0])
+    own = {"ramps": 0.5 + weights((1, shape[1])), "even": np.ones((1, 1), np.float32), "gaps": weights(shape)}[pattern]
+    own = np.broadcast_to(own * (rows % gap == shape[0] // 2 % gap)[:, None], shape)
+    design = np.array(
+        [(-1.0) ** (rows // gap // shots) / 2, *(rows // gap % shots == shot for shot in range(1, shots))]
+    )
+    each = np.split(maps(sets * bands, shape)[np.arange(sets * bands).reshape(sets, -1).T.ravel()], bands)
+    return PhasedLines(
+        tuple(
+            Band(
+                cartesian_encoding(each[band], own),
+                LinePhases(design.T, random.normal(0, 0.5, (shots, len(POWERS)))),
+                2 * np.pi * band / bands * (rows // gap),
+            )
+            for band in range(bands)
+        )
+    )
+
+
+#: Further kinds of one class, which take other loops.
+VARIANTS = {
+    "even": partial(phased, gap=2, pattern="even"),
+    "shots": partial(phased, shots=2, pattern="gaps"),
+    "bands": partial(phased, bands=3),
+}
+
 MAKERS = {
+    PhasedLines: phased,
     Moving: moving,
     OffGrid: off_grid,
     DelayedSpokes: delayed_spokes,
@@ -77,10 +111,13 @@ MAKERS = {
 }
 
 
-@pytest.fixture(params=[(kind, sets) for kind in MAKERS for sets in (1, 2)], ids=lambda p: f"{p[0].__name__}-{p[1]}")
+KINDS = {kind.__name__: maker for kind, maker in MAKERS.items()} | VARIANTS
+
+
+@pytest.fixture(params=[(kind, sets) for kind in KINDS for sets in (1, 2)], ids=lambda p: f"{p[0]}-{p[1]}")
 def make(request):
     kind, components = request.param
-    return lambda shape: MAKERS[kind](components, shape)
+    return lambda shape: KINDS[kind](components, shape)
 
 
 def through(gram, image):
@@ -138,6 +175,16 @@ def test_the_misfit_of_the_noise_groups_is_the_residual(make):
     energy = encoding.group_energy(samples - 0.7 * encoding.forward(image))
     expected = energy[encoding.noise_groups] * len(energy) / (6 * encoding.noise_shares.sum())
     np.testing.assert_allclose(misfit, np.tile(expected, (len(image), 1)), 1e-4)
+
+
+@pytest.mark.parametrize("shape", [(12, 10), (7, 9)])
+def test_phased_lines_are_those_of_the_turned_images(shape):
+    encoding = phased(1, shape, bands=2, shots=2)
+    image, expected = noise(encoding.support.shape), np.zeros((3, *shape), complex)
+    for row, (band, own) in itertools.product(range(shape[0]), zip(encoding.bands, image, strict=True)):
+        angle = band.phases.angles(band.phases.design[[row]], shape)[0] + band.turns[row]
+        expected[:, row] += to_kspace(band.plain.maps[0] * own * np.exp(1j * angle))[:, row]
+    np.testing.assert_allclose(encoding.forward(image), expected, atol=1e-4)
 
 
 def test_samples_off_the_grid_are_the_fourier_sum():

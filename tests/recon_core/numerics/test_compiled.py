@@ -150,6 +150,8 @@ before = compiled()
 kspace = simulate_kspace(np.pad(brain((30, 35)), 30), coils=4, noise_std=2).kspace
 for prior in ("adaptive", "learned", "tv", "piecewise"):
     recon_core.reconstruct(kspace, prior=prior, max_steps=40)
+for counts in (None, np.broadcast_to(np.arange(1, 96), (90, 95))):
+    recon_core.reconstruct_epi(kspace, (-1) ** np.arange(90), counts, max_steps=40)
 print(len(before) > 10, compiled() - before)
 """
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "True set()"

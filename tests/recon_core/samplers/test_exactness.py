@@ -7,9 +7,13 @@ import pytest
 import pywt
 
 from benchmarks.plain_gibbs import PlainGibbs
+from recon_core.couplings.bands import Bands
+from recon_core.encodings import cartesian_encoding
 from recon_core.encodings.off_grid import OffGrid
+from recon_core.encodings.phased import Band, BandsLikelihood, PhasedLines
 from recon_core.model.image import member_of
 from recon_core.model.likelihood import JointLikelihood, Likelihood
+from recon_core.model.line_phases import LinePhases
 from recon_core.model.posterior import Posterior
 from recon_core.priors.per_component import for_sets
 from recon_core.priors.total_variation import TotalVariation
@@ -88,6 +92,23 @@ def test_each_member_of_a_joint_likelihood_matches_its_own_closed_form(sets):
     images = draws(chain, 20_000)
     for index, problem in enumerate(problems):
         assert_matches(images[:, member_of(index, 2)], *gaussian_posterior(*problem, 1, 1 / PRECISION))
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_langevin_matches_the_closed_form_of_epi_and_multiband(count):
+    """The weights rise towards both ends of a line, as those of ramps do."""
+    random, rows = np.random.default_rng(0), np.arange(6)
+    weights, design = np.tile(np.float32([1, 0.6, 0.4, 0.4, 0.6]), (6, 1)), (-1.0) ** rows[:, None] / 2
+    bands = (
+        Band(cartesian_encoding(maps[None], weights), LinePhases(design, random.normal(0, 0.4, (1, 10))), band * rows)
+        for band, maps in enumerate(map_sets((6, 5), 3, count))
+    )
+    encoding = PhasedLines(tuple(bands))
+    kspace = encoding.forward(np.full((count, 6, 5), 2.0)) + complex_noise((3, 6, 5), 1, random) / np.sqrt(weights)
+    likelihood = BandsLikelihood(encoding, kspace)
+    posterior = Posterior.of(likelihood, Bands().prior(GaussianPrior(PRECISION), count))
+    (chain,) = Langevin().start(posterior, [likelihood.projection], [normal_draws()])
+    assert_matches(draws(chain, 20_000), *gaussian_posterior(encoding, kspace, 1, 1 / PRECISION))
 
 
 def split_closed_form(encoding, kspace):
