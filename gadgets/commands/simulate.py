@@ -24,8 +24,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--contrasts", int, "contrasts (1)")
     add("--repetitions", int, "repetitions, each with its own noise and mask (1)")
     add("--phases", int, "cardiac phases, in which the middle of the object beats (1)")
-    parser.add_argument("--trajectory", choices=("cartesian", "radial", "golden-angle", "spiral"), help="(cartesian)")
-    add("--shots", int, "spokes or arms of each frame (π/2 · matrix / acceleration spokes, or 12 arms)")
+    parser.add_argument(
+        "--trajectory", choices=("cartesian", "radial", "golden-angle", "spiral", "epi"), help="(cartesian)"
+    )
+    add("--shots", int, "of each frame (π/2 · matrix / acceleration spokes, 12 arms, or 1 train of EPI)")
+    add("--multiband", int, "slices that are excited together, with a CAIPI shift (1)")
+    add("--partial-fourier", float, "the share of the lines that EPI or multiband reaches (1)")
+    add("--ghost", float, "a factor on the phases of EPI's odd and even lines, and of its shots (1)")
+    parser.add_argument("--no-navigators", dest="navigators", action="store_false", help="leave those of EPI out")
     parser.add_argument("--trajectory-units", choices=find_option("trajectory-units").choices, help="(normalised)")
     add("--gradient-delay", float, "of a radial scan, in samples (0)")
     parser.add_argument(
@@ -33,7 +39,11 @@ def add_arguments(parser: ArgumentParser) -> None:
         choices=("uniform", "cartesian", "random", "radial"),
         help="evenly spaced or random lines; with --volume also random points or spokes in the ky-kz plane (uniform)",
     )
-    add("--acceleration", float, "uniform: one line in X, and the calibration lines; others: 1/X of k-space in all (4)")
+    add(
+        "--acceleration",
+        float,
+        "uniform: one line in X, and the calibration lines; others: 1/X of k-space in all (4; 2 for EPI and multiband)",
+    )
     add("--calibration", int, "width of the fully sampled centre (24)")
     add("--oversampling", int, "of the readout (2)")
     add("--noise-std", float, "σ of each real part of a sample, RMS over the coils (3)")
@@ -47,6 +57,9 @@ def run(arguments: Namespace) -> int:
 
     given = {item.name: getattr(arguments, item.name) for item in fields(Protocol)}
     given["matrix"] = given["matrix"] and tuple(given["matrix"])
+    if given["trajectory"] == "epi" or (given["multiband"] or 1) > 1:
+        usual = {"acceleration": 2.0, "slices": given["multiband"]}
+        given |= {name: value for name, value in usual.items() if given[name] is None}
     protocol = Protocol(**{name: value for name, value in given.items() if value is not None})
     write_simulation(file_for(arguments.output, Path("scan")), protocol, arguments.overwrite)
     return 0

@@ -17,7 +17,7 @@ def bids_keys(
 ) -> dict[str, object]:
     """For a file whose fourth axis holds these rows. Times are in seconds; one that varies is a list."""
     echo, inversion, trigger = zip(*(timing_of(series.headers, row, header) for row in rows), strict=True)
-    space = header.encoding_space()
+    space, figures = header.encoding_space(), kind.figures
     keys = {
         "Modality": "MR",
         "Manufacturer": header.system.get("systemVendor"),
@@ -34,6 +34,12 @@ def bids_keys(
         "SliceThickness": round(float(geometry.spacing[2]), 6),
         "ParallelReductionFactorInPlane": space.acceleration if kind.dimensions == "2D" else None,
         "PhaseEncodingAxis": "j" if kind.is_cartesian else None,  # PhaseEncodingDirection would need its sign
+        "MultibandAccelerationFactor": round(figures.get("bands", 0)),
+        "EchoTrainLength": round(figures.get("echo_train_length", 0)),
+        "EchoSpacing": _seconds([figures.get("echo_spacing")]),
+        "EffectiveEchoSpacing": _seconds([figures.get("effective_echo_spacing")]),
+        "TotalReadoutTime": _seconds([figures.get("total_readout_time")]),
+        "EchoStride": figures.get("echo_stride"),
         "Units": {PHASE.number: "rad", CONTRAST_RECOVERY.number: "1"}.get(series.index, "arbitrary"),
     }
     return {name: value for name, value in keys.items() if value} | {"OrientationKnown": geometry.is_oriented}

@@ -49,11 +49,14 @@ def _shared_attributes(result: Result, header: ScanHeader) -> Dataset:
     dataset.DerivationDescription = fitted("DerivationDescription", result.provenance.to_short_json(MOST_BYTES["ST"]))
     if result.provenance.libraries:
         dataset.ContributingEquipmentSequence = [_libraries(result.provenance)]
-    dataset.ScanningSequence, dataset.SequenceVariant = "RM", "NONE"  # research mode: the header does not tell
     kind = AcquisitionKind.of(result, header)
+    dataset.ScanningSequence = "EP" if kind.is_echo_planar else "RM"  # research mode: the header does not tell
+    dataset.SequenceVariant = "NONE"
     dataset.MRAcquisitionType = kind.dimensions
     for unknown in ("ScanOptions", "EchoTrainLength", "PositionReferenceIndicator", "ImageLaterality"):
         setattr(dataset, unknown, None)
+    if kind.is_echo_planar:
+        dataset.EchoTrainLength = round(kind.figures["echo_train_length"])
     if kind.is_cartesian:
         dataset.InPlanePhaseEncodingDirection = "COL"
     return dataset
@@ -75,7 +78,7 @@ def _instances(
     number = 100 * int(first_number) if first_number.isdecimal() and len(first_number) < 8 else 0
     protocol = header.measurement.get("protocolName")
     description = fitted("SeriesDescription", f"{title}: {protocol}" if protocol else title)
-    geometries = series_geometry(series)
+    geometries, readout = series_geometry(series), AcquisitionKind.of(result, header).readout_remark
     for instance, row in enumerate(_stacking_order(series, geometries), 1):
         head, geometry = series.headers[row], geometries[row]
         dataset = copy.deepcopy(shared)
@@ -88,7 +91,7 @@ def _instances(
         _place(dataset, geometry)
         comment, verdict = series.meta(row).get("ImageComments") or "", details.verdict
         remarks = [comment] if verdict_remark(verdict) in comment else [verdict_remark(verdict), comment]
-        remarks += filter(None, [pixels.remark, DISCLAIMER])
+        remarks += filter(None, [readout, pixels.remark, DISCLAIMER])
         remarks += [] if geometry.known else ["The scan gave no geometry; the one shown is arbitrary."]
         if not geometry.is_oriented:
             dataset.PatientPosition = None
@@ -121,7 +124,7 @@ def _set_timing(dataset: Dataset, series: StoredSeries, row: int, header: ScanHe
     dataset.EchoNumbers = int(series.headers["contrast"][row]) + 1
     dataset.EchoTime = decimal(timing.echo) if timing.echo else None
     if timing.inversion is not None:
-        dataset.ScanningSequence, dataset.InversionTime = ["IR", "RM"], decimal(timing.inversion)
+        dataset.ScanningSequence, dataset.InversionTime = ["IR", dataset.ScanningSequence], decimal(timing.inversion)
     if timing.trigger is not None:
         dataset.ScanOptions, dataset.TriggerTime = "CG", decimal(timing.trigger)
         dataset.CardiacNumberOfImages = len(set(series.headers["phase"]))

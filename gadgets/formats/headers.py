@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from ismrmrd import xsd
 
 from gadgets.mrd.header import FINDING_PREFIX, ScanHeader, parse_header
+from recon_core.calibration.ramps import Trapezoid
 from recon_core.findings import Finding
 
 
@@ -20,6 +21,17 @@ def space(matrix: Sequence[int], field_of_view: Sequence[float]) -> xsd.encoding
 
 def limit(maximum: int, centre: int = 0) -> xsd.limitType:
     return xsd.limitType(minimum=0, maximum=int(maximum), center=int(centre))
+
+
+def ramp_description(trapezoid: Trapezoid, **more: int) -> xsd.trajectoryDescriptionType:
+    """An echo-planar readout, under the names that Gadgetron reads."""
+    names = "rampUpTime", "flatTopTime", "rampDownTime", "acqDelayTime"
+    values = dict(zip(names, map(round, trapezoid), strict=False)) | {"numSamples": trapezoid.samples} | more
+    return xsd.trajectoryDescriptionType(
+        identifier="ConventionalEPI",
+        userParameterLong=[xsd.userParameterLongType(name=name, value=value) for name, value in values.items()],
+        userParameterDouble=[xsd.userParameterDoubleType(name="dwellTime", value=trapezoid.dwell)],
+    )
 
 
 def finished(header: xsd.ismrmrdHeader, findings: Sequence[Finding] = ()) -> ScanHeader:

@@ -10,6 +10,8 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 
+from gadgets.frames.bands import BandWatch
+from gadgets.frames.candidates import Candidates
 from gadgets.frames.census import Census
 from gadgets.frames.completion import FIRST_ECHOES, Completion, CountedCompletion, GuessedCompletion
 from gadgets.frames.frame import Frame
@@ -28,9 +30,13 @@ class Release:
     lines: list[Line]
     reference: Reference | None  #: None stands for the frame's own centre
     is_repeat: bool  #: an image of this frame has been sent already
+    candidates: Candidates | None = None  #: if its lines may hold several slices
 
     def __post_init__(self) -> None:
         sources = [self.frame, *(self.reference.frames if self.reference else ())]
+        sources += [
+            frame for one in (self.candidates.references.values() if self.candidates else ()) for frame in one.frames
+        ]
         self._received = [(frame, frame.received) for frame in sources]
         self.updated = max(frame.updated for frame in sources)
 
@@ -58,6 +64,8 @@ class FrameBuffer:
         self._space = header.encoding_space()
         self._completion: Completion = CountedCompletion(census) if census else GuessedCompletion(header)
         self._references = ReferenceChooser(self._space, self._completion)
+        self._watch = census.bands if census else BandWatch(header)
+        self._calibration_due = census.calibration_lines.total() if census else None
         self._keep_bytes, self._kept_bytes = keep_bytes, 0
         self._frames: dict[tuple[Counters, int], Frame] = {}
         self._slices: dict[tuple[int, int], list[Frame]] = defaultdict(list)
@@ -84,7 +92,10 @@ class FrameBuffer:
         frame = self._frames.get((line.counters, line.coils))
         if frame is None:
             frame = self._frames[line.counters, line.coils] = Frame(
-                line.counters, line.coils, is_declared_off_grid=self._space.is_off_grid
+                line.counters,
+                line.coils,
+                is_declared_off_grid=self._space.is_off_grid,
+                is_echo_planar=self._space.is_echo_planar,
             )
             self._slices[frame.slice_key].append(frame)
         elif frame in self._sent:
@@ -100,6 +111,10 @@ class FrameBuffer:
         frame.add(line)
         self.held_bytes += line.size
         self._completion.note(frame, line)
+        if self._calibration_due is not None:
+            self._calibration_due -= line.is_calibration_only
+        elif self._watch is not None:
+            self._watch.note(line)
 
     def release(self) -> Release | None:
         """The first frame that is ready, if any is."""
@@ -108,16 +123,27 @@ class FrameBuffer:
                 continue
             siblings = self._slices[frame.slice_key]
             try:
-                echoes = self._first_echoes(frame)
+                candidates, echoes = self._candidates(frame), self._first_echoes(frame)
                 self._align(frame, echoes)
                 reference = self._references.choose(frame, echoes, siblings, self._waiting) if frame.coils > 1 else None
             except ReferenceNotReady:
                 continue
             self._stop_waiting(frame)
             lines, _ = frame.split(self._space.calibration_mode)
-            self._released[frame] = Release(frame, lines, reference, frame in self._sent)
+            self._released[frame] = Release(frame, lines, reference, frame in self._sent, candidates)
             return self._released[frame]
         return None
+
+    def _candidates(self, frame: Frame) -> Candidates | None:
+        """Raises ReferenceNotReady until a scan that may be multiband has shown its slices and their references."""
+        if (watch := self._watch) is None or not watch.is_suspected:
+            return None
+        if not (self.closed or (watch.is_settled if self._calibration_due is None else not self._calibration_due)):
+            raise ReferenceNotReady
+        free = [number for number in watch.order if number == frame.counters.slice or number not in watch.imaged]
+        siblings = {number: self._slices.get((number, frame.coils)) for number in free}
+        found = {number: self._references.separate(own, self._waiting) for number, own in siblings.items() if own}
+        return Candidates({number: one for number, one in found.items() if one}, watch.order, watch.imaged)
 
     def _first_echoes(self, frame: Frame) -> list[Frame]:
         """The first contrasts and sets at the frame's slice and time. Raises ReferenceNotReady until they are whole."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 import ismrmrd
 
+from gadgets.frames.bands import BandWatch
 from gadgets.frames.lines import Counters, array_coils
 from gadgets.frames.noise_scan import NoiseScan
 from gadgets.frames.refusals import check_sizes
@@ -35,6 +36,7 @@ class Census:
     coils: int = 0  #: of the receive array
     images: list[Counters] = field(default_factory=list)  #: in the order of a series
     is_volume: bool = False
+    bands: BandWatch | None = None  #: if the scan may be multiband
 
 
 def take_census(header: ScanHeader, acquisitions: Iterable[ismrmrd.Acquisition], limits: Limits) -> Census:
@@ -43,7 +45,9 @@ def take_census(header: ScanHeader, acquisitions: Iterable[ismrmrd.Acquisition],
     sorter = LineSorter(header, limits, NoiseScan(header.coil_names))
     census = Census(sorter.noise_scan, sorter.tally)
     partitions: dict[tuple[Counters, int], int] = {}
+    watch = BandWatch(header)
     for line in sorter.lines(acquisitions):
+        watch.note(line)
         census.frame_lines[line.counters, line.coils] += 1
         census.slice_lines[line.counters.slice, line.coils] += 1
         limits.check_images(len(census.frame_lines))
@@ -57,4 +61,8 @@ def take_census(header: ScanHeader, acquisitions: Iterable[ismrmrd.Acquisition],
         raise refusal
     census.coils = array_coils({coils for _, coils in partitions}, header)
     census.images = sorted(counters for counters, coils in partitions if coils == census.coils)
+    if watch.is_suspected:
+        times, slices = {counters._replace(slice=0) for counters in census.images}, {*watch.order, *watch.imaged}
+        limits.check_images(len(times) * len(slices))
+        census.bands, census.images = watch, sorted(one._replace(slice=number) for one in times for number in slices)
     return census

@@ -54,6 +54,7 @@ class Frame:
     flagged: bool = False  #: one of its lines has a last-in-slice flag
     updated: float = 0.0  #: when its latest line came, by the monotonic clock
     is_declared_off_grid: bool = False  #: the header calls the scan radial or spiral
+    is_echo_planar: bool = False  #: by the header; its lines lie on rows, however they are spaced along them
     is_off_grid: bool = False  #: by that or by its lines, which on a grid are straight, even and parallel
     findings: list[Finding] = field(default_factory=list)  #: from comparing it with the other frames of its slice
     _direction: np.ndarray | None = None
@@ -69,7 +70,7 @@ class Frame:
         self.updated = time.monotonic()
         self.size += line.size
         self.flagged |= line.has_last_flag and not line.is_calibration_only
-        if not (self.is_off_grid or line.is_calibration_only or (points := line.points) is None):
+        if not (self.is_off_grid or self.is_echo_planar or line.is_calibration_only or (points := line.points) is None):
             self._note_trajectory(points)
 
     def _note_trajectory(self, points: np.ndarray) -> None:

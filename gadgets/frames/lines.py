@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import ismrmrd
@@ -55,7 +56,10 @@ def _has(flags: int, flag: int) -> bool:
 class Line:
     """An imaging or calibration acquisition, with the fields that are asked for often."""
 
-    __slots__ = ("_energy", "acquisition", "average", "counters", "flags", "position", "samples", "segment", "space")
+    __slots__ = (
+        "_energy", "acquisition", "average", "counters", "flags", "navigators", "position", "samples", "segment",
+        "space",
+    )  # fmt: skip
 
     def __init__(self, acquisition: ismrmrd.Acquisition, header: ScanHeader | None = None) -> None:
         index = acquisition.idx
@@ -70,6 +74,7 @@ class Line:
         self.segment: int = index.segment
         self.space: int = acquisition.encoding_space_ref
         self.flags: int = acquisition.flags
+        self.navigators: Sequence[Line] = ()  #: the phase-correction lines of its echo train
         self._energy: float | None = None
 
     @property
@@ -119,6 +124,10 @@ class Line:
     @property
     def is_reversed(self) -> bool:
         return _has(self.flags, ismrmrd.ACQ_IS_REVERSE)
+
+    @property
+    def has_navigators_both_ways(self) -> bool:
+        return len({one.is_reversed for one in self.navigators}) == 2
 
     @property
     def reason_to_leave_out(self) -> str | None:

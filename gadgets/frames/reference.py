@@ -76,6 +76,11 @@ class ReferenceChooser:
             raise ReferenceNotReady
         return self._best_of(siblings, waiting) or self._merged_for(frame, siblings)
 
+    def separate(self, siblings: Sequence[Frame], waiting: Container[Frame]) -> Reference | None:
+        """The reference scan of a slice, given all its frames."""
+        best = self._best_of(siblings, waiting)
+        return best if best is not None and best.is_separate else None
+
     def _shared(self, frame: Frame, echoes: Sequence[Frame]) -> Reference | None:
         """What the best of the frame's echoes offers: a reference scan before a centre, and then by its signal."""
         key = frame.counters.without_echo()

@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 
 from gadgets.frames.lines import Counters, Line, straight_direction
 from gadgets.mrd.header import EncodingSpace, ScanHeader
 from gadgets.mrd.limits import Limits
+from gadgets.mrd.ramps import trapezoid_of
 from recon_core.errors import ReconError
 
-_EPI = re.compile(r"(?<![A-Za-z])(?i:epi)(?![a-z])|EPI(?![A-Z])")
-_MULTIBAND = re.compile(r"(multi_?band|mb|sms|slice_?accel(eration)?)_?(factor)?", re.IGNORECASE)
 _NOT_CARTESIAN = "the scan is not Cartesian"
-_ECHO_PLANAR = f"{_NOT_CARTESIAN} but echo-planar (EPI), whose ghosts and ramp sampling are not modelled"
 _TRAJECTORY_ADVICE = (
     "For a file, convert the scan again so that each acquisition has its `traj`; for the server, have the client fill "
     "it in. A Siemens spiral may carry only the description HargreavesVDS2000, from which Gadgetron's "
     "SpiralToGenericGadget makes the trajectory: put that one before this gadget"
+)
+NO_REFERENCES = (
+    "the scan is simultaneous multi-slice (multiband), and its slices cannot be separated without a reference scan of "
+    "each"
 )
 _RADIAL_PHASE_ENCODING = (
     "readouts at changing ky and kz, as in radial phase encoding, make a 3-D trajectory, which is not modelled"
@@ -33,40 +33,22 @@ def check_sizes(header: ScanHeader, limits: Limits) -> None:
         limits.check_matrix(space.recon.matrix)
 
 
-def check_space(header: ScanHeader, space: EncodingSpace, has_trajectory: bool) -> None:
-    """Refuse what the header declares to be echo-planar, multiband, or off a grid without saying where."""
-    names = (space.trajectory, space.trajectory_name, header.sequence.get("sequence_type", ""))
-    if any(_EPI.search(name) for name in names):
-        raise ReconError(_ECHO_PLANAR)
-    if space.trajectory != "cartesian" and not has_trajectory:
+def check_space(space: EncodingSpace, has_trajectory: bool) -> None:
+    """Refuse what the header declares to be off a grid without saying where."""
+    if space.trajectory != "cartesian" and not has_trajectory and not space.is_echo_planar:
         raise ReconError(
             f"{_NOT_CARTESIAN}: the header gives its trajectory as {space.trajectory[:20]!r}, but the acquisitions "
             f"hold no trajectory (in Gadgetron, put this gadget before BucketToBuffer). {_TRAJECTORY_ADVICE}"
         )
-    factors = [value for name, value in header.user_parameters.items() if _MULTIBAND.fullmatch(name)]
-    if space.multiband_factor > 1 or any(re.match(r"[2-9]|1\d", factor) for factor in factors):
-        raise ReconError("the scan is simultaneous multi-slice (multiband), and its slices cannot be separated here")
 
 
-class EchoPlanarCheck:
-    """Recognises undeclared EPI: readouts both ways in one image, and phase correction both ways."""
-
-    def __init__(self) -> None:
-        self._corrections: set[bool] = set()
-        self._first_reversed: dict[tuple[int, ...], bool] = {}  # by counters
-        self._alternates = False
-
-    def note_correction(self, is_reversed: bool) -> None:
-        self._corrections.add(is_reversed)
-        self._check()
-
-    def note_line(self, counters: tuple[int, ...], is_reversed: bool) -> None:
-        self._alternates |= self._first_reversed.setdefault(counters, is_reversed) != is_reversed
-        self._check()
-
-    def _check(self) -> None:
-        if self._alternates and len(self._corrections) == 2:
-            raise ReconError(_ECHO_PLANAR)
+def _check_echo(points: np.ndarray) -> None:
+    """`points` are those of an echo-planar readout, if it has any."""
+    if points.shape[1] == 2 and len(points) and np.ptp(points[:, 1]) > 0.01 * np.ptp(points[:, 0]):
+        raise ReconError(
+            "the scan is echo-planar (EPI), but a readout's ky changes as it goes; each acquisition must hold one "
+            "line along kx"
+        )
 
 
 class TrajectoryCheck:
@@ -76,6 +58,7 @@ class TrajectoryCheck:
         self._header = header
         self._limits = limits
         self._checked: set[tuple[int, bool]] = set()
+        self._ramps: set[tuple[int, int]] = set()  # encoding spaces and lengths that fit each other
         self._firsts: dict[tuple[Counters, int, int], np.ndarray] = {}  # points, by counters, partition and columns
 
     def check(self, line: Line) -> None:
@@ -83,9 +66,13 @@ class TrajectoryCheck:
         dimensions = acquisition.trajectory_dimensions
         kind = line.space, dimensions > 1 or (line.is_calibration_only and space.is_off_grid)
         if kind not in self._checked:
-            check_space(self._header, space, kind[1])
+            check_space(space, kind[1])
             self._checked.add(kind)
         columns = acquisition.traj[acquisition.discard_pre :][: line.kept.shape[1]]
+        if space.is_echo_planar:
+            self._limits.check_matrix([acquisition.number_of_samples])
+            self._check_ramps(line, space)
+            return _check_echo(columns[:, :2])
         if dimensions < 2 or (space.trajectory == "cartesian" and straight_direction(columns[:, :2]) is not None):
             self._limits.check_matrix([acquisition.number_of_samples])
         if dimensions == 1 and straight_direction(columns) is None:
@@ -93,6 +80,14 @@ class TrajectoryCheck:
         known = columns[np.isfinite(columns[:, :3]).all(1), :3]
         if dimensions > 1 and len(known) and not line.is_calibration_only:
             self._check_plane(line, known)
+
+    def _check_ramps(self, line: Line, space: EncodingSpace) -> None:
+        """A line that is not reversed may have been regridded upstream, or be part of an ordinary reference scan."""
+        samples = line.samples.shape[1]
+        may_differ = not line.is_reversed and (line.is_calibration_only or samples == space.recon.matrix[0])
+        if not (may_differ or line.acquisition.trajectory_dimensions or (line.space, samples) in self._ramps):
+            trapezoid_of(space, samples, line.acquisition.sample_time_us)
+            self._ramps.add((line.space, samples))
 
     def _check_plane(self, line: Line, points: np.ndarray) -> None:
         """A third column is kz or a density weight, and only kz can be negative. Two that stand still are ky and kz."""

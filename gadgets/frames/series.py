@@ -73,7 +73,7 @@ class Grouper:
             if group := self._ready(key):
                 return group
         while (release := self._buffer.release()) is not None:
-            if self._counter is None or release.partitions > 1:
+            if self._counter is None or release.partitions > 1 or release.candidates:
                 return Group([release], [release])
             key, place = self._locate(release.frame.counters)
             if place < 0 or (place == 0 and not (self._count or self._is_asked_for or self._known)):

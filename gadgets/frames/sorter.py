@@ -8,12 +8,14 @@ from collections.abc import Iterable, Iterator
 import ismrmrd
 
 from gadgets.frames.lines import SURVEY, Counters, Line, is_noise
+from gadgets.frames.navigators import NavigatorRuns
 from gadgets.frames.noise_scan import NoiseScan
-from gadgets.frames.refusals import EchoPlanarCheck, TrajectoryCheck
+from gadgets.frames.refusals import NO_REFERENCES, TrajectoryCheck
 from gadgets.frames.slice_checks import SliceChecks
 from gadgets.frames.survey import SurveyLines
 from gadgets.mrd.header import ScanHeader
 from gadgets.mrd.limits import Limits
+from recon_core.errors import ReconError
 from recon_core.findings import Finding
 
 _OTHER_SPACE = "other encoding space"
@@ -32,7 +34,7 @@ class LineSorter:
         self.tally: Counter[str] = Counter()  #: acquisitions by kind
         self._header, self._limits = header, limits
         self._unusable_noise = self._empty = 0
-        self._echo_planar = EchoPlanarCheck()
+        self._navigators, self._is_multiband = NavigatorRuns(), header.bands > 1
         self._trajectories = TrajectoryCheck(header, limits)
         self._slices = SliceChecks(header)
         self._slice_numbers: set[int] = set()
@@ -71,7 +73,7 @@ class LineSorter:
         if self.survey is not None and reason in (SURVEY, None):
             self.survey.note(line, reason == SURVEY)
         if reason == "phase correction":
-            self._echo_planar.note_correction(line.is_reversed)
+            self._navigators.add(line)
         elif reason == _OTHER_SPACE and not self._has_first_space:
             self._set_aside.append(line)
             self._set_aside_bytes += line.size
@@ -84,6 +86,8 @@ class LineSorter:
         self.tally.update({_OTHER_SPACE: -len(lines), "imaging": len(lines)})
         lines = [self._checked(line) for line in lines]
         self._slices.finish()
+        if self._is_multiband and self.tally["imaging"] and not self.tally["calibration"]:
+            raise ReconError(NO_REFERENCES)
         return lines
 
     def _number_frame(self, line: Line, shots: int) -> None:
@@ -106,7 +110,9 @@ class LineSorter:
             self._has_signal.setdefault(line.counters, False)
 
     def _checked(self, line: Line) -> Line:
-        self._echo_planar.note_line(line.counters, line.is_reversed)
+        self._navigators.attach_to(line)
+        if self._is_multiband:  # a partition counter then numbers the steps of the CAIPI shift
+            line.position = 0, line.position[1]
         self._trajectories.check(line)
         self._slices.note(line)
         if not line.is_calibration_only:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import ismrmrd
 import numpy as np
@@ -15,6 +15,7 @@ from gadgets.frames.noise_scan import NoiseScan
 from gadgets.layouts.undersampling import Comparison, Undersampling
 from gadgets.mrd.header import ScanHeader
 from gadgets.mrd.limits import Limits
+from recon_core.couplings.bands import Bands
 from recon_core.couplings.volume import coupling_of_planes
 from recon_core.findings import Finding
 from recon_core.model.coupling import Coupling
@@ -50,11 +51,26 @@ class OnDemand(Sequence[Measurement]):
         return self.make(range(self.length)[index])
 
 
+class BandPlace(NamedTuple):
+    """Where one of the slices that a frame holds belongs."""
+
+    slice: int
+    head: ismrmrd.AcquisitionHeader
+
+    @classmethod
+    def of(cls, number: int, measured: ismrmrd.AcquisitionHeader, reference: ismrmrd.Acquisition) -> BandPlace:
+        """It has the time of the frame's line, and the geometry of a line of its reference scan."""
+        head = ismrmrd.AcquisitionHeader.from_buffer_copy(measured)
+        for name in ("position", "read_dir", "phase_dir", "slice_dir"):
+            getattr(head, name)[:] = getattr(reference, name)[:]
+        return cls(number, head)
+
+
 @dataclass(frozen=True)
 class Plan:
     """A frame as work for the core, and what its images need beside their pixels."""
 
-    measurements: Sequence[Measurement]  #: several are the planes of a volume
+    measurements: Sequence[Measurement]  #: several are the planes of a volume, or its `bands`
     settings: Settings  #: to solve them with
     shape: tuple[int, ...]  #: of the frame's images, (z, y, x)
     spacing: tuple[float, ...]  #: between their pixels, in mm
@@ -67,11 +83,13 @@ class Plan:
     mended_rows: tuple[int, ...] = ()  #: of the mask, from which spikes were subtracted
     mended_columns: tuple[int, ...] = ()
     strongest: int = 0  #: the measurement with most signal
+    bands: tuple[BandPlace, ...] = ()  #: of the measurements, if they are slices that were excited together
+    figures: dict[str, float] = field(default_factory=dict)  #: of the acquisition, for the images' meta
 
     @property
     def coupling(self) -> Coupling:
         """Of the measurements, where they are several."""
-        return coupling_of_planes(self.settings, self.strongest)
+        return Bands() if self.bands else coupling_of_planes(self.settings, self.strongest)
 
 
 class Layout(ABC):

@@ -67,7 +67,7 @@ class CartesianLayout(Layout):
             head=kspace.head,
             mask=division.pattern > 0,
             has_noise_scan=covariance is not None,
-            facts=list(_facts(kspace, division, release, noise_scan)),
+            facts=list(facts_of(kspace, division, release, noise_scan)),
             findings=[*kspace.findings, reading.finding] if reading else kspace.findings,
             comparison=comparison,
             mended_rows=() if kspace.is_volume else kspace.mended_lines,
@@ -79,9 +79,10 @@ def times(values: Iterable[float]) -> str:
     return " × ".join(f"{value:.4g}" for value in values)
 
 
-def _facts(
+def facts_of(
     kspace: KSpace, division: Division, release: Release, noise_scan: NoiseScan | None
 ) -> Iterator[tuple[str, str]]:
+    """Labelled lines for `bayesrecon info`."""
     z, y, x = kspace.axes
     repeats = kspace.counts.max(-1)
     lines = np.count_nonzero(repeats)

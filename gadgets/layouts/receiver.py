@@ -10,6 +10,7 @@ import numpy as np
 
 from gadgets.frames.buffer import Release
 from gadgets.frames.lines import Line
+from gadgets.frames.reference import Reference
 from gadgets.layouts.base import ScanContext
 from gadgets.layouts.placing import distinct
 from recon_core.checks.receiver import mended_readouts
@@ -21,13 +22,18 @@ def with_mended_lines(release: Release, scan: ScanContext) -> tuple[Release, lis
     is_off_grid, reference = release.frame.is_off_grid, release.reference
     lines, findings = _mended(release.lines, is_off_grid, scan)
     if reference is not None:
-        if "mended" not in reference.assembled:
-            own, found = _mended(reference.lines, is_off_grid, scan)
-            reference.assembled["mended"] = replace(reference, lines=own, assembled={}), found
-        reference, found = reference.assembled["mended"]
-        codes = {finding.code for finding in findings}
-        findings += [_of_reference(one) for one in found if one.code == "clipped" and one.code not in codes]
+        reference, found = mended_reference(reference, is_off_grid, scan)
+        findings += [one for one in found if one.code not in {finding.code for finding in findings}]
     return replace(release, lines=lines, reference=reference), findings
+
+
+def mended_reference(reference: Reference, is_off_grid: bool, scan: ScanContext) -> tuple[Reference, list[Finding]]:
+    """The same for a reference, with the findings that bear on the image."""
+    if "mended" not in reference.assembled:
+        own, found = _mended(reference.lines, is_off_grid, scan)
+        findings = [_of_reference(one) for one in found if one.code == "clipped"]
+        reference.assembled["mended"] = replace(reference, lines=own, assembled={}), findings
+    return reference.assembled["mended"]
 
 
 def _of_reference(finding: Finding) -> Finding:

@@ -42,8 +42,7 @@ def assemble_reference(
     windows = readout.find_windows(lines, space, [])
     if space != header.encoding_space(kspace.head.encoding_space_ref):
         length, size = _own_readout(windows, space, kspace)
-    if reference.is_separate:
-        centre = _own_origin(lines, space)
+    centre = reference_origin(reference, centre, header)
     shape = (min(z.solved, _REFERENCE_SIZE), min(y.solved, _REFERENCE_SIZE), length)
     limits.check_grid(lines[0].coils, shape)
     cells, phases = cells_of(lines, centre, shape), aligning_phases(lines, [])
@@ -52,6 +51,12 @@ def assemble_reference(
     is_measured, size = (counts.max(-1) > 0), x.solved if kspace.is_volume else min(size, _REFERENCE_SIZE)
     counts = resize(counts, [size])
     return Readouts(resize(values, [size])[:, (counts.max(-1) > 0)[is_measured]], counts)
+
+
+def reference_origin(reference: Reference, centre: tuple[int, int], header: ScanHeader) -> tuple[int, int]:
+    """The steps (kz, ky) at its centre, given those of the image."""
+    lines = reference_lines(reference, header)
+    return _own_origin(lines, header.encoding_space(lines[0].space)) if reference.is_separate else centre
 
 
 def _own_readout(windows: list[readout.Window], space: EncodingSpace, kspace: KSpace) -> tuple[int, int]:

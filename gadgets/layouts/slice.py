@@ -20,12 +20,10 @@ class SliceLayout(CartesianLayout):
 
     def divide(self, kspace: KSpace, covariance: np.ndarray | None, stream: tuple[int, ...]) -> Division:
         _, y, x = kspace.axes
-        reference, rows = kspace.reference, Labels("line", kspace.first_steps[1])
-        down, across = (axis.spacing * axis.interpolated / axis.solved for axis in (y, x))
-        counts = checked_counts(kspace.counts[0], "k-space")
+        reference = kspace.reference
         measurement = measurement_of(
             kspace.samples[:, 0],
-            Grid(counts=counts, rows=rows, timing=along_rows(kspace.timing), pixel_size=(down, across)),
+            grid_of(kspace),
             reference=None if reference is None else reference[:, 0],
             reference_mask=None if kspace.reference_readouts is None else kspace.reference_readouts.counts[0] > 0,
             noise_covariance=covariance,
@@ -33,3 +31,10 @@ class SliceLayout(CartesianLayout):
             stream=stream,
         )
         return Division([measurement], kspace.counts[0], f"{times([y.solved, x.solved])} (phase, readout)")
+
+
+def grid_of(kspace: KSpace) -> Grid:
+    """The sampling of a slice."""
+    down, across = (axis.spacing * axis.interpolated / axis.solved for axis in kspace.axes[1:])
+    counts, rows = checked_counts(kspace.counts[0], "k-space"), Labels("line", kspace.first_steps[1])
+    return Grid(counts=counts, rows=rows, timing=along_rows(kspace.timing), pixel_size=(down, across))

@@ -16,6 +16,8 @@ from recon_core.findings import CHECKS, Finding
 _SMALLEST_VIEW_MM = 1.0
 _IDLE_TI_MS = 300.0  # what a Siemens protocol holds until someone sets it
 _INVERSION = re.compile(r"mp2?[-_ ]?rage|flair|tirm|molli|inversion|(?<![a-z])(ps|st|d|t)?ir(?![a-z])", re.IGNORECASE)
+_EPI = re.compile(r"(?<![A-Za-z])(?i:epi)(?![a-z])|EPI(?![A-Z])")
+_MULTIBAND = re.compile(r"(multi_?band|mb|sms|slice_?accel(eration)?)_?(factor)?", re.IGNORECASE)
 FINDING_PREFIX = "bayesrecon_finding_"  #: and a code: a user parameter that holds what a reader found in a file
 
 
@@ -51,11 +53,14 @@ class EncodingSpace:
     calibration_mode: str = ""
     multiband_factor: int = 1
     slice_spacing: float = 0.0  #: in mm; an addition of the M4Raw data set
+    description: dict[str, str] = field(default_factory=dict)  #: the parameters of the trajectory, by name
+    band_shift: float | None = None  #: deltaKz · dZ: the cycles by which one line turns a band against the next
+    is_echo_planar: bool = False
 
     @property
     def is_off_grid(self) -> bool:
         """Whether the label says so. "other" leaves it to the lines' own trajectories."""
-        return self.trajectory not in ("cartesian", "other")
+        return self.trajectory not in ("cartesian", "other") and not self.is_echo_planar
 
     def count(self, counter: str) -> int:
         """How many values of this counter the header announces."""
@@ -131,7 +136,7 @@ class ScanHeader:
         """The header of the same scan in frames of this many shots, whose number it cannot know."""
         if shots is None or shots == self.shots_per_frame:
             return self
-        if self.encoding_space().trajectory == "cartesian":
+        if self.encoding_space().trajectory == "cartesian" or self.encoding_space().is_echo_planar:
             return self.noting(
                 Finding.of("option-ignored", "The scan is Cartesian, so the option 'shots-per-frame' was ignored.")
             )
@@ -144,6 +149,12 @@ class ScanHeader:
     def coils(self) -> int:
         """The stated number of receiver channels, or 0. Gadgets upstream may have made it stale."""
         return int(positive_number(self.system.get("receiverChannels")))
+
+    @property
+    def bands(self) -> int:
+        """How many slices the header says were excited together. Converters may put it among the user parameters."""
+        stated = (positive_number(value) for name, value in self.user_parameters.items() if _MULTIBAND.fullmatch(name))
+        return max(self.encoding_space().multiband_factor, *(int(factor) for factor in stated if factor < 20), 1)
 
     @property
     def noise_bandwidth(self) -> float:
@@ -172,7 +183,10 @@ def parse_header(xml: bytes | str) -> ScanHeader:
     system = _section(root, "acquisitionSystemInformation")
     header = ScanHeader(
         xml=b'<?xml version="1.0" encoding="utf-8"?>\n' + text.encode(),
-        encoding_spaces=tuple(map(_encoding, root.findall("encoding"))),
+        encoding_spaces=tuple(
+            _encoding(element, "" if index else _text(root, "sequenceParameters/sequence_type"))
+            for index, element in enumerate(root.findall("encoding"))
+        ),
         patient=_section(root, "subjectInformation"),
         study=_section(root, "studyInformation"),
         measurement=_section(root, "measurementInformation"),
@@ -297,16 +311,26 @@ def _range(limit: Element) -> Range:
     return Range(minimum, max(minimum, maximum), centre or None)
 
 
-def _encoding(element: Element) -> EncodingSpace:
+def _encoding(element: Element, sequence_type: str) -> EncodingSpace:
+    trajectory, name = _text(element, "trajectory").lower(), _text(element, "trajectoryDescription/identifier")
+    names = (trajectory, name, sequence_type * (trajectory in ("", "cartesian", "other")))
+    shift = math.prod(
+        _signed(_text(element, f"parallelImaging/multiband/{path}")) for path in ("deltaKz", "spacing/dZ")
+    )
     factors = [int(positive_number(factor.text)) for factor in element.iterfind("parallelImaging/accelerationFactor/*")]
     return EncodingSpace(
         encoded=_space(element, "encodedSpace"),
         recon=_space(element, "reconSpace"),
         limits={limit.tag: _range(limit) for limit in element.iterfind("encodingLimits/*")},
-        trajectory=_text(element, "trajectory").lower() or "cartesian",
-        trajectory_name=_text(element, "trajectoryDescription/identifier"),
+        trajectory=trajectory or "cartesian",
+        trajectory_name=name,
         acceleration=math.prod(max(factor, 1) for factor in factors) if factors else 0,
         calibration_mode=_text(element, "parallelImaging/calibrationMode").lower(),
         multiband_factor=int(positive_number(_text(element, "parallelImaging/multiband/multiband_factor"))) or 1,
         slice_spacing=positive_number(_text(element, ".//spacingBetweenSlices")),
+        description={
+            _text(item, "name"): _text(item, "value") for item in element.iterfind("trajectoryDescription/*[name]")
+        },
+        band_shift=shift if math.isfinite(shift) and shift else None,
+        is_echo_planar=any(map(_EPI.search, names)),
     )

@@ -14,9 +14,11 @@ from gadgets.frames.lines import Counters
 from gadgets.frames.noise_scan import NoiseScan
 from gadgets.frames.series import Grouper
 from gadgets.frames.sorter import LineSorter
+from gadgets.layouts import layout_of
 from gadgets.layouts.assembly import assemble
 from gadgets.layouts.base import ScanContext
 from gadgets.layouts.demodulation import demodulated, reading_of_lines
+from gadgets.layouts.echo_planar.layout import PhasedLayout
 from gadgets.layouts.grid import Axis
 from gadgets.layouts.receiver import with_mended_lines
 from gadgets.layouts.shots import Shots
@@ -47,6 +49,11 @@ def frames_of(source: Source, census: Census) -> Iterator[tuple[Counters, BartFr
         mended = {release: with_mended_lines(release, scan) for release in group.releases}
         series = [own for own, _ in mended.values()]
         try:
+            if isinstance(layout_of(series[0], header), PhasedLayout):
+                raise ReconError(
+                    "EPI and multiband need phases in their encoding that BART's k-space cannot hold; convert to "
+                    "ISMRMRD instead"
+                )
             frames = _along_trajectory(series, scan) if series[0].frame.is_off_grid else _on_grid(series, scan)
             for (release, (_, findings)), frame in zip(mended.items(), frames, strict=True):
                 if release in group.due:

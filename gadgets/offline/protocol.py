@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from recon_core import simulation
+from recon_core.calibration.ramps import Trapezoid
 from recon_core.errors import ReconError
 
 OBJECTS = {"shepp-logan": simulation.shepp_logan, "asymmetric": simulation.asymmetric_object, "brain": simulation.brain}
 
-TRAJECTORIES = ("cartesian", "radial", "golden-angle", "spiral")
+TRAJECTORIES = ("cartesian", "radial", "golden-angle", "spiral", "epi")
 VENDOR = "bayesrecon"
 FIELD_OF_VIEW_MM = 240.0  #: of the longer side
 THICKNESS_MM = 5.0
 
 _LARGEST_ARRAY = 2**28  # samples
 _ARMS = 12
+_EPI_DWELL_US = 5.0
 _GOLDEN_SHARE = 0.618034
 
 
@@ -45,9 +47,15 @@ class Protocol:
     shots: int | None = None
     trajectory_units: str = "normalised"
     gradient_delay: float = 0.0
+    # The scan's ID comes from the repr, which these stay out of so that the other kinds of scan keep theirs.
+    multiband: int = field(default=1, repr=False)
+    partial_fourier: float = field(default=1.0, repr=False)
+    ghost: float = field(default=1.0, repr=False)
+    navigators: bool = field(default=True, repr=False)
 
     def __post_init__(self) -> None:
-        ranges = {"coils": (1, 1024), "acceleration": (1, 1024), "calibration": (0, 4096), "oversampling": (1, 4)}
+        ranges: dict[str, tuple[float, float]] = {"multiband": (1, 8), "partial_fourier": (0.6, 1), "ghost": (0, 10)}
+        ranges |= {"coils": (1, 1024), "acceleration": (1, 1024), "calibration": (0, 4096), "oversampling": (1, 4)}
         ranges |= dict.fromkeys(("slices", "contrasts", "repetitions", "phases"), (1, 4096))
         ranges |= {"noise_std": (0, 10**6), "seed": (0, 2**32 - 1), "gradient_delay": (-4, 4)}
         for name, (low, high) in ranges.items():
@@ -64,10 +72,47 @@ class Protocol:
             raise ReconError(f"--object must be one of {', '.join(OBJECTS)}, not {self.object!r}")
         if self.mask in ("random", "radial") and self.partitions == 1:
             raise ReconError(f"--mask {self.mask} needs two phase-encoding axes: add --volume and several --slices")
-        if self.trajectory != "cartesian":
+        if self.trajectory != "epi" and (self.ghost != 1 or not self.navigators):
+            raise ReconError("--ghost and --no-navigators need --trajectory epi")
+        if self.has_trains:
+            self._check_trains()
+        elif self.partial_fourier != 1:
+            raise ReconError("--partial-fourier needs --trajectory epi or --multiband")
+        elif self.trajectory != "cartesian":
             self._check_trajectory()
         elif self.shots is not None or self.gradient_delay:
             raise ReconError("--shots and --gradient-delay need a --trajectory")
+
+    @property
+    def has_trains(self) -> bool:
+        """Whether it is echo-planar or multiband. Such a scan has a separate reference, if it needs one."""
+        return self.trajectory == "epi" or self.multiband > 1
+
+    def _check_trains(self) -> None:
+        if self.trajectory not in ("cartesian", "epi") or self.volume or self.mask != "uniform" or self.gradient_delay:
+            raise ReconError(
+                "EPI and --multiband take 2-D slices on a grid, and none of --volume, --mask and --gradient-delay"
+            )
+        if self.acceleration % 1 or self.acceleration > self.matrix[0] / 4:
+            raise ReconError(
+                f"EPI and --multiband take a whole --acceleration up to a quarter of the lines, not {self.acceleration}"
+            )
+        if self.slices % self.multiband:
+            raise ReconError(f"--slices must be a multiple of --multiband, which {self.slices} is not")
+        most = int(self.matrix[0] * self.partial_fourier / self.acceleration) // 2 if self.trajectory == "epi" else 0
+        if self.shots is not None and not 1 <= self.shots <= most:
+            raise ReconError(
+                f"--shots must be between 1 and {most}, not {self.shots}" if most else "--shots needs a --trajectory"
+            )
+
+    @property
+    def trapezoid(self) -> Trapezoid:
+        """The readout of EPI. A fifth of its samples lie on each ramp, unless it is not oversampled."""
+        ramp = round(self.samples * _EPI_DWELL_US / 4)
+        delay = ramp if self.oversampling == 1 else round(ramp / 5)
+        return Trapezoid(
+            ramp, round(self.samples * _EPI_DWELL_US) + 2 * (delay - ramp), ramp, delay, _EPI_DWELL_US, self.samples
+        )
 
     def _check_trajectory(self) -> None:
         if self.trajectory not in TRAJECTORIES:
@@ -85,7 +130,7 @@ class Protocol:
     @property
     def lines(self) -> int:
         """The phase-encoding steps or the shots of one partition."""
-        if self.trajectory == "cartesian":
+        if self.trajectory in ("cartesian", "epi"):
             return self.matrix[0]
         return self.shots or (
             _ARMS if self.trajectory == "spiral" else math.ceil(math.pi / 2 * self.matrix[0] / self.acceleration)

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from gadgets.export.staging import check_targets, staged
+from gadgets.mrd.fields import flag_bits
 from gadgets.offline.protocol import OBJECTS, THICKNESS_MM, VENDOR, Protocol
 from gadgets.offline.simulated_header import header_xml
+from gadgets.offline.simulated_trains import Echo, frame_echoes, reference_echoes
 from recon_core import simulation
 from recon_core.errors import ReconError
 from recon_core.numerics.fourier import centred, resize, to_kspace
@@ -80,14 +82,20 @@ def sampling_pattern(protocol: Protocol, repetition: int = 0) -> np.ndarray:
     return simulation.regular_lines_mask(shape, int(protocol.acceleration), centre=centre, offset=repetition).T
 
 
-def acquisitions(protocol: Protocol, image: np.ndarray | None = None) -> Iterator[ismrmrd.Acquisition]:
-    """The noise scan, then one slice after another. The noise is correlated between coils."""
+def acquisitions(
+    protocol: Protocol, image: np.ndarray | None = None, sensitivities: np.ndarray | None = None
+) -> Iterator[ismrmrd.Acquisition]:
+    """The noise scan, then one slice after another. The noise is correlated between coils.
+
+    `sensitivities` have axes (coil, z, y, x), and take the place of the simulated coils.
+    """
     import ismrmrd
 
     generator = np.random.default_rng(protocol.seed)
     image = truth(protocol) if image is None else image
     objects = image * np.exp(1j * smooth_phase(protocol.matrix, 2.0, generator)).astype(np.complex64)
-    maps, mixing, counter = _sensitivities(protocol), noise_mixing(protocol.coils), itertools.count(1)
+    maps = _sensitivities(protocol) if sensitivities is None else sensitivities
+    mixing, counter = noise_mixing(protocol.coils), itertools.count(1)
 
     def readout(signal: np.ndarray, dwell: float, points: np.ndarray | None = None) -> ismrmrd.Acquisition:
         std = protocol.noise_std * math.sqrt(_DWELL_US / dwell)
@@ -106,6 +114,9 @@ def acquisitions(protocol: Protocol, image: np.ndarray | None = None) -> Iterato
 
     depth, slabs = protocol.partitions, protocol.slices // protocol.partitions
     objects = objects.reshape(protocol.phases, *objects.shape[-4:])
+    if protocol.has_trains:
+        yield from _trains(protocol, objects, maps, readout, generator)
+        return
     frames = protocol.repetitions, protocol.phases, protocol.contrasts, slabs
     for repetition, phase, contrast, slab in np.ndindex(frames):
         coil_images = maps * objects[phase, contrast, slab * depth : (slab + 1) * depth]
@@ -129,6 +140,45 @@ def acquisitions(protocol: Protocol, image: np.ndarray | None = None) -> Iterato
             for flag in filter(flags.get, flags):
                 line.set_flag(flag)
             yield line
+
+
+def _trains(
+    protocol: Protocol,
+    objects: np.ndarray,
+    maps: np.ndarray,
+    readout: Callable[[np.ndarray, float], ismrmrd.Acquisition],
+    generator: np.random.Generator,
+) -> Iterator[ismrmrd.Acquisition]:
+    """A reference scan of each slice if there is any acceleration, and then the groups of slices in turn."""
+    import ismrmrd
+
+    def lines(echoes: list[Echo], slice_: int, flag: int, **counters: int) -> Iterator[ismrmrd.Acquisition]:
+        """The reference's flag goes on all of them, and any other on the last."""
+        for echo in echoes:
+            line = readout(echo.signal, _DWELL_US)
+            for name, value in (counters | {"slice": slice_, "kspace_encode_step_1": echo.step}).items():
+                setattr(line.idx, name, value)
+            line.idx.segment = 2 * echo.shot + echo.is_reversed
+            line.position[2] = (slice_ - (protocol.slices - 1) / 2) * THICKNESS_MM
+            flags = {ismrmrd.ACQ_IS_REVERSE: echo.is_reversed, ismrmrd.ACQ_IS_PHASECORR_DATA: echo.is_navigator}
+            flags[flag] = flag == ismrmrd.ACQ_IS_PARALLEL_CALIBRATION or echo is echoes[-1]
+            line.flags = flag_bits(*filter(flags.__getitem__, flags))
+            yield line
+
+    maps = np.broadcast_to(maps.swapaxes(0, 1), (protocol.slices, protocol.coils, *protocol.matrix))
+    for number in range(
+        protocol.slices * (protocol.multiband * protocol.acceleration > 1 and protocol.calibration > 0)
+    ):
+        echoes = reference_echoes(protocol, maps[number] * objects[0, 0, number])
+        yield from lines(echoes, number, ismrmrd.ACQ_IS_PARALLEL_CALIBRATION)
+    groups = protocol.slices // protocol.multiband
+    for repetition, phase, contrast, first in np.ndindex(
+        protocol.repetitions, protocol.phases, protocol.contrasts, groups
+    ):
+        echoes = frame_echoes(protocol, maps[first::groups] * objects[phase, contrast, first::groups, None], generator)
+        yield from lines(
+            echoes, first, ismrmrd.ACQ_LAST_IN_SLICE, repetition=repetition, phase=phase, contrast=contrast
+        )
 
 
 class _Readout(NamedTuple):
@@ -160,8 +210,9 @@ def _shots(protocol: Protocol, coil_images: np.ndarray, frame: int) -> list[_Rea
 
 
 def _sensitivities(protocol: Protocol) -> np.ndarray:
-    """Axes (coil, z, y, x). In a volume the coils lie by turns towards the head and the feet."""
-    z = (np.arange(protocol.partitions) - protocol.partitions // 2) / protocol.partitions
+    """Axes (coil, z, y, x). In a volume, and for multiband, the coils lie by turns towards the head and the feet."""
+    depth = protocol.slices if protocol.multiband > 1 else protocol.partitions
+    z = (np.arange(depth) - depth // 2) / depth
     along_z = np.exp((1.5 + 1j) * np.outer((-1) ** np.arange(protocol.coils), z)).astype(np.complex64)
     maps = simulation.coil_sensitivities(protocol.matrix, protocol.coils)[:, None] * along_z[:, :, None, None]
     return maps / np.linalg.norm(maps, axis=0)

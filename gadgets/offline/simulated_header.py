@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import zlib
+from typing import Any
 
 from gadgets.offline.protocol import FIELD_OF_VIEW_MM, THICKNESS_MM, VENDOR, Protocol
+from gadgets.offline.simulated_trains import NAVIGATORS
 
 
 def header_xml(protocol: Protocol) -> str:
@@ -23,10 +25,10 @@ def header_xml(protocol: Protocol) -> str:
     def limit(count: int, centre: int = 0) -> xsd.limitType:
         return xsd.limitType(minimum=0, maximum=count - 1, center=centre)
 
-    is_cartesian = protocol.trajectory == "cartesian"
+    is_cartesian = protocol.trajectory in ("cartesian", "epi")
     factor = int(protocol.acceleration) if is_cartesian and protocol.mask == "uniform" else 1
     encoding = xsd.encodingType(
-        encodedSpace=space(columns if protocol.trajectory == "spiral" else protocol.samples),
+        encodedSpace=space(columns if protocol.trajectory in ("spiral", "epi") else protocol.samples),
         reconSpace=space(columns),
         encodingLimits=xsd.encodingLimitsType(
             kspace_encoding_step_1=limit(protocol.lines, rows // 2 * is_cartesian),
@@ -39,8 +41,10 @@ def header_xml(protocol: Protocol) -> str:
         trajectory=xsd.trajectoryType(protocol.trajectory.replace("-", "")),
         parallelImaging=xsd.parallelImagingType(
             accelerationFactor=xsd.accelerationFactorType(kspace_encoding_step_1=factor, kspace_encoding_step_2=1),
-            calibrationMode=xsd.calibrationModeType.EMBEDDED,
+            calibrationMode=xsd.calibrationModeType("separate" if protocol.has_trains else "embedded"),
+            multiband=_multiband(protocol) if protocol.multiband > 1 else None,
         ),
+        trajectoryDescription=_ramps(protocol) if protocol.trajectory == "epi" else None,
     )
     header = xsd.ismrmrdHeader(
         subjectInformation=xsd.subjectInformationType(patientName="TEST^PHANTOM", patientID="SIMULATED"),
@@ -60,3 +64,23 @@ def header_xml(protocol: Protocol) -> str:
         encoding=[encoding],
     )
     return xsd.ToXML(header)
+
+
+def _multiband(protocol: Protocol) -> Any:
+    from ismrmrd import xsd
+
+    gap = THICKNESS_MM * protocol.slices / protocol.multiband
+    return xsd.multibandType(
+        spacing=[xsd.multibandSpacingType(dZ=[gap])],
+        deltaKz=1 / (protocol.multiband * gap),
+        multiband_factor=protocol.multiband,
+        calibration=xsd.multibandCalibrationType("separable2D"),
+        calibration_encoding=0,
+    )
+
+
+def _ramps(protocol: Protocol) -> Any:
+    from gadgets.formats.headers import ramp_description
+
+    length = int(protocol.matrix[0] * protocol.partial_fourier / protocol.acceleration / (protocol.shots or 1))
+    return ramp_description(protocol.trapezoid, etl=length, numberOfNavigators=NAVIGATORS * protocol.navigators)

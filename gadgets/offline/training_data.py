@@ -16,6 +16,7 @@ from gadgets.frames.series import Grouper
 from gadgets.frames.sorter import LineSorter
 from gadgets.layouts import layout_of
 from gadgets.layouts.base import ScanContext
+from gadgets.layouts.cartesian import CartesianLayout
 from gadgets.offline.info import groups
 from gadgets.offline.replay import FILE_LIMITS
 from recon_core.errors import ReconError
@@ -80,7 +81,8 @@ def _from_raw_data(path: Path) -> Iterator[Picture]:
         scan = ScanContext(header, Settings(joint="none"), FILE_LIMITS, [census.noise])
         buffer, sorter = FrameBuffer(header, census), LineSorter(header, FILE_LIMITS, NoiseScan())
         for group in groups(source, Grouper(buffer, header, scan.settings, census), buffer, sorter):
-            if group.due[0].frame.is_off_grid:
+            layout = layout_of(group.due[0], header)
+            if not isinstance(layout, CartesianLayout):
                 raise ReconError("training needs Cartesian scans")
-            for measurement in layout_of(group.due[0], header).plan(group.due[0], scan).measurements:
+            for measurement in layout.plan(group.due[0], scan).measurements:
                 yield Picture.of_scan(measurement, header.patient.get("patientID") or str(path), str(path))

@@ -61,7 +61,7 @@ def _failing_alone(release: Release, errors: dict[Release, Exception]) -> Iterat
 
 
 def jobs_for(plans: Sequence[Plan], due: Container[int], coupling: Coupling) -> list[Job]:
-    """For a volume, or for slices of which those in `due` are wanted. Only frames on one grid are sampled together."""
+    """For a volume or bands, or for slices of which those in `due` are wanted. Only those on one grid go together."""
     if not plans:
         return []
     if len(plans[0].measurements) > 1:

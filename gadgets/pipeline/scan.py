@@ -139,7 +139,7 @@ class _Scan:
                 if all(release.updated < settled for release in task.group.releases) and task.is_done:
                     self._tasks.remove(task)
                     self._grouper.note_sent(task.group)
-                    self._sent += sum(not release.is_repeat for release in task.group.due)
+                    self._sent += task.new_images
                     return task
         return None
 

@@ -52,19 +52,28 @@ class GroupTask:
     def __init__(self, group: Group, scan: ScanContext, place_of: Callable[[Counters], int]) -> None:
         self.group = group
         self.noise_lines = scan.noise_scans[0].lines  #: how many the scan had when the task began
-        self._places = {release: place_of(release.frame.counters) for release in group.due}
         self._scan, self._header = scan, scan.header
         self._futures: list[Future[Any]] = []
         self._abandoned = False
         self._planned, self._errors = plan_group(group, scan)
         self._plans = [plan for _, plan in self._planned.values()]
-        due = {index for index, release in enumerate(self._planned) if release in self._places}
+        self._places = {counters: place_of(counters) for release in group.due for counters in self._images_of(release)}
+        due = {index for index, release in enumerate(self._planned) if release in group.due}
         self._jobs = jobs_for(self._plans, due, group.coupling)
         self._fractions = [0.0] * len(self._jobs)  # of each job that is done
 
+    def _images_of(self, release: Release) -> list[Counters]:
+        counters, bands = release.frame.counters, self._planned[release][1].bands if release in self._planned else ()
+        return [counters._replace(slice=band.slice) for band in bands] or [counters]
+
+    @property
+    def new_images(self) -> int:
+        """How many slices or volumes it gives that have not been sent before."""
+        return sum(len(self._images_of(release)) for release in self.group.due if not release.is_repeat)
+
     def findings(self) -> list[Finding]:
         """About the header and the raw data, which many frames may share."""
-        plans = [plan for release, (_, plan) in self._planned.items() if release in self._places]
+        plans = [plan for release, (_, plan) in self._planned.items() if release in self.group.due]
         return [*self._header.findings, *(finding for plan in plans for finding in plan.findings)]
 
     @property
@@ -91,7 +100,7 @@ class GroupTask:
     @property
     def frames_done(self) -> float:
         parts = [1.0 if future.done() else part for future, part in zip(self._futures, self._fractions, strict=False)]
-        return len(self.group.due) * sum(parts) / max(len(self._jobs), 1)
+        return len(self._places) * sum(parts) / max(len(self._jobs), 1)
 
     def submit_next(self, pool: Pool, client: object, threads: int, when_done: Callable[[], None]) -> None:
         job, progress = self._jobs[len(self._futures)], partial(self._progress, len(self._futures))
@@ -128,7 +137,8 @@ class GroupTask:
             if release in self._errors:
                 raise self._errors[release]
             layout, plan = self._planned[release]
-            result = layout.join(plan, self._parts(list(self._planned).index(release)))
+            parts = self._parts(list(self._planned).index(release))
+            results = [layout.join(plan, [part]) for part in parts] if plan.bands else [layout.join(plan, parts)]
         except ReconError as error:
             log.debug("%s was refused", counters, exc_info=True)
             return [Notice("error", f"{counters}: {error}", counters)]
@@ -138,8 +148,11 @@ class GroupTask:
                 Notice("error", f"{counters}: unexpected {type(error).__name__}: {error} ({_DEBUG_HINT})", counters)
             ]
         echo_time, is_cartesian = self._header.echo_time(counters.contrast), not release.frame.is_off_grid
-        placement = Placement(plan.head, plan.spacing, counters, self._places[release], echo_time, is_cartesian)
-        return _outputs(result, plan, placement, self._scan)
+        heads, outputs = [band.head for band in plan.bands] or [plan.head], []
+        for result, head, own in zip(results, heads, self._images_of(release), strict=True):
+            placement = Placement(head, plan.spacing, own, self._places[own], echo_time, is_cartesian)
+            outputs += _outputs(result, plan, placement, self._scan)
+        return outputs
 
     def _parts(self, frame: int) -> list[Reconstruction]:
         """The results of a plan's measurements, in order."""
@@ -166,4 +179,7 @@ def _outputs(
         text = "NRMSE {nrmse:.4f} against the full scan, from {sampled_fraction:.0%} of its lines"
         text += "; zero filling gives {zero_filled_nrmse:.4f}"
         notices.append(Notice("info", f"{counters}: {text.format(**figures)}"))
-    return [*notices, FinishedFrame(replace(result, diagnostics=diagnostics), plan.mask, placement, figures)]
+    return [
+        *notices,
+        FinishedFrame(replace(result, diagnostics=diagnostics), plan.mask, placement, figures | plan.figures),
+    ]

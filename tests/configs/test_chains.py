@@ -10,11 +10,13 @@ import ismrmrd
 import numpy as np
 import pydicom
 import pytest
+from scipy import ndimage
 
 from gadgets.formats.sources import open_source
 from gadgets.offline import simulate
 from gadgets.options.presets import chain_paths
 from tests.support import layouts, motion, twix
+from tests.support.echo_planar import Simulated, score
 from tests.support.gadgetron import empty_home, gadgetron, needs, run_client, storage_server
 from tests.support.online import (
     QUICK,
@@ -320,3 +322,61 @@ def test_behind_noise_adjust_a_measured_scan_has_the_map_that_replay_gives(site,
     images = read_images(tmp_path / "out.h5")
     assert images[0].meta["bayesrecon_noise_source"] == "noise scan"
     assert_alike_but_for_units(images, offline(path, tmp_path, {}))
+
+
+EPI_GADGET = "<gadget><dll>gadgetron_epi</dll><classname>{}Gadget</classname></gadget>"
+REGRID, CORRECT, TRANSFORM = map(EPI_GADGET.format, ("EPIReconX", "EPICorr", "FFTX"))
+
+
+def on_gadgetrons_columns(images):
+    """EPIReconXGadget spaces its columns so that the last lies half a pixel too far out."""
+    count = images.shape[-1]
+    waves = np.exp(2j * np.pi * np.outer(np.fft.fftfreq(count), np.linspace(0, count - 0.5, count)))
+    return np.abs(np.fft.fft(images) @ waves) / count
+
+
+def before_the_gadget(*gadgets):
+    return lambda xml: xml.replace("<external>", "".join(gadgets) + "<external>").replace(STEPS, "")
+
+
+@pytest.mark.parametrize("changes", [{"shots": 2}, {"multiband": 2}], ids=str)
+def test_raw_epi_gives_what_replay_gives(site, tmp_path, changes):
+    scan = Simulated.of(**changes).scan
+    assert_same_series(run_chain(site, "bayesrecon.xml", scan, tmp_path)[0], offline(scan, tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "more"),
+    [
+        ("bayesrecon.xml", {"noise_scan": False}, ()),
+        ("bayesrecon.xml", {"acceleration": 2}, ()),
+        ("bayesrecon.xml", {"multiband": 2}, ()),
+        ("bayesrecon.xml", {"acceleration": 2, "noise_scan": False}, (TO_BUCKETS,)),
+        ("bayesrecon.xml", {"acceleration": 2, "noise_scan": False}, (TO_BUCKETS, TO_BUFFERS)),
+        ("bayesrecon_scanner.xml", {"acceleration": 2}, ()),
+    ],
+    ids=["plain", "accelerated", "multiband", "buckets", "buffers", "whitened"],
+)
+def test_behind_gadgetrons_epi_gadgets(site, tmp_path, name, changes, more):
+    simulated = Simulated.of(**changes)
+    images, printed = run_chain(
+        site, name, simulated.scan, tmp_path, before_the_gadget(REGRID, CORRECT, TRANSFORM, *more)
+    )
+    assert len(images) == 2 * len(simulated.truth), printed
+    assert {image.meta["bayesrecon_verdict"] for image in images} == {"sound"}
+    means, stds = ([values(image)[0, 0] for image in images if image.image_series_index == index] for index in (1, 2))
+    slack = 0.04 * ("scanner" in name)
+    for truth, mean, std in zip(on_gadgetrons_columns(simulated.truth), means, stds, strict=True):
+        if slack:  # whitening changes the units and the shading, which are restored only roughly
+            gain = ndimage.gaussian_filter(truth, 6) / ndimage.gaussian_filter(mean, 6)
+            mean, std = gain * mean, gain * std
+        error, coverage = score(truth, mean, std)
+        assert error < 0.045 + slack / 4 and 0.84 - slack < coverage < 0.97
+
+
+@pytest.mark.parametrize(
+    ("gadgets", "advice"), [((REGRID, CORRECT), "put FFTXGadget"), ((REGRID, TRANSFORM), "must pass EPICorrGadget")]
+)
+def test_half_of_gadgetrons_epi_chain_is_refused(site, tmp_path, gadgets, advice):
+    images, printed = run_chain(site, "bayesrecon.xml", Simulated.of().scan, tmp_path, before_the_gadget(*gadgets))
+    assert not images and advice in printed

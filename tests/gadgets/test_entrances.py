@@ -8,6 +8,7 @@ from gadgets.mrd.stream import read_messages
 from recon_core.numerics.fourier import to_kspace
 from recon_core.priors.weights import SHIPPED, read_weights
 from tests.support import layouts
+from tests.support.echo_planar import Simulated
 from tests.support.layouts import CENTRE, COILS, COLUMNS, KEPT, ROWS, full_kspace, lines_of, noise, noise_lines
 from tests.support.online import QUICK, Scan, assert_same_series, offline, running, small_scan, through_gadget
 
@@ -57,6 +58,16 @@ def object_that_folds_over():
     return HEADER, lines_of(layouts.folded_kspace(), sorted({*KEPT, *range(10, 30)}))
 
 
+def accelerated_epi_in_two_shots():
+    simulated = Simulated.of(shots=2, acceleration=2)
+    return simulated, simulated.lines
+
+
+def multiband_that_the_header_omits():
+    simulated = Simulated.of(multiband=2, slices=4, matrix=(32, 32), calibration=16).without("multiband")
+    return simulated, simulated.lines
+
+
 @pytest.mark.parametrize(
     "layout",
     [
@@ -67,6 +78,8 @@ def object_that_folds_over():
         tiny_values_averaged_after_an_early_last_flag,
         volume_with_dark_outer_planes,
         object_that_folds_over,
+        accelerated_epi_in_two_shots,
+        multiband_that_the_header_omits,
     ],
 )
 def test_all_three_entrances_agree(server, tmp_path, layout):

@@ -19,7 +19,7 @@ from recon_core import Finding, Settings
 from recon_core.findings import CHECKS
 from recon_core.numerics.fourier import to_image, to_kspace
 from recon_core.simulation.faults import with_carrier, with_clipping, with_lost_line, with_spike
-from tests.support import motion, pulseq, shading, trajectories, twix
+from tests.support import echo_planar, motion, pulseq, shading, trajectories, twix
 from tests.support.contradictions import CALIBRATION, CASES, NOISE
 from tests.support.layouts import (
     COILS,
@@ -132,6 +132,8 @@ EXPECTED = {
     "carrier-in-image": ("doubtful", with_carrier_on_fine_detail),
     "echo-zero-filled": ("doubtful", volume_of_partial_echoes),
     "may-be-mirrored": ("doubtful", with_opposite_read_directions),
+    "ghost-remains": ("doubtful", lambda: (one := echo_planar.with_jitter(echo_planar.Simulated.of()), one.lines, {})),
+    "opposite-repeats": ("mended", lambda: (one := echo_planar.with_opposite_repeat(), one.lines, {})),
     "motion-corrected": ("mended", lambda: (*motion.scan(), {})),
     "points-left-out": ("mended", trajectories.point_that_is_not_a_number),
     "position-applied": ("mended", trajectories.slice_not_demodulated),

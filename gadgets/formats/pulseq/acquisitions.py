@@ -22,7 +22,9 @@ class Placer:
         self._has_positions = is_lone_labelled_slice or np.ptp(plan.labels.position, axis=0).any()
 
     def by_slice(self) -> np.ndarray:
-        """The readouts in an order that finishes one slice before the next."""
+        """The readouts in an order that finishes one slice before the next. EPI keeps its own, for its navigators."""
+        if self._plan.places.kind == "epi":
+            return np.arange(len(self._rows))
         return np.argsort(np.where(self._rows < 0, -1, self._plan.counters["slice"][self._rows]), kind="stable")
 
     def placed(self, index: int, line: ismrmrd.Acquisition) -> ismrmrd.Acquisition:
@@ -33,7 +35,8 @@ class Placer:
         if plan.flags[index]:
             line.set_flag(int(plan.flags[index]))
         if row < 0:
-            return line
+            is_navigator = places.kind == "epi" and line.is_flag_set(ismrmrd.ACQ_IS_PHASECORR_DATA)
+            return self._navigator(index, line) if is_navigator else line
         head, samples = line.getHead(), plan.kept(row, line.data)
         head.number_of_samples, head.trajectory_dimensions = samples.shape[1], places.columns
         head.center_sample = places.windows[row, 2]
@@ -44,6 +47,13 @@ class Placer:
         self._orient(head, plan.readouts["offset"][row])
         points = plan.points(row)[:, : places.columns].astype(np.float32) if places.columns else None
         return ismrmrd.Acquisition(head, samples, points)
+
+    def _navigator(self, index: int, line: ismrmrd.Acquisition) -> ismrmrd.Acquisition:
+        """With the direction, the trajectory and the slice of the train that it serves."""
+        head, points = line.getHead(), self._plan.points_at(index)[:, :2].astype(np.float32)
+        head.trajectory_dimensions, head.idx.slice = 2, self._plan.slice_at(index)
+        head.flags |= int(points[-1, 0] < points[0, 0]) << ismrmrd.ACQ_IS_REVERSE - 1
+        return ismrmrd.Acquisition(head, line.data, points)
 
     def _orient(self, head: ismrmrd.AcquisitionHeader, offset: np.ndarray) -> None:
         """Pulseq's interpreter plays x, y and z against the read, phase and slice directions, unless told otherwise."""

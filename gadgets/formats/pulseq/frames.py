@@ -43,12 +43,21 @@ def is_navigator(readouts: np.ndarray, view: np.ndarray) -> np.ndarray:
 
 
 def is_phase_correction(readouts: np.ndarray, places: Places) -> np.ndarray:
-    """The echoes of an excitation without phase encoding, in a scan whose other excitations measure several lines."""
+    """The echoes of an excitation without phase encoding, in a scan whose other excitations measure several lines.
+
+    In EPI, so are the echoes at the start of a train that stay on the central line.
+    """
     if not places.has_rows:
         return np.zeros(len(readouts), bool)
     trains = readouts["excitation"]
     lines = distinct_within(trains, dense(places.axes[1].steps, places.axes[2].steps))
-    return (lines == 1) & (np.bincount(trains)[trains] > 1) & (np.median(lines) > 1)
+    is_unencoded = (lines == 1) & (np.bincount(trains)[trains] > 1)
+    if places.kind != "epi":
+        return is_unencoded & (np.median(lines) > 1)
+    echoes, moved = rank_within(trains), np.cumsum(places.axes[1].steps != places.axes[1].centre)
+    starts = np.arange(len(trains)) - echoes
+    is_leading = (moved == moved[starts]) & (places.axes[1].steps[starts] == places.axes[1].centre)
+    return is_unencoded | (is_leading & (np.bincount(trains, is_leading)[trains] > 1))
 
 
 def frames_of(readouts: np.ndarray, places: Places, groups: np.ndarray, view: np.ndarray) -> Frames:

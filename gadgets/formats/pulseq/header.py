@@ -51,11 +51,15 @@ def contrast_of(plan: Plan) -> xsd.sequenceParametersType:
     order = np.lexsort((np.linalg.norm(readouts["closest"] * plan.view, axis=1).round(1), contrasts))
     central = readouts[order[np.unique(contrasts[order], return_index=True)[1]]]
     intervals = np.diff(np.unique(readouts["excited"][plan.counters["slice"] == 0]))
+    spacings = np.diff(readouts["start"])[np.diff(readouts["excitation"]) == 0]
     return xsd.sequenceParametersType(
         TR=[round(1000 * float(np.median(intervals)), 3)] if len(intervals) else [],
         TE=[round(1000 * float(time), 3) for time in echo_times(central)],
         flipAngle_deg=[round(float(central["flip_angle"][0]), 1)],
         sequence_type="SpinEcho" if central["is_refocused"][0] else "GradientEcho",
+        echo_spacing=[round(1000 * float(np.median(spacings)), 4)]
+        if plan.places.kind == "epi" and len(spacings)
+        else [],
     )
 
 

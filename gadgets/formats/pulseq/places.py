@@ -12,7 +12,7 @@ from recon_core.errors import ReconError
 _STILL = 0.02  # of the longest way along any axis: a readout that moves less along another stands still there
 _OFF_LATTICE = 0.15  # of a step
 _OFF_COLUMN = 0.3  # the same along the readout, whose timing is rounded to a raster
-_LONGEST_SEGMENT = 16  # alternating echoes after one excitation; more are an echo-planar train
+_LONGEST_SEGMENT = 7  # alternating echoes after one excitation; more are an echo-planar train
 _ONE_WAY, _FEWEST_ZIGZAGS = 1.2, 4.0  # the way that a readout goes along an axis, over its span
 _TRIMMED = 2  # samples by which readouts may differ at an end, and be cut to what they share
 

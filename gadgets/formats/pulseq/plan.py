@@ -70,6 +70,9 @@ class Plan:
         Limits().check_matrix([axis.size for axis in self.places.axes])
         self.used, self.labels = used, labels.of(used)
         self._number()
+        if self.places.kind == "epi":  # those that every train repeats have passed for navigators of motion
+            is_echo = self.all["span"][:, self.order[0]] > 0.5 * self.readouts["span"][:, 0].max()
+            self.flags[is_echo & (self.flags == ismrmrd.ACQ_IS_NAVIGATION_DATA)] = ismrmrd.ACQ_IS_PHASECORR_DATA
 
     def _number(self) -> None:
         labels, readouts, places = self.labels, self.readouts, self.places
@@ -104,8 +107,17 @@ class Plan:
 
     def points(self, row: int) -> np.ndarray:
         """Axes (sample, 3), in cycles per field of view."""
-        points = self.sequence.points(self.used[row] % len(self.sequence.readouts))
-        return points[:, self.order] * self.view * self.signs
+        return self.points_at(self.used[row])
+
+    def points_at(self, index: int) -> np.ndarray:
+        """The same of any readout."""
+        return self.sequence.points(index % len(self.sequence.readouts))[:, self.order] * self.view * self.signs
+
+    def slice_at(self, index: int) -> int:
+        """The slice that lies nearest to what was excited for any readout."""
+        distances = np.linalg.norm(self.readouts["offset"] - self.all["offset"][index][self.order], axis=1)
+        later = self.used >= index
+        return int(self.counters["slice"][np.lexsort((~later, distances.round(5)))[0]])
 
     def kept(self, row: int, samples: np.ndarray) -> np.ndarray:
         """Of a readout's samples (coil, sample)."""

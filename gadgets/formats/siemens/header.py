@@ -20,15 +20,14 @@ _TICK = datetime.timedelta(milliseconds=TICK_MS)
 def header_of(protocol: Protocol, tally: Tally) -> xsd.ismrmrdHeader:
     """Without an encoding."""
     frequency = protocol.number("lFrequency", "sTXSPEC.asNucleusInfo.0.lFrequency")
-    multiband = round(protocol.number("sSliceAcceleration.lMultiBandFactor"))
-    bands = xsd.userParameterLongType(name="MultiBandFactor", value=multiband)
+    bands = xsd.userParameterLongType(name="MultiBandFactor", value=protocol.bands)
     return xsd.ismrmrdHeader(
         subjectInformation=_patient(protocol),
         studyInformation=_study(protocol),
         measurementInformation=_measurement(protocol, tally),
         acquisitionSystemInformation=_system(protocol, tally.coils),
         experimentalConditions=xsd.experimentalConditionsType(H1resonanceFrequency_Hz=round(frequency)),
-        userParameters=xsd.userParametersType(userParameterLong=[bands]) if multiband > 1 else None,
+        userParameters=xsd.userParametersType(userParameterLong=[bands]) if protocol.bands > 1 else None,
     )
 
 

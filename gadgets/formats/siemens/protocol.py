@@ -96,6 +96,11 @@ class Protocol:
         return np.array(percentages) / 100 if self.is_pulseq and 100 in percentages else np.ones(3)
 
     @property
+    def bands(self) -> int:
+        """How many slices are excited together."""
+        return max(round(self.number("sSliceAcceleration.lMultiBandFactor")), 1)
+
+    @property
     def field_of_view(self) -> tuple[float, ...]:
         """In mm: readout, phase, and the thickness of a slice or slab."""
         names = ("dReadoutFOV", "dPhaseFOV", "dThickness")

@@ -9,12 +9,13 @@ import ismrmrd
 import numpy as np
 from ismrmrd import xsd
 
-from gadgets.formats.headers import limit, space
+from gadgets.formats.headers import limit, ramp_description, space
 from gadgets.formats.siemens.lines import COUNTERS, acquisition_of
 from gadgets.formats.siemens.measurements import NOISE, Measurement
 from gadgets.formats.siemens.protocol import Protocol
 from gadgets.formats.siemens.scan import Scan
 from gadgets.formats.siemens.tally import Tally
+from recon_core.calibration.ramps import Trapezoid
 from recon_core.errors import ReconError
 
 _TRAJECTORIES = {1: "cartesian", 2: "radial", 4: "spiral"}
@@ -22,6 +23,8 @@ _SEQUENCE_TYPES = {1: "Flash", 2: "SSFP", 4: "EPI", 8: "TurboSpinEcho", 16: "Che
 _SPECTROSCOPY = (16, 32)
 _CALIBRATION = {2: "embedded", 4: "separate", 8: "separate", 16: "interleaved", 32: "interleaved", 64: "interleaved"}
 _INVERSIONS = (1, 2)  # selective and not; 4 is none
+_NOT_REGRIDDED, _SINUSOIDAL = 1, 4  # values of alRegridMode; 2 is trapezoidal
+_ECHO_PLANAR = 4  # of the sequence's type
 _SAME_LENGTH = 0.02
 
 
@@ -38,9 +41,13 @@ def stated_scan(measurement: Measurement, tally: Tally) -> Scan:
 
 
 def _lines(measurement: Measurement, tally: Tally, by_slice: bool) -> Iterator[ismrmrd.Acquisition]:
-    """Slices are mostly measured in turns, line by line. In that order, none could be freed before the end."""
+    """Slices are mostly measured in turns, line by line. In that order, none could be freed before the end.
+
+    EPI finishes an image at a time, and multiband needs the references of all slices first, so those keep their order.
+    """
     protocol, is_pulseq, offsets = measurement.protocol, measurement.protocol.is_pulseq, np.array(tally.offsets)
     dwell_times: dict[int, float] = {}
+    by_slice &= protocol.number("ucSequenceType") != _ECHO_PLANAR and protocol.bands == 1
     with measurement.reader() as reader:
         for record in map(reader.record, offsets[np.argsort(tally.slices, kind="stable")] if by_slice else offsets):
             line = acquisition_of(record, reader.samples(record), 0.0)
@@ -63,7 +70,8 @@ def encoding_of(protocol: Protocol, tally: Tally) -> xsd.encodingType:
         for counter, name in COUNTERS.items()
     }
     factors = (max(round(protocol.number(f"sPat.lAccelFact{axis}")), 1) for axis in ("PE", "3D"))
-    ramps = _ramps(protocol)
+    if ramps := _ramps(protocol):  # Gadgetron's EPI gadgets take the encoded readout for the image's
+        encoded[0], encoded_view[0] = _plain_matrix(protocol, tally)[0], protocol.field_of_view[0]
     kind = _TRAJECTORIES.get(round(protocol.number("sKSpace.ucTrajectory", default=1)), "other")
     return xsd.encodingType(
         encodedSpace=space(encoded, encoded_view),
@@ -117,24 +125,17 @@ def _encoded_space(protocol: Protocol, tally: Tally) -> tuple[list[int], list[fl
 
 
 def _ramps(protocol: Protocol) -> xsd.trajectoryDescriptionType | None:
-    """An echo-planar readout, under the names that Gadgetron reads."""
-    names = {
-        "rampUpTime": "alRegridRampupTime.0",
-        "rampDownTime": "alRegridRampdownTime.0",
-        "flatTopTime": "alRegridFlattopTime.0",
-        "acqDelayTime": "alRegridDelaySamplesTime.0",
-        "numSamples": "alRegridDestSamples.0",
-        "echoSpacing": "lEchoSpacing",
-        "etl": "sFastImaging.lEPIFactor",
-    }
-    values = {name: round(protocol.number(path)) for name, path in names.items()} | {"numberOfNavigators": 3}
-    if not (values["rampUpTime"] and values["rampDownTime"]):
+    """Of an echo-planar readout that is sampled on them."""
+    names = "RampupTime", "FlattopTime", "RampdownTime", "DelaySamplesTime", "DestSamples", "Mode"
+    up, flat, down, delay, samples, mode = (round(protocol.number(f"alRegrid{name}.0")) for name in names)
+    if not (up and down) or mode == _NOT_REGRIDDED:
         return None
-    return xsd.trajectoryDescriptionType(
-        identifier="ConventionalEPI",
-        userParameterLong=[xsd.userParameterLongType(name=name, value=value) for name, value in values.items()],
-        userParameterDouble=[xsd.userParameterDoubleType(name="dwellTime", value=protocol.dwell_time())],
-    )
+    if mode == _SINUSOIDAL:
+        raise ReconError("it is EPI with sinusoidal ramps, and only straight ones are modelled")
+    more = {"echoSpacing": "lEchoSpacing", "etl": "sFastImaging.lEPIFactor"}
+    values = {name: round(protocol.number(path)) for name, path in more.items()}
+    trapezoid = Trapezoid(up, flat, down, delay, protocol.dwell_time(), samples)
+    return ramp_description(trapezoid, **values, numberOfNavigators=3)
 
 
 def _contrast(protocol: Protocol, tally: Tally) -> xsd.sequenceParametersType:

@@ -122,3 +122,28 @@ def test_a_record_too_long_for_dicom_keeps_the_options_that_were_given():
 
 def test_the_citation_is_of_this_release():
     assert f"\nversion: {VERSION}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+def test_epi_has_the_times_that_distortion_correction_needs(tmp_path):
+    flags = ["--trajectory", "epi", "--multiband", "2", "--shots", "2", "--matrix", "48", "40", "--coils", "12"]
+    assert main(["simulate", "-o", str(tmp_path / "scan.h5"), *flags]) == 0
+    words = [tmp_path / "scan.h5", "-o", tmp_path / "out.h5", "--dicom", "--nifti", "--report", "--max-steps", 40]
+    assert main(["recon", *map(str, words)]) == 0
+    dicom, nifti, sidecar = exported(tmp_path)
+    spacing = (100 + 240 + 100) * 1e-6  # the lobe of the readout; four lines lie between two echoes
+    assert sidecar["EchoSpacing"] == pytest.approx(spacing) and sidecar["EchoStride"] == 4
+    assert sidecar["EffectiveEchoSpacing"] == pytest.approx(spacing / 4)
+    assert sidecar["TotalReadoutTime"] == pytest.approx(47 * spacing / 4)
+    assert (sidecar["MultibandAccelerationFactor"], sidecar["EchoTrainLength"]) == (2, 12)
+    assert nifti.get_data_shape() == (40, 48, 2) and nifti.get_zooms()[2] == 5
+    assert (dicom.ScanningSequence, dicom.EchoTrainLength) == ("EP", 12)
+    assert "Effective echo spacing 0.11 ms, total readout time 5.17 ms." in dicom.ImageComments
+
+
+def test_info_describes_epi_and_bart_is_not_given_it(tmp_path, capsys):
+    path = small_scan(trajectory="epi", multiband=2, slices=2, coils=12).write(tmp_path / "scan.h5")
+    assert main(["info", str(path)]) == 0
+    said = capsys.readouterr().out
+    assert all(text in said for text in ("echo-planar, in 1 shot", "the navigators", "2 slices, each shifted by 0.5"))
+    assert main(["convert", str(path), "-o", str(tmp_path / "k.cfl")]) == 1
+    assert "BART's k-space cannot hold" in capsys.readouterr().err

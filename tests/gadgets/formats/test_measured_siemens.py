@@ -21,6 +21,8 @@ from recon_core.errors import ReconError
 FILES = {
     "vb17_trufi_grappa2_12ch": (1, (128, 64, 1), (286, 143, 5), []),
     "vb19_gre_4ch": (1, (256, 256, 1), (256, 256, 3), ["labels-followed"]),
+    "vb19_epi_4ch": (1, (128, 128, 1), (256, 256, 3), []),
+    "ve11_epi_2ch": (1, (80, 80, 1), (200, 200, 4), []),
     "ve11_gre_1echo": (1, (256, 256, 1), (256, 256, 3), []),
     "ve11_gre_2ch": (1, (160, 160, 1), (200, 200, 4), []),
     "ve11_gre_3echo": (3, (256, 256, 1), (256, 256, 3), []),
@@ -42,15 +44,6 @@ def test_number_matrix_and_size(folder, name):
     with open_source(folder / f"{name}.dat") as source:
         census, header = take_census(source.header, source.acquisitions(), Limits()), source.header
     assert (len(census.images), *header.encoding_space().recon, [one.code for one in header.findings]) == FILES[name]
-
-
-@pytest.mark.parametrize(
-    ("name", "message"),
-    [("ve11_epi_2ch", "echo-planar"), ("vb19_epi_4ch", "echo-planar"), ("vb19_epi_4ch_no_blips", "no phase encoding")],
-)
-def test_echo_planar_files_are_refused(folder, name, message):
-    with pytest.raises(ReconError, match=message):
-        reconstruct_file(folder / f"{name}.dat")
 
 
 @pytest.mark.parametrize(

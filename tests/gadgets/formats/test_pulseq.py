@@ -217,6 +217,25 @@ def test_a_long_train_of_alternating_echoes_is_echo_planar(tmp_path):
     assert header.encoding_space().trajectory == "epi" and lines[0].traj.shape == (SIZE, 2)
 
 
+@pytest.mark.parametrize(("shots", "navigators"), [(1, 0), (1, 3), (2, 3), (4, 3)])
+def test_epi_of_two_slices_lies_where_it_should(tmp_path, shots, navigators):
+    builder = Builder()
+    for shot, depth in itertools.product(range(shots), (0.008, -0.008)):
+        steps = [0] * navigators + list(ROWS)[shot::shots]
+        builder.shots([[row(ky, backwards=echo % 2) for echo, ky in enumerate(steps)]], depth=depth)
+    lines = builder.lines()
+    for echo, line in enumerate(lines):
+        line.samples = line.samples * np.exp(0.5j * (echo % (navigators + SIZE // shots) % 2))
+    path = builder.write(tmp_path / "scan.dat", lines)
+    header, lines = read(path)
+    corrections = [line for line in lines if line.is_flag_set(ismrmrd.ACQ_IS_PHASECORR_DATA)]
+    assert [line.idx.slice for line in corrections] == np.repeat([1, 0] * shots, navigators).tolist()
+    assert float(header.sequence["echo_spacing"]) == pytest.approx(1.84)
+    images = reconstructed(path)
+    assert len(images) == 2 and likeness(images) > 0.99
+    assert int(images[0].meta["bayesrecon_echo_train_length"]) == SIZE // shots
+
+
 @pytest.mark.parametrize("samples", [SIZE, 2 * SIZE])
 def test_without_a_sequence_a_plain_slice_is_inferred(tmp_path, samples):
     builder = Builder().shots([Readout((-HALF, ky, 0), (HALF - SIZE / samples, ky, 0), samples)] for ky in ROWS)

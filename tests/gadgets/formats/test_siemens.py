@@ -14,6 +14,7 @@ import twixtools
 from gadgets.cli import main
 from gadgets.formats.sources import open_source
 from gadgets.offline.replay import read_noise
+from recon_core.calibration.ramps import Trapezoid
 from recon_core.errors import ReconError
 from tests.support import twix
 from tests.support.twix import SIZE, VIEW, Line, Measurement, likeness, noise, product_lines, reconstructed, write_dat
@@ -145,7 +146,7 @@ def test_lines_of_low_gain_are_raised_to_the_others(tmp_path):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"ucSequenceType": 4}, "echo-planar"),
+        ({"alRegridRampupTime[0]": 99, "alRegridRampdownTime[0]": 99, "alRegridMode[0]": 4}, "sinusoidal"),
         ({"ucSequenceType": 32}, "spectroscopy"),
         ({"sKSpace.ucTrajectory": 2}, "hold no trajectory"),
         ({"sSliceAcceleration.lMultiBandFactor": 2}, "multiband"),
@@ -202,3 +203,35 @@ def test_without_its_library_the_message_says_what_to_install(tmp_path, monkeypa
     monkeypatch.setitem(sys.modules, "twixtools", None)
     with pytest.raises(ReconError, match="needs the package twixtools: install bayesrecon with its 'formats' extra"):
         read(write_dat(tmp_path / "scan.dat", PLAIN))
+
+
+def echo_planar_lines(depths, rows, flags=0, slice_=0):
+    """Three navigators and a train, as the scanner records them off centre. Each further depth is shifted by half."""
+    trapezoid, lines = Trapezoid(100, 200, 100, 40, 5.0, 2 * SIZE), []
+    lag = trapezoid.positions(SIZE) - (trapezoid.times - 200) * trapezoid.speed(SIZE)
+    for echo, row in enumerate([SIZE // 2] * 3 + list(rows)):
+        sign = 1 if echo % 2 else -1
+        k = np.stack(np.broadcast_arrays(sign * trapezoid.positions(SIZE), row - SIZE // 2, 0), 1) / twix.VIEW
+        coils = (np.exp(0.1j * depth * np.arange(3))[:, None] * twix.signal(k, depth) for depth in depths)
+        samples = sum(own * (-1) ** (band * row) for band, own in enumerate(coils))
+        samples = samples * np.exp(sign * (0.3j + 2j * np.pi * lag * (twix.CENTRE @ twix.READ) / twix.VIEW))
+        own = flags | twix.REVERSED * (sign < 0) | twix.PHASE_CORRECTION * (echo < 3)
+        counters = {"line": row, "slice": slice_, "segment": int(sign < 0)}
+        samples = samples + twix.noise(samples.shape, [echo, slice_, flags])
+        lines.append(twix.Line(samples, own, counters, (SIZE, SIZE // 2, 0), depths[0]))
+    return lines
+
+
+@pytest.mark.parametrize("depths", [(0.0,), (-8.0, 8.0)])
+def test_epi_and_multiband_lie_where_they_should(tmp_path, depths):
+    times = {"RampupTime": 100, "FlattopTime": 200, "RampdownTime": 100, "DelaySamplesTime": 40, "DestSamples": 64}
+    settings = {f"alRegrid{name}[0]": value for name, value in times.items()}
+    settings |= {
+        "ucSequenceType": 4,
+        "sRXSPEC.alDwellTime[0]": 5000,
+        "sSliceAcceleration.lMultiBandFactor": len(depths),
+    }
+    references = [echo_planar_lines([depth], range(6, 26), twix.REFERENCE, n) for n, depth in enumerate(depths)]
+    lines = [*(line for own in references for line in own), *echo_planar_lines(depths, range(SIZE))]
+    images = twix.reconstructed(write_dat(tmp_path / "scan.dat", twix.Measurement(lines, settings)))
+    assert len(images) == len(depths) and twix.likeness(images) > 0.993

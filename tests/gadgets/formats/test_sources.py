@@ -109,10 +109,7 @@ def parameter(name, value):
     ("header", "lines", "cause"),
     [
         (HEADER.but(trajectory="radial"), LINES, "not Cartesian.*radial"),
-        (HEADER.but(trajectory="epi"), LINES, "EPI"),
-        (HEADER.but(extra="<sequenceParameters><sequence_type>EPI</sequence_type></sequenceParameters>"), LINES, "EPI"),
         (HEADER.but(parallel_extra="<multiband><multiband_factor>2</multiband_factor></multiband>"), LINES, "multi-sl"),
-        (HEADER, [acquisition(FULL[:, 0], 0, f) for f in ([], [REVERSE], [PHASE], [PHASE, REVERSE])], "EPI"),
         (HEADER.but(extra=parameter("MultiBandFactor", 3)), LINES, "multi-slice"),
         (HEADER, with_trajectory(lambda k, row: (k * np.cos(row), k * np.sin(row), k / 2)), "3-D trajectory"),
         (HEADER, with_trajectory(lambda k, row: (k * np.cos(row), k * np.sin(row), 0 * k + row - 9)), "kz differs"),

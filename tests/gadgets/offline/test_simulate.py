@@ -98,3 +98,28 @@ def test_demo_file_reconstructs_to_its_truth(tmp_path, pytestconfig):
     with h5py.File(demo) as scan, h5py.File(tmp_path / "out.h5") as result:
         truth, mean = scan["dataset/truth"][0, 0], result["dataset/image_1/data"][0, 0, 0]
     assert np.linalg.norm(mean - truth) < 0.08 * np.linalg.norm(truth) and (tmp_path / "out.png").exists()
+
+
+def test_multiband_epi_is_valid_under_the_schema_and_has_its_references(tmp_path):
+    lines = simulate(tmp_path / "scan.h5", "--trajectory", "epi", "--multiband", "2", "--no-noise-scan")
+    with ismrmrd.Dataset(str(tmp_path / "scan.h5"), mode="r") as dataset:
+        (encoding,) = ismrmrd.xsd.CreateFromDocument(dataset.read_xml_header()).encoding
+    assert encoding.parallelImaging.multiband.multiband_factor == 2 and encoding.trajectory.value == "epi"
+    kinds = [(line.is_flag_set(ismrmrd.ACQ_IS_PARALLEL_CALIBRATION), line.idx.slice) for line in lines]
+    assert kinds == [(True, 0)] * (3 + 4) + [(True, 1)] * (3 + 4) + [(False, 0)] * (3 + 12)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--multiband", "2", "--slices", "3"], "a multiple of --multiband"),
+        (["--multiband", "2", "--trajectory", "radial"], "2-D slices on a grid"),
+        (["--trajectory", "epi", "--shots", "20"], "between 1 and 6"),
+        (["--trajectory", "epi", "--acceleration", "1.5"], "a whole --acceleration"),
+        (["--ghost", "2"], "need --trajectory epi"),
+        (["--partial-fourier", "0.75"], "needs --trajectory epi"),
+    ],
+)
+def test_flags_that_do_not_suit_epi(tmp_path, capsys, flags, message):
+    assert main(["simulate", "-o", str(tmp_path / "scan.h5"), *SMALL, *flags]) == 1
+    assert message in capsys.readouterr().err

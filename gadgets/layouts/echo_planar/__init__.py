@@ -1,0 +1,1 @@
+"""Echo-planar slices, and slices that were excited together."""
