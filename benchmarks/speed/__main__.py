@@ -3,13 +3,14 @@
 import shutil
 
 from benchmarks.common import Report, parser_with_data
-from benchmarks.speed import against_bart, exam, formats, kinds, measured, samplers, scaling, step
+from benchmarks.speed import against_bart, epi, exam, formats, kinds, measured, samplers, scaling, step
 from gadgets.commands.warm import warm
 
 PARTS = {
     "bart": against_bart.run,
     "measured": measured.run,
     "kinds": kinds.run,
+    "epi": epi.run,
     "exam": exam.run,
     "step": step.run,
     "samplers": samplers.run,
@@ -18,7 +19,7 @@ PARTS = {
     "volume": scaling.volume,
     "formats": formats.run,
 }
-_BESIDE_BART = ("bart", "measured", "kinds", "exam")
+_BESIDE_BART = ("bart", "measured", "kinds", "epi", "exam")
 
 
 def main() -> None:

@@ -1,0 +1,1 @@
+"""EPI and multiband: error and coverage beside BART, leakage, and the ghosts of measured scans."""
