@@ -51,3 +51,8 @@ class Bands(Coupling):
 
 class _Reference(Grid):
     map_sets = 1  # a second set would take in what leaks from the other bands
+
+    @property
+    def map_kernel(self) -> int:
+        """It separates measured slices a little better than a wider one, and is quicker."""
+        return 5

@@ -134,6 +134,11 @@ class Sampling(ABC):
         """Axes (ky, kx) of `image_shape`: the Cartesian samples that `calibration_kspace` has."""
 
     @property
+    def map_kernel(self) -> int:
+        """The width of ESPIRiT's kernel, if there are many coils."""
+        return 6
+
+    @property
     def central_weight(self) -> float:
         """The inverse noise variance of the calibration data, relative to that of a sample of weight 1."""
         return 1.0

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 
+from recon_core.calibration.bands import usual_gap
 from recon_core.calibration.ghosts.centre import WholeCentre, whole_rows
 from recon_core.checks.ghosts import remaining_ghosts
 from recon_core.checks.lines import bad_lines
@@ -66,6 +67,11 @@ class Phased(Grid):
         """As on any grid, σ is the noise of the samples that count most."""
         repeats = min(float(self.counts.max()), _LARGEST_WEIGHT * self._flat_top)
         return Weighting(np.minimum(self.kept_counts, np.float32(repeats)), repeats)
+
+    @property
+    def map_kernel(self) -> int:
+        """A narrow one takes a third of the time. Its smoother maps cost accuracy only beyond twofold folding."""
+        return 4 if usual_gap(self.is_measured) <= 2 else super().map_kernel
 
     @property
     def central_weight(self) -> float:
