@@ -12,7 +12,7 @@ from benchmarks.epi.measured import slices_of
 from benchmarks.speed.reference import seconds
 from recon_core.numerics.cores import usable_cores
 
-_TURNS = 5
+_TURNS = 7
 
 
 def _compare(rescan: Rescan) -> list[object]:
