@@ -45,6 +45,7 @@ CHECKS = {
     "echoes-merged": Check("doubtful", "gradient echoes of each excitation"),
     "array-doubted": Check("doubtful", "may not be what it was taken for"),
     "ghost-remains": Check("doubtful", "a ghost remains"),
+    "weak-unfolding": Check("doubtful", "barely separate the pixels"),
     "clipped-restored": Check("mended", "were restored from the air"),
     "carrier-subtracted": Check("mended", "narrow-band interference"),
     "points-left-out": Check("mended", "have no place on the trajectory"),

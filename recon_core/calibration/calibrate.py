@@ -17,7 +17,7 @@ from recon_core.calibration.noise import whitening
 from recon_core.calibration.shading import ratio, shading_of, strongest_coil
 from recon_core.model.encoding import Encoding
 from recon_core.model.measurement import Measurement
-from recon_core.model.sampling import Sampling, Weighting
+from recon_core.model.sampling import Weighting
 from recon_core.numerics.boxes import box_mean
 from recon_core.numerics.fourier import resize
 
@@ -140,7 +140,7 @@ def find_coils(
         maps, shading, display = maps / scale, np.zeros((len(maps), *counts.shape), complex), None
         shading[0] = 1 / scale
     else:
-        maps, is_covered = _find_maps(mix_coils(mixing, block), guide, brightness, spans, map_sets, sampling)
+        maps, is_covered = _find_maps(mix_coils(mixing, block), guide, brightness, spans, map_sets, sampling.is_pieced)
         shading, display = shading_of(maps, unmixing, strongest_coil(block))
         maps *= _grown(is_covered, measurement.margin)
     # Maps and shading come from all useful coils, so that keeping fewer does not change the intensity.
@@ -168,16 +168,16 @@ def _find_maps(
     brightness: np.ndarray,
     spans: Sequence[float],
     sets: int | None,
-    sampling: Sampling,
+    is_pieced: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Unit maps (set, coil, y, x) with the guide's phase, and the pixels (y, x) that are not air."""
     if len(guide) == 1:
         return np.exp(1j * np.angle(guide[None])).astype(np.complex64), np.ones(brightness.shape, bool)
-    first, second = espirit(block, sampling.map_kernel)
+    first, second = espirit(block)
     has_two = folds_over(first, second, block, brightness, spans) if sets is None else sets == 2
     if has_two:
         maps = two_sets(first, second, guide, spans)
-    elif sampling.is_pieced:  # pieces that disagree raise the second eigenvalue, and leave the first vector arbitrary
+    elif is_pieced:  # pieces that disagree raise the second eigenvalue, which leaves the first eigenvector arbitrary
         maps = guided_set(first, second, guide, spans)[None]
     else:
         maps = project([first.maps], guide, spans)[None]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -14,7 +13,7 @@ from recon_core.numerics.foreign_kernels import import_library, lent_cache
 from recon_core.numerics.fourier import resize
 
 _GRID = 32  # a grid of 80 changes the error of an image by less than 1%
-_KERNEL_WIDTH, _LEAST_KERNEL_VALUES = 6, 200  # at most; and over all coils, since few of them need a wide kernel
+_KERNEL_WIDTH = 6  # 4 takes a third of the time, and can double the error where many coils see strong signal
 _LEAST_THRESHOLD = 0.02  # of the largest singular value; raised where the noise reaches above it
 _POWER_ITERATIONS = 30
 _SECOND_ITERATIONS = 8  # where a second set matters, the third eigenvalue is far below it
@@ -29,11 +28,10 @@ class Eigenmaps:
     block_width: int  #: of the calibration data
 
 
-def espirit(block: np.ndarray, wanted_kernel: int = _KERNEL_WIDTH) -> tuple[Eigenmaps, Eigenmaps]:
+def espirit(block: np.ndarray) -> tuple[Eigenmaps, Eigenmaps]:
     """The first two eigenvectors, from a white block (coil, ky, kx) of two coils or more."""
     coils, width = block.shape[:2]
-    wanted_kernel = max(wanted_kernel, math.ceil(math.sqrt(_LEAST_KERNEL_VALUES / coils)))
-    kernel_width = min(_KERNEL_WIDTH, wanted_kernel, max(2, (width + 2) // 3))
+    kernel_width = min(_KERNEL_WIDTH, max(2, (width + 2) // 3))
     windows = np.lib.stride_tricks.sliding_window_view(block, (kernel_width, kernel_width), axis=(1, 2))
     matrix = windows.transpose(1, 2, 0, 3, 4).reshape(-1, coils * kernel_width**2)
     noise_edge = np.sqrt(2) * np.sqrt(matrix.shape).sum()  # the largest singular value of pure noise

@@ -41,7 +41,7 @@ class Bands(Coupling):
         wanted, present = (np.linalg.norm(np.asarray(one)[..., common]) for one in (members[0].kspace, kspaces))
         gain = np.float32(wanted / present if wanted > 0 and present > 0 else 1 / members[0].unit)
         return [
-            replace(member, kspace=gain * kspace, sampling=_Reference(counts=own, bands=len(members)), reference=None)
+            replace(member, kspace=gain * kspace, sampling=_Reference(counts=own), reference=None)
             for member, kspace, own in zip(members, kspaces, counts, strict=True)
         ]
 
@@ -49,13 +49,5 @@ class Bands(Coupling):
         return Piece(range(count or index + 1), range(count or index + 1))
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
 class _Reference(Grid):
     map_sets = 1  # a second set would take in what leaks from the other bands
-
-    bands: int
-
-    @property
-    def map_kernel(self) -> int:
-        """A narrow one is quicker, and separates two slices as well. More need the sharper maps of a wide one."""
-        return 4 if self.bands == 2 else super().map_kernel

@@ -17,6 +17,7 @@ from recon_core.model.image import joined
 from recon_core.model.likelihood import DataTerm, JointLikelihood, Likelihood
 from recon_core.model.posterior import Posterior
 from recon_core.model.prior import Prior
+from recon_core.numerics.cores import mapper, usable_cores
 from recon_core.priors.boxed import in_box
 from recon_core.priors.mirrored import mirrored
 from recon_core.priors.per_component import for_sets
@@ -107,7 +108,9 @@ def _members_of(study: Study, settings: Settings) -> list[Member]:
     repeats = max(weighting.repeats for weighting in weightings)
     covariance, are_bands = inspections[0].covariance / repeats, study.coupling.shares_samples
     choices = covariance, None if are_bands else settings.virtual_coils, settings.map_sets
-    found = {source: find_coils(source, *choices) for source in dict.fromkeys(one.map_source for one in inspections)}
+    sources = list(dict.fromkeys(one.map_source for one in inspections))
+    with mapper(min(settings.threads or usable_cores(), len(sources)) if are_bands else 1) as each:
+        found = dict(zip(sources, each(lambda source: find_coils(source, *choices), sources), strict=True))
     if are_bands:
         weight = inspections[0].measurement.sampling.central_weight
         common = virtual_coils_of(list(found), covariance, weight, settings.virtual_coils)

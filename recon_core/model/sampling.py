@@ -134,11 +134,6 @@ class Sampling(ABC):
         """Axes (ky, kx) of `image_shape`: the Cartesian samples that `calibration_kspace` has."""
 
     @property
-    def map_kernel(self) -> int:
-        """The width of ESPIRiT's kernel, if there are many coils."""
-        return 6
-
-    @property
     def central_weight(self) -> float:
         """The inverse noise variance of the calibration data, relative to that of a sample of weight 1."""
         return 1.0
@@ -181,7 +176,7 @@ class Sampling(ABC):
         return []
 
     def ghosts(self, prediction: Prediction, whole: Encoding) -> list[Finding]:
-        """Those that the phases of echo-planar lines leave. `whole` encodes all the members that share the samples."""
+        """Those that EPI or multiband leaves in the image. `whole` encodes all the members that share the samples."""
         return []
 
     def diffuse_misfit(self, residuals: Residuals, encoding: Encoding) -> list[Finding]:

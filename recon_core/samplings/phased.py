@@ -12,6 +12,7 @@ from recon_core.calibration.bands import usual_gap
 from recon_core.calibration.ghosts.centre import WholeCentre, whole_rows
 from recon_core.checks.ghosts import remaining_ghosts
 from recon_core.checks.lines import bad_lines
+from recon_core.checks.unfolding import weak_unfolding
 from recon_core.findings import Finding
 from recon_core.model.encoding import Encoding
 from recon_core.model.line_phases import LinePhases
@@ -69,11 +70,6 @@ class Phased(Grid):
         return Weighting(np.minimum(self.kept_counts, np.float32(repeats)), repeats)
 
     @property
-    def map_kernel(self) -> int:
-        """A narrow one takes a third of the time. Its smoother maps cost accuracy only beyond twofold folding."""
-        return 4 if usual_gap(self.is_measured) <= 2 else super().map_kernel
-
-    @property
     def central_weight(self) -> float:
         return self._flat_top / self.weighting().repeats
 
@@ -122,4 +118,8 @@ class Phased(Grid):
 
     def ghosts(self, prediction: Prediction, whole: Encoding) -> list[Finding]:
         (band,) = cast("PhasedLines", prediction.likelihood.encoding).bands
-        return remaining_ghosts(prediction, self.phases, band.plain.maps[0], whole)
+        findings = remaining_ghosts(prediction, self.phases, band.plain.maps[0], whole)
+        bands = cast("PhasedLines", whole).bands
+        if len(bands) * usual_gap(self.is_measured) > 2:
+            findings += weak_unfolding(prediction.image[0], [one is band for one in bands].index(True), whole)
+        return findings

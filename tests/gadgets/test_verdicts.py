@@ -133,6 +133,7 @@ EXPECTED = {
     "echo-zero-filled": ("doubtful", volume_of_partial_echoes),
     "may-be-mirrored": ("doubtful", with_opposite_read_directions),
     "ghost-remains": ("doubtful", lambda: (one := echo_planar.with_jitter(echo_planar.Simulated.of()), one.lines, {})),
+    "weak-unfolding": ("doubtful", lambda: (one := echo_planar.Simulated.of(acceleration=6), one.lines, {})),
     "opposite-repeats": ("mended", lambda: (one := echo_planar.with_opposite_repeat(), one.lines, {})),
     "motion-corrected": ("mended", lambda: (*motion.scan(), {})),
     "points-left-out": ("mended", trajectories.point_that_is_not_a_number),

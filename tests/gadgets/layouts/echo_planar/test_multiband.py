@@ -93,6 +93,17 @@ def test_without_a_shift_a_neighbour_does_not_pass_for_a_slice_of_the_group(monk
     assert outcome.error < 0.35  # so weak a separation blurs; the neighbour's coil maps would give 0.56
 
 
+@pytest.mark.parametrize(
+    ("changes", "count"),
+    [({"multiband": 4, "acceleration": 2}, 4), ({"multiband": 2, "acceleration": 2, "noise_std": 15}, 0)],
+    ids=str,
+)
+def test_more_folding_than_the_coils_resolve_is_doubtful_and_noise_is_not(changes, count):
+    slices = Simulated.of(matrix=(48, 40), **changes).run(max_steps=60).slices
+    found = [finding.code for one in slices for finding in one.diagnostics.findings]
+    assert len(slices) == changes["multiband"] and found.count("weak-unfolding") == count
+
+
 def test_references_may_have_another_contrast_and_phase():
     simulated = Simulated.of(multiband=2).without("multiband")
     assert_right(
