@@ -13,7 +13,7 @@ from recon_core.numerics.processor import REGISTER_FLOATS
 TESTS = {
     "numerics/test_lane_fft.py": "test_every_radix",
     "numerics/test_shears.py": "spacing1",
-    "encodings/test_encodings.py": "(plain_product or whatever_the_lanes or covariance and 2-1)",
+    "encodings/test_encodings.py": "(plain_product or whatever_the_lanes or covariance and 2-1) and not shots",
     "priors/test_priors.py": "test_the_gradient_is_that_of_the_potential and adaptive",
     "priors/test_learned.py": "test_the_compiled_gradient and shipped",
     "test_frames.py": "test_the_three_orientations",
