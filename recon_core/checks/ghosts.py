@@ -15,7 +15,7 @@ from recon_core.model.encoding import Encoding
 from recon_core.model.image import to_parts
 from recon_core.model.line_phases import LinePhases
 from recon_core.model.residuals import Prediction
-from recon_core.numerics.linear import conjugate_gradients
+from recon_core.numerics.linear import ridge_solution
 
 LARGEST_GHOST = 0.03
 _BLOCKS = (1, 4, 12)  # along each axis; the ghost has one strength and phase in each
@@ -89,13 +89,7 @@ def _in_residual(prediction: Prediction, phases: LinePhases, whole: Encoding) ->
 def _visible(encoding: Encoding, samples: np.ndarray) -> float:
     """The share of the energy of these samples that no image explains."""
     gram, pull = encoding.gram(), to_parts(encoding.adjoint(encoding.weights * samples))
-
-    def product(image: np.ndarray) -> np.ndarray:
-        out = np.empty_like(image)
-        gram.apply(image, out)
-        return out
-
-    explained = np.vdot(pull, conjugate_gradients(product, pull, _ITERATIONS))
+    explained = np.vdot(pull, ridge_solution(gram.apply, pull, _ITERATIONS))
     return max(1 - float(explained / np.sum(encoding.weights * np.square(np.abs(samples)))), _LEAST_VISIBLE)
 
 

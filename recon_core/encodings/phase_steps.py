@@ -15,7 +15,7 @@ from recon_core.encodings.folding import GroupsGram
 from recon_core.encodings.groups import Groups
 from recon_core.model.image import member_of, to_parts
 from recon_core.model.line_phases import PRECISIONS, LinePhases
-from recon_core.numerics.linear import conjugate_gradients
+from recon_core.numerics.linear import ridge_solution
 
 _COLUMNS = 16  # of the image, that stand for all of them in the curvature
 _RIDGE = 0.003  # against AᴴWA of about 1: how firmly the image stays where the samples say little
@@ -28,15 +28,6 @@ _LARGEST_CHANGE, _DAMPING = 0.4, 0.01
 
 def _times_i(parts: np.ndarray) -> np.ndarray:
     return np.stack([-parts[:, 1], parts[:, 0]], axis=1)
-
-
-def _fitted(gram: GroupsGram, target: np.ndarray, iterations: int) -> np.ndarray:
-    def product(image: np.ndarray) -> np.ndarray:
-        out = np.empty_like(image)
-        gram.apply(image, out)
-        return out + np.float32(_RIDGE) * image
-
-    return conjugate_gradients(product, target, iterations)
 
 
 def _each_group(gram: GroupsGram, image: np.ndarray, count: int) -> np.ndarray:
@@ -65,7 +56,7 @@ class _Fit(NamedTuple):
         gram, data = groups.gram(factors), _turned(data, factors.conj())
         total, before = data.sum(0), np.empty_like(start)
         gram.apply(start, before)
-        image = start + _fitted(gram, total - before, iterations)
+        image = start + ridge_solution(gram.apply, total - before, iterations, _RIDGE)
         forces = data - _each_group(gram, image, len(data))
         return cls(phases, image, forces, float(np.sum(image * (total + forces.sum(0)), dtype=float)))
 
@@ -157,7 +148,8 @@ class PhaseSteps:
                 gram.apply(slope * np.float32(groups.kinds[group, term]), forces[group], slice(group, group + 1))
             whole.append(self._along_parameters(groups, image, forces))
             taken.append(forces.sum(0))
-        answers = np.array([_fitted(gram, force, min(self._iterations, _MOST_ITERATIONS // 2)) for force in taken])
+        iterations = min(self._iterations, _MOST_ITERATIONS // 2)
+        answers = np.array([ridge_solution(gram.apply, force, iterations, _RIDGE) for force in taken])
         return _left_over(np.array(whole, float), np.array(taken), answers, gram)
 
 

@@ -27,6 +27,19 @@ def conjugate_gradients(product: Callable[[np.ndarray], np.ndarray], target: np.
     return solution
 
 
+def ridge_solution(
+    apply: Callable[[np.ndarray, np.ndarray], None], target: np.ndarray, iterations: int, ridge: float = 0.0
+) -> np.ndarray:
+    """Towards x with (G + ridge) x = target. `apply` writes G times a float32 array to its second argument."""
+
+    def product(vector: np.ndarray) -> np.ndarray:
+        out = np.empty_like(vector)
+        apply(vector, out)
+        return out + np.float32(ridge) * vector
+
+    return conjugate_gradients(product, target, iterations)
+
+
 def largest_eigenvalue(apply: Callable[[np.ndarray, np.ndarray], None], shape: Sequence[int]) -> float:
     """A little above it, by Lanczos. `apply` writes a symmetric product with a float32 array to its second argument."""
     from scipy.sparse.linalg import LinearOperator, eigsh
