@@ -1,10 +1,4 @@
-"""Tests the prior against the scan, band by band of spatial frequency, and widens the posterior where it fails.
-
-Write G = AᴴWA and Σ for the posterior's covariance. Part of Σ is noise, ΣGΣ. The rest is what the prior supplies for
-detail that the data do not decide, and is only right if the object is as smooth as the prior believes. The measured
-part of a band shows whether it is: there the data pull against the prior with a strength m·g, for the posterior mean m
-and the data's force g, and under a true prior that strength is tr ΣG (MacKay, 1992). docs/model.md has the formula.
-"""
+"""Widens the posterior where its prior fails the test of `doubt`: by band of spatial frequency, and by place."""
 
 from __future__ import annotations
 
@@ -18,19 +12,23 @@ from recon_core.model.posterior import Posterior
 from recon_core.model.residuals import Residuals
 from recon_core.numerics.boxes import box_mean
 from recon_core.numerics.cores import Mapper
+from recon_core.summary.detail import PixelTerms, prior_variances
+from recon_core.summary.doubt import LEAST_UNKNOWNS, VARIANCE_RANGE, beyond_chance, doubt
 
 _EDGES = np.array([0.06, 0.1, 0.15, 0.22, 0.32, 0.45])  # between the bands, in cycles per pixel
 _CENTRES = np.array([0.045, 0.08, 0.125, 0.185, 0.27, 0.385, 0.6])
 _LOWEST = 0.03  # below this lies the outline of the object, of which the prior says nothing
-_LEAST_UNKNOWNS = 5.0  # that the data must decide in a band for it to be judged
-_LEAST_SEEN = 0.2  # a doubt is divided by the share that the data see, down to this
-_VARIANCE_RANGE = (0.7, 16.0)
 
 
 def _radius(shape: tuple[int, ...]) -> np.ndarray:
     """Of each frequency of `_spectrum`."""
     axes = np.ix_(*map(np.fft.fftfreq, shape[:-1]), np.fft.rfftfreq(shape[-1]))
     return np.sqrt(sum(np.square(axis) for axis in axes))
+
+
+def _fine_share(radius: np.ndarray) -> np.ndarray:
+    """The filter under which the places are tested. It passes the bands in which the prior supplies most variance."""
+    return np.interp(radius, _EDGES[[1, 4]], (0, 1))
 
 
 def _band_sums(values: np.ndarray | float, radius: np.ndarray) -> np.ndarray:
@@ -53,6 +51,11 @@ def _spectrum(image: np.ndarray) -> np.ndarray:
     return np.fft.rfftn(image, axes=_axes(image), norm="ortho")
 
 
+def _filtered(spectrum: np.ndarray, gains: np.ndarray, like: np.ndarray) -> np.ndarray:
+    axes = _axes(like)
+    return np.fft.irfftn(gains * spectrum, like.shape[axes[0] :], axes, norm="ortho")
+
+
 def _residual_sums(residuals: Residuals, sigma: float) -> np.ndarray:
     """In each band: the power that the mean leaves unexplained, over σ², and how many real numbers were measured."""
     sums = residuals.power / sigma**2, 2 * residuals.coils * residuals.shares
@@ -61,12 +64,14 @@ def _residual_sums(residuals: Residuals, sigma: float) -> np.ndarray:
 
 @dataclass(frozen=True)
 class _Spectra:
-    """What one chain says of each frequency inside the object, axes (set, part, plane, x, y)."""
+    """What one chain says of each frequency inside the object, and of each pixel: axes (set, part, plane, x, y)."""
 
     variance: np.ndarray  #: of Σ
     decided: np.ndarray  #: of ΣG: the share that the data decide
     mean: np.ndarray
     force: np.ndarray
+    in_pixels: np.ndarray  #: `variance` and `decided`, stacked
+    detail: np.ndarray  #: the mean and the force in pixels, stacked, under the filter of `_fine_share`
 
     @classmethod
     def of(
@@ -75,14 +80,29 @@ class _Spectra:
         """`pairs` are samples stacked with G times them, `centre` the mean of all chains', and `pull` AᴴWy/σ."""
         share = np.maximum(np.square(window).mean((-3, -2, -1), keepdims=True), 1e-9)
         windows, sums, total, count = np.array([window, window * columns]), 0.0, np.zeros_like(centre), 0
+        in_pixels = np.zeros_like(centre)
         for pair in pairs:
-            image, gram = _spectrum((pair - centre) * windows)
+            deviation = pair - centre
+            in_pixels += deviation * deviation[0]
+            image, gram = _spectrum(deviation * windows)
             sums += np.array([_dot(image, image), _dot(image, gram)])
             total, count = total + pair, count + 1
         variance, decided = sums / (count * share)
         image, gram = total / np.float32(count)
-        force = (pull - gram) * columns * window**2 / share
-        return cls(variance, decided, _spectrum(image), _spectrum(force))
+        force = (pull - gram) * columns
+        mean, weighted, plain = _spectrum(np.array([image, force * window**2 / share, force]))
+        radius = _radius(image.shape[-3:])
+        high_pass = _fine_share(radius).astype(np.float32)
+        in_pixels /= np.float32(count)
+        # Coarse structure is about equally well decided in all tissue, so its mean will do.
+        in_pixels[1] = in_pixels[1] * columns - (decided * (1 - high_pass**2)).mean((-3, -2, -1), keepdims=True)
+        detail = _filtered(np.array([mean, plain]), high_pass, image)
+        return cls(variance, decided, mean, weighted, in_pixels, detail)
+
+    def pixel_terms(self, other: _Spectra) -> np.ndarray:
+        """The fields of `PixelTerms`, stacked. The pull takes one factor from each chain."""
+        pull = (self.detail * other.detail[::-1]).sum(0, keepdims=True)
+        return np.concatenate([self.in_pixels + other.in_pixels, pull]) / 2
 
 
 class _Bands(NamedTuple):
@@ -92,6 +112,7 @@ class _Bands(NamedTuple):
     decided_squared: np.ndarray  #: tr (ΣG)²
     pull: np.ndarray  #: m·g
     from_noise: np.ndarray  #: tr ΣGΣ / tr Σ
+    variance: np.ndarray  #: tr Σ
 
     @classmethod
     def of(cls, a: _Spectra, b: _Spectra, radius: np.ndarray) -> _Bands:
@@ -106,19 +127,8 @@ class _Bands(NamedTuple):
             sums(a.decided * b.decided),
             sums(_dot(a.mean, b.force) + _dot(b.mean, a.force)) / 2,
             np.clip(noise / np.maximum(variance, 1e-30), 0, 1),
+            variance / 2,
         )
-
-
-def _doubt(bands: _Bands, unknowns: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """By what share the prior's variance is too small in each band; negative if it is too large."""
-    excess = bands.pull / bands.decided - 1
-    excess = np.sign(excess) * np.maximum(np.abs(excess) - np.sqrt(2 / unknowns), 0)  # beyond chance
-    seen = np.clip(bands.decided_squared / bands.decided, _LEAST_SEEN, 1)  # of a direction that was measured at all
-    # A rougher object than the prior expects casts doubt on all that was not measured, though a heavy tail absorbs a
-    # slight excess where the data are strong. A smoother object vouches only for what was measured.
-    rougher = excess / np.minimum(seen + bands.from_noise / (1 + np.abs(excess)), 1)
-    smoother = excess / seen * np.minimum(bands.decided / (sizes * seen), 1)
-    return np.where(excess > 0, rougher, smoother)
 
 
 def _variance_factors(
@@ -128,11 +138,28 @@ def _variance_factors(
     unknowns = 2 * bands.decided * shares[:, None, None]  # the transform holds one half of k-space
     doubts = np.zeros_like(unknowns)
     for index in np.ndindex(unknowns.shape[:2]):
-        if (judged := unknowns[index] >= _LEAST_UNKNOWNS).any():
+        if (judged := unknowns[index] >= LEAST_UNKNOWNS).any():
             own = _Bands(*(sums[index][judged] for sums in bands))
-            doubts[index] = np.interp(_CENTRES, _CENTRES[judged], _doubt(own, unknowns[index][judged], sizes[judged]))
+            excess = beyond_chance(own.pull / own.decided - 1, unknowns[index][judged])
+            found = doubt(excess, own.decided_squared / own.decided, own.from_noise, own.decided / sizes[judged])
+            doubts[index] = np.interp(_CENTRES, _CENTRES[judged], found)
     misfit = np.maximum((residual + unknowns.sum((0, 1))) / np.maximum(measured, 1), 1)  # a sample's, over σ²
-    return np.clip(1 + (1 - bands.from_noise) * doubts + bands.from_noise * (misfit - 1), *_VARIANCE_RANGE)
+    return np.clip(1 + (1 - bands.from_noise) * doubts + bands.from_noise * (misfit - 1), *VARIANCE_RANGE)
+
+
+def _prior_variances(terms: np.ndarray, tissue: np.ndarray, bands: _Bands) -> np.ndarray:
+    """`terms` have axes (term, block, set, part, plane, x, y), and `tissue` and the result all but the first."""
+    found = np.ones_like(terms[0])
+    for component, part in np.ndindex(found.shape[1:3]):
+        own = _Bands(*(sums[component, part] for sums in bands))
+        if own.decided.sum() > 0:
+            found[:, component, part] = prior_variances(
+                PixelTerms(*terms[:, :, component, part]),
+                tissue[:, component, 0],
+                own.decided_squared.sum() / own.decided.sum(),
+                np.average(own.from_noise, weights=own.variance),
+            )
+    return found
 
 
 class Blocks(NamedTuple):
@@ -155,6 +182,9 @@ class Widening:
     blocks: Blocks
     centre: np.ndarray  #: the mean, in parts (component, part, x, y)
     gains: np.ndarray  #: axes (set, part, plane, x, y), at the frequencies of a real transform
+    prior_gains: np.ndarray  #: those times the share of the variance that the prior supplies, in fine detail
+    #: Axes (block, set, part, plane, x, y): by what share each pixel's deviation rises in what the prior supplies.
+    rises: np.ndarray
 
     @classmethod
     def of(
@@ -175,31 +205,42 @@ class Widening:
         shares = blocks.of(tissue[:, None]).mean((2, 3, 4, 5))
         radius, judged = _radius((blocks.depth, *tissue.shape[1:])), np.flatnonzero(shares[:, 0])
 
+        terms = np.zeros((len(PixelTerms._fields), *blocks.of(centre[0]).shape), np.float32)
+
         def bands_of(block: int) -> _Bands:
             def own(*images: np.ndarray) -> np.ndarray:
                 return np.array([blocks.of(image)[block] for image in images])
 
             shared = own(*centre), *own(pull), *own(posterior.column_weights[:, None, :, None]), *own(window)
             first, second = each(lambda pairs: _Spectra.of((own(*pair) for pair in pairs), *shared), kept)
+            terms[:, block] = first.pixel_terms(second)
             return _Bands.of(first, second, radius)
 
         weights = shares[judged] / np.maximum(shares.sum(0), 1e-9)
         bands = _Bands(*np.einsum("kfspb,ks->fspb", [bands_of(block) for block in judged.tolist()], weights))
         residual = np.sum([_residual_sums(one, posterior.sigma) for one in residuals], axis=0)
         factors = _variance_factors(bands, shares.sum(0), _band_sums(1.0, radius), *residual)
-        factors **= 1 - blocks.tightness / 2
-        gains = [[np.interp(radius, _CENTRES, np.sqrt(bands)) for bands in component] for component in factors]
-        return cls(blocks, centre[0], np.array(gains, np.float32))
+        power = (1 - blocks.tightness / 2) / 2
+
+        def by_frequency(values: np.ndarray) -> np.ndarray:
+            return np.array([[np.interp(radius, _CENTRES, one) for one in parts] for parts in values], np.float32)
+
+        gains = by_frequency(factors**power)
+        rises = _prior_variances(terms, blocks.of(tissue[:, None]), bands) ** power - 1
+        rises[shares[:, 0] == 0] = 0
+        is_tested = _fine_share(_CENTRES) > 0  # coarser bands, which make up a region's mean, stay as they are
+        from_prior = by_frequency(np.maximum(1 - bands.from_noise / factors, 0) * is_tested)
+        return cls(blocks, centre[0], gains, gains * from_prior, rises)
 
     def __call__(self, sample: np.ndarray) -> np.ndarray:
         deviation = sample - self.centre
-        for block in self.blocks.of(deviation):
-            axes = _axes(block)
-            block[:] = np.fft.irfftn(self.gains * _spectrum(block), block.shape[axes[0] :], axes, norm="ortho")
+        for block, rise in zip(self.blocks.of(deviation), self.rises, strict=True):
+            spectrum = _spectrum(block)
+            block[:] = _filtered(spectrum, self.gains, block) + rise * _filtered(spectrum, self.prior_gains, block)
         return self.centre + deviation
 
 
 def spread_ratio(plain: np.ndarray, widened: np.ndarray) -> np.ndarray:
     """By how much widening raises the standard deviation around each pixel, from magnitudes (sample, x, y)."""
-    before, after = (box_mean(box_mean(np.var(samples, axis=0), 9), 13) for samples in (plain, widened))
-    return np.sqrt(np.clip(after / np.maximum(before, 1e-12), *_VARIANCE_RANGE))
+    before, after = (box_mean(box_mean(np.var(samples, axis=0), 3), 5) for samples in (plain, widened))
+    return np.sqrt(np.clip(after / np.maximum(before, 1e-12), *VARIANCE_RANGE))
