@@ -3,6 +3,9 @@
 from recon_core.echo_planar import reconstruct_bands, reconstruct_epi
 from recon_core.errors import ReconError, SettingsError
 from recon_core.findings import Finding
+from recon_core.mapping import fit_map, reconstruct_map
+from recon_core.model.fit import Fit
+from recon_core.model.parameter_map import ParameterMap
 from recon_core.model.prior import Prior, ProximalPrior
 from recon_core.reconstruct import reconstruct, reconstruct_frames, reconstruct_volume, warm_up
 from recon_core.regions import Estimate, box, circle, measure_regions
@@ -14,6 +17,8 @@ __all__ = [
     "Diagnostics",
     "Estimate",
     "Finding",
+    "Fit",
+    "ParameterMap",
     "Pose",
     "Prior",
     "ProximalPrior",
@@ -24,11 +29,13 @@ __all__ = [
     "__version__",
     "box",
     "circle",
+    "fit_map",
     "measure_regions",
     "reconstruct",
     "reconstruct_bands",
     "reconstruct_epi",
     "reconstruct_frames",
+    "reconstruct_map",
     "reconstruct_volume",
     "warm_up",
 ]

@@ -8,6 +8,7 @@ from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from recon_core.errors import SettingsError
 from recon_core.findings import Finding
 from recon_core.intensity.arrays import corrected_together
 from recon_core.intensity.body_image import BodyImage
@@ -32,7 +33,7 @@ def solve(
 ) -> list[Reconstruction]:
     """A result for each kept member. This is the work that the entrances give to their workers.
 
-    `extras` may name "coil_maps" and "complex_mean", which here always have an axis of sets.
+    `extras` may name "coil_maps" and "complex_mean", which here always have an axis of sets, and "fit_samples".
     """
     started = time.monotonic()
     # This loads the compiler, which a caller who only wants the options or a help text should not wait for.
@@ -55,12 +56,16 @@ class Call:
         cls, settings: Settings | None, options: dict[str, Any], progress: Progress | bool | None, *wanted: bool
     ) -> Call:
         prior = options.pop("prior") if isinstance(options.get("prior"), Prior) else None
+        extras = [name for name, asked in zip(_EXTRAS, wanted, strict=True) if asked]
+        extras += ["fit_samples"] * bool(options.pop("fit_samples", False))
         settings = (settings or Settings()).updated(options)
+        if settings.fit_option:
+            raise SettingsError(f"fit '{settings.fit}' gives a map and not an image: call reconstruct_map or fit_map")
         for finding in settings.idle_options():
             log.warning("%s", finding.text)
         if prior is not None and (settings.prior_weight or settings.prior_width or settings.prior_file):
             log.warning("The prior is your own, so the options for its weight, width and file were ignored.")
-        return cls(settings, prior, progress, [name for name, asked in zip(_EXTRAS, wanted, strict=True) if asked])
+        return cls(settings, prior, progress, extras)
 
     def results(self, members: Sequence[Measurement], coupling: Coupling) -> list[Reconstruction]:
         """Of a whole run, piece by piece."""

@@ -1,4 +1,4 @@
-"""The priors, samplers, couplings and corrections. A new one is a file of its own and one line here.
+"""The priors, samplers, couplings, corrections and fits. A new one is a file of its own and one line here.
 
 Each entry names its class as text, so that reading options does not load the compiler.
 """
@@ -38,6 +38,11 @@ class CouplingEntry(Entry):
     counter: str | None  #: of ISMRMRD, in which the frames that it couples differ
 
 
+@dataclass(frozen=True)
+class FitEntry(Entry):
+    option: str  #: that gives its steps, in place of the header: "echo-times", "inversion-times", "b-values" or "venc"
+
+
 PRIORS = {
     "adaptive": PriorEntry("recon_core.priors.adaptive:AdaptivePrior"),
     "tv": PriorEntry("recon_core.priors.total_variation:TotalVariation", has_prox=True),
@@ -67,4 +72,15 @@ COUPLINGS = {
 CORRECTIONS = {
     "gradient-delays": Entry("recon_core.corrections.delays:GradientDelays"),
     "gradient-lags": Entry("recon_core.corrections.lags:GradientLags"),
+}
+
+#: By the value of the option `fit`, which may also be "none".
+FITS: dict[str, FitEntry | None] = {
+    "none": None,
+    "t2": FitEntry("recon_core.fits.decay:T2", "echo-times"),
+    "t2star": FitEntry("recon_core.fits.decay:T2Star", "echo-times"),
+    "t1": FitEntry("recon_core.fits.inversion:T1", "inversion-times"),
+    "adc": FitEntry("recon_core.fits.diffusion:ADC", "b-values"),
+    "fieldmap": FitEntry("recon_core.fits.phases:FieldMap", "echo-times"),
+    "velocity": FitEntry("recon_core.fits.phases:Velocity", "venc"),
 }

@@ -74,6 +74,7 @@ def reconstruct(
         progress: True for a bar, or a function that is called with the steps done and the most there may be. What it
             raises ends the reconstruction.
         coil_maps, complex_mean: add these arrays to the result. Their product is the coils' images.
+        fit_samples: true adds what `fit_map` needs. Every function of this kind takes it.
         body_coil: the body coil's scan of the same field of view, on any matrix, which implies `intensity_correction`.
             Complex values are centred k-space, with the axes of a Cartesian `kspace`; real ones are a magnitude image.
 
@@ -123,7 +124,7 @@ def reconstruct_frames(
     """
     call, count = Call.of(settings, options, progress, coil_maps, complex_mean), len(kspace)
     body = body_scan_of(body_coil, 2)
-    masks, points = _of_each_frame(mask, count, "masks"), _of_each_frame(trajectory, count, "trajectories")
+    masks, points = of_each_frame(mask, count, "masks"), of_each_frame(trajectory, count, "trajectories")
     matrix = output_shape if sensitivities is None else np.shape(sensitivities)[-2:]
     frames = [
         measurement_of(
@@ -185,7 +186,7 @@ def reconstruct_volume(
     return noting(call.finished([volume], body)[0], findings)
 
 
-def _of_each_frame(values: Sequence[np.ndarray] | np.ndarray | None, count: int, name: str) -> list[np.ndarray | None]:
+def of_each_frame(values: Sequence[np.ndarray] | np.ndarray | None, count: int, name: str) -> list[np.ndarray | None]:
     if values is not None and len(values) != count:
         raise ReconError(f"there are {count} frames of k-space, and {len(values)} {name}")
     return [None] * count if values is None else list(values)

@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 #: Is called with the steps that are done and the most that there may be.
 Progress = Callable[[int, int], None]
 
+#: How many complex samples give the deviation of a phase or of a parameter map.
+FIT_SAMPLES = 16
+
 _TRACE = "trace: "  # before the name of each in a saved file
 
 
@@ -137,6 +140,9 @@ class Reconstruction:
     complex_mean: np.ndarray | None = None  #: the posterior mean, whose magnitude is `mean`
     coil_maps: np.ndarray | None = None  #: axes (coil, y, x), zero in air; times `complex_mean`, the coils' images
     intensity_gain: np.ndarray | None = None  #: what intensity correction has multiplied the images by
+    phase_std: np.ndarray | None = None  #: standard deviation of the phase, in radians; it comes with `phase`
+    #: For `fit_map`, if asked for. Complex, axes (sample, y, x): the mean, 16 samples, and those of `samples`.
+    fit_samples: np.ndarray | None = None
 
     def __iter__(self) -> Iterator[Any]:
         """Allow `mean, std, diagnostics = reconstruct(...)`."""

@@ -10,11 +10,11 @@ import difflib
 import math
 import numbers
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
-from recon_core.catalogue import COUPLINGS, PRIORS, SAMPLERS, CouplingEntry
+from recon_core.catalogue import COUPLINGS, FITS, PRIORS, SAMPLERS, CouplingEntry
 from recon_core.errors import SettingsError
 from recon_core.findings import Finding
 
@@ -25,7 +25,7 @@ _PRIOR_OPTIONS = ("prior-file", "prior-width")  # with a prior that does not tak
 
 def spelling(name: str) -> str:
     """What is left of a name once letter case and separators are ignored."""
-    return re.sub(r"[-_\s]", "", name).lower()
+    return re.sub(r"[-_\s]", "", name).lower().replace("*", "star")
 
 
 def _nearest(word: str, candidates: list[str]) -> str:
@@ -60,6 +60,8 @@ class Option:
             if text not in _TRUE | _FALSE:
                 raise SettingsError(f"option '{self.name}' must be true or false, not {value!r}")
             return text in _TRUE
+        if self.kind is tuple:
+            return self._parse_numbers(value)
         if self.kind is not str:
             return self._parse_number(value)
         if not self.choices:
@@ -80,7 +82,18 @@ class Option:
         if not self.minimum <= number <= self.maximum:
             allowed = f"between {self.minimum:.10g} and {self.maximum:.10g}"
             raise SettingsError(f"option '{self.name}' must be {allowed}, not {value}")
-        return self.kind(number)
+        return int(number) if self.kind is int else number
+
+    def _parse_numbers(self, value: Any) -> tuple[float, ...]:
+        """Between semicolons a comma is a decimal one."""
+        if isinstance(value, str):
+            text = value.replace(",", ".") if ";" in value.strip().rstrip(";") else value
+            value = re.findall(r"[^,;\s()\[\]]+", text)
+        value = value.tolist() if hasattr(value, "tolist") else value
+        items = list(value) if isinstance(value, Iterable) else [value]
+        if not items:
+            raise SettingsError(f"option '{self.name}' must be a list of numbers, such as 10,20,30")
+        return tuple(map(self._parse_number, items))
 
 
 def _option(kind: type, default: Any, help: str, **rules: Any) -> Any:
@@ -157,10 +170,24 @@ class Settings:
     credible_interval: float = _option(
         float, 0.0, "add the bounds of the credible interval of this probability, such as 0.9", maximum=0.999
     )
-    phase: bool = _option(bool, False, "add the phase of the posterior mean")
+    phase: bool = _option(bool, False, "add the phase of the posterior mean, and its standard deviation")
     posterior_samples: int = _option(int, 0, "add this many posterior samples of each slice", maximum=64)
     contrast_recovery: bool = _option(bool, False, "add the share of a small lesion's contrast that would be kept")
     lesion_size: int = _option(int, 3, "side of that square lesion, in acquired pixels", minimum=1, maximum=31)
+    fit: str = _option(str, "none", "add this parameter map, and its standard deviation", choices=FITS)
+    echo_times: tuple[float, ...] | None = _option(
+        tuple, None, "for the fit: each frame's TE in ms; auto reads the header", maximum=1e4
+    )
+    inversion_times: tuple[float, ...] | None = _option(
+        tuple, None, "for the fit: each frame's TI in ms; auto reads the header", maximum=1e5
+    )
+    b_values: tuple[float, ...] | None = _option(
+        tuple, None, "for the fit: each frame's b-value in s/mm²; auto reads the header", maximum=1e5
+    )
+    venc: tuple[float, ...] | None = _option(
+        tuple, None, "for the fit: the velocity in cm/s that turns the phase by π, or one for each direction; auto "
+        "reads the header", minimum=-1e4, maximum=1e4,
+    )  # fmt: skip
     intensity_correction: bool = _option(
         bool, False, "take the coils' shading out, by the body coil's scan if there is one and else by the image"
     )
@@ -194,6 +221,8 @@ class Settings:
             raise SettingsError(f"joint '{self.joint}' needs sampler 'langevin': '{self.sampler}' takes single frames")
         if self.motion == "rigid" and SAMPLERS[self.sampler].needs_prox:
             raise SettingsError(f"motion 'rigid' needs sampler 'langevin': '{self.sampler}' takes a still object")
+        if self.image_model == "nonnegative" and self.fit in ("fieldmap", "velocity"):
+            raise SettingsError(f"fit '{self.fit}' needs the phase, which image-model 'nonnegative' does not sample")
         if self.wavelet != "haar":
             _check_wavelet(self.wavelet)
         for name in _PRIOR_OPTIONS:
@@ -211,6 +240,8 @@ class Settings:
         idle = {name: f"The prior is '{self.chosen_prior}'" for entry in PRIORS.values() for name in entry.options}
         idle |= {name: f"The sampler is '{self.sampler}'" for entry in SAMPLERS.values() for name in entry.options}
         idle |= {} if self.contrast_recovery else {"lesion-size": "Contrast recovery was not asked for"}
+        for name in sorted({entry.option for entry in FITS.values() if entry and entry.option != self.fit_option}):
+            idle[name] = f"The fit is '{self.fit}'"
         return [
             Finding.of("option-ignored", f"{reason}, so the option '{name}' was ignored.")
             for name, reason in idle.items()
@@ -221,6 +252,11 @@ class Settings:
     def chosen_prior(self) -> str:
         """The prior in force: the one asked for, by name or by file, or the sampler's own default."""
         return self.prior or ("learned" if self.prior_file else SAMPLERS[self.sampler].prior)
+
+    @property
+    def fit_option(self) -> str | None:
+        """The option that gives the fit its steps, if there is a fit."""
+        return entry.option if (entry := FITS[self.fit]) else None
 
     @property
     def joint_entry(self) -> CouplingEntry:

@@ -24,7 +24,7 @@ def add_option_flags(parser: argparse.ArgumentParser) -> None:
         if option.kind is bool:
             group.add_argument(flag, dest=destination, action=argparse.BooleanOptionalAction, help=text)
         else:
-            metavar = "|".join(option.choices) or {int: "N", float: "X", str: "NAME"}[option.kind]
+            metavar = "|".join(option.choices) or {int: "N", float: "X", str: "NAME", tuple: "X,X,..."}[option.kind]
             metavar = "FILE" if option.is_path else metavar
             group.add_argument(flag, dest=destination, metavar=metavar, help=text)
 

@@ -8,7 +8,6 @@ from gadgets.export.acquisition import AcquisitionKind
 from gadgets.export.geometry import Geometry
 from gadgets.export.result import StoredSeries
 from gadgets.export.timing import frame_times, timing_of
-from gadgets.images.series import CONTRAST_RECOVERY, PHASE
 from gadgets.mrd.header import ScanHeader, positive_number
 
 
@@ -40,8 +39,10 @@ def bids_keys(
         "EffectiveEchoSpacing": _seconds([figures.get("effective_echo_spacing")]),
         "TotalReadoutTime": _seconds([figures.get("total_readout_time")]),
         "EchoStride": figures.get("echo_stride"),
-        "Units": {PHASE.number: "rad", CONTRAST_RECOVERY.number: "1"}.get(series.index, "arbitrary"),
+        "Units": series.unit or "arbitrary",
     }
+    if series.fit:
+        keys |= {"EchoTime": None, "InversionTime": None, "Quantity": series.fit.title, "FitSteps": series.fit.steps}
     return {name: value for name, value in keys.items() if value} | {"OrientationKnown": geometry.is_oriented}
 
 

@@ -24,7 +24,7 @@ def files_of(path: Path, numbers: Iterable[int]) -> list[Path]:
 
 def write(result: Result, path: Path) -> None:
     """An image that the result lacks is NaN, since zeros would pass for a certain absence of signal."""
-    verdict = worst(result.details(row).verdict for row in range(len(result.mean)))
+    verdict = worst(details.verdict for details in result.all_details())
     for number, series in result.series.items():
         values, header = files_of(path, [number])
         places = _places(series, _depth(result))
@@ -35,6 +35,7 @@ def write(result: Result, path: Path) -> None:
             for place in np.ndindex(*sizes[::-1]):
                 file.write((series.pixels(rows[place]) if place in rows else missing).astype(bart.DTYPE).tobytes())
         record = {"series": series.name, "verdict": verdict, "made by": result.provenance.summary()}
+        record |= {"quantity": series.title} if series.fit else {}
         header.write_text(bart.header_text([*missing.shape[::-1], *sizes[2:]], record), encoding="ascii")
 
 

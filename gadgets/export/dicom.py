@@ -21,8 +21,10 @@ from gadgets.export.result import Result, SliceDetails, StoredSeries
 from gadgets.export.timing import timing_of
 from gadgets.frames.lines import Counters
 from gadgets.images.meta import verdict_remark
-from gadgets.images.series import MEAN, PHASE, series_numbered
+from gadgets.images.series import MAP, MEAN, PHASE, series_numbered
 from gadgets.mrd.header import ScanHeader, parse_header
+
+_MAP_TYPES = {"T1": "T1 MAP", "T2": "T2 MAP", "ADC": "DIFFUSION MAP", "Velocity": "VELOCITY MAP"}  # DICOM's terms
 
 
 def write(result: Result, folder: Path) -> None:
@@ -104,7 +106,10 @@ def _instances(
 def _image_type(series: StoredSeries, details: SliceDetails) -> list[str]:
     origin = "ORIGINAL" if series.index == MEAN.number else "DERIVED"
     is_corrected = "intensity_source" in details.figures and series_numbered(series.index).has_image_units
-    return [origin, "PRIMARY", *(["P", "PHASE"] if series.index == PHASE.number else ["M"]), *["NORM"] * is_corrected]
+    kind = ["P", "PHASE"] if series.index == PHASE.number else ["M"]
+    if series.fit:
+        kind = [_MAP_TYPES.get(series.fit.title, "OTHER") if series.index == MAP.number else "OTHER"]
+    return [origin, "PRIMARY", *kind, *["NORM"] * is_corrected]
 
 
 def _stacking_order(series: StoredSeries, geometries: list[Geometry]) -> list[int]:
@@ -121,7 +126,10 @@ def _stacking_order(series: StoredSeries, geometries: list[Geometry]) -> list[in
 
 def _set_timing(dataset: Dataset, series: StoredSeries, row: int, header: ScanHeader) -> None:
     timing = timing_of(series.headers, row, header)
-    dataset.EchoNumbers = int(series.headers["contrast"][row]) + 1
+    if series.fit:  # it has no one echo or inversion time
+        timing = timing._replace(echo=None, inversion=None)
+    else:
+        dataset.EchoNumbers = int(series.headers["contrast"][row]) + 1
     dataset.EchoTime = decimal(timing.echo) if timing.echo else None
     if timing.inversion is not None:
         dataset.ScanningSequence, dataset.InversionTime = ["IR", dataset.ScanningSequence], decimal(timing.inversion)

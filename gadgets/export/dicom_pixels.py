@@ -13,16 +13,15 @@ from typing import NamedTuple
 import numpy as np
 from pydicom.dataset import Dataset
 
-from gadgets.export.dicom_fields import coded, decimal
+from gadgets.export.dicom_fields import coded, decimal, fitted
 from gadgets.export.result import StoredSeries
 from gadgets.images.scaling import Scale
-from gadgets.images.series import CONTRAST_RECOVERY, MEAN, PHASE
+from gadgets.images.series import MAP, MEAN
 
 _BITS = 16
 _FEWEST_GREYS, _AMPLE_GREYS = 16, 1000  # whole numbers across the window: to leave an image alone, and to aim at
 _LARGEST_VALUE = 1e9
-_UNITS = {PHASE.number: ("rad", "radian"), CONTRAST_RECOVERY.number: ("1", "no units")}  # in UCUM
-_IMAGE_UNIT = ("[arb'U]", "arbitrary unit")
+_UNITS = {None: ("[arb'U]", "arbitrary unit"), "rad": ("rad", "radian"), "1": ("1", "no units")}  # in UCUM
 
 
 class PixelFormat(NamedTuple):
@@ -31,6 +30,7 @@ class PixelFormat(NamedTuple):
     scale: Scale
     power: int
     unit: tuple[str, str]
+    is_map: bool = False  #: of a parameter, whose pixel 0 stands for no fit
 
     @property
     def factor(self) -> str:
@@ -39,14 +39,17 @@ class PixelFormat(NamedTuple):
 
     @property
     def remark(self) -> str:
-        return f"Rescaled values are the true ones times 1e{self.power}." if self.power else ""
+        remarks = [f"Rescaled values are the true ones times 1e{self.power}."] * bool(self.power)
+        return " ".join(remarks + ["The stored pixel 0 has no fit."] * self.is_map)
 
     def set_pixels(self, dataset: Dataset, image: np.ndarray) -> None:
         scale, factor = self.scale, 10.0**self.power
         dataset.set_pixel_data(scale.to_pixels(image), "MONOCHROME2", _BITS, generate_instance_uid=False)
         dataset.RescaleSlope = decimal(factor * scale.slope)
         dataset.RescaleIntercept = decimal(factor * scale.intercept)
-        dataset.RescaleType = "US"  # unspecified units
+        dataset.RescaleType = fitted("RescaleType", self.unit[1]) if self.is_map and not self.power else "US"
+        if self.is_map:
+            dataset.add_new("PixelPaddingValue", "US", 0)
         dataset.WindowCenter = decimal(factor * scale.window_centre)
         dataset.WindowWidth = decimal(factor * scale.window_width)
         if factor * scale.window_width < _FEWEST_GREYS:  # the plain LINEAR takes 1 off the width
@@ -57,7 +60,7 @@ class PixelFormat(NamedTuple):
         item, (code, meaning) = Dataset(), self.unit
         item.LUTLabel, item.LUTExplanation = "VALUE", "The value in the ISMRMRD result"
         item.MeasurementUnitsCodeSequence = [coded(code, "UCUM", meaning)]
-        item.add_new("RealWorldValueFirstValueMapped", "US", 0)
+        item.add_new("RealWorldValueFirstValueMapped", "US", int(self.is_map))
         item.add_new("RealWorldValueLastValueMapped", "US", self.scale.largest_pixel)
         item.RealWorldValueSlope, item.RealWorldValueIntercept = self.scale.slope, self.scale.intercept
         return item
@@ -66,14 +69,26 @@ class PixelFormat(NamedTuple):
 def pixel_formats(series: Mapping[int, StoredSeries]) -> dict[int, PixelFormat]:
     """By series. If the image can be shown as it is, all keep their true values, which programs rely on.
 
-    Otherwise the series in its units share one factor, which keeps their ratios.
+    Otherwise the series in its units share one factor, which keeps their ratios. So do those of a parameter map, if
+    its own values are too small.
     """
-    scales = {index: Scale.fit(images, _BITS) for index, images in series.items()}
+    scales = {index: images.scale(bits=_BITS) for index, images in series.items()}
     powers = dict.fromkeys(scales, 0)
     if not _can_be_shown(scales[MEAN.number]):
-        shared = _power_for([scale for index, scale in scales.items() if index not in _UNITS])
-        powers = {index: _power_for([scale]) if index in _UNITS else shared for index, scale in scales.items()}
-    return {index: PixelFormat(scales[index], powers[index], _UNITS.get(index, _IMAGE_UNIT)) for index in scales}
+        shared = _power_for([scale for index, scale in scales.items() if series[index].unit is None])
+        powers = {index: _power_for([scale]) if series[index].unit else shared for index, scale in scales.items()}
+    for index in (index for index, images in series.items() if images.fit):
+        powers[index] = 0 if _can_be_shown(scales[MAP.number]) else _power_for([scales[MAP.number]])
+    return {
+        index: PixelFormat(scales[index], powers[index], _coded(images.unit), bool(images.fit))
+        for index, images in series.items()
+    }
+
+
+def _coded(unit: str | None) -> tuple[str, str]:
+    """Its code and its meaning. UCUM writes 10^-3 mm^2/s as 10*-3.mm2/s."""
+    text = unit or ""
+    return _UNITS.get(unit, (text.replace("10^", "10*").replace("^", "").replace(" ", "."), text))
 
 
 def _reach(scale: Scale) -> float:

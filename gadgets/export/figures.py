@@ -12,11 +12,11 @@ from matplotlib.image import AxesImage
 
 from gadgets.export.geometry import Geometry
 from gadgets.export.result import StoredSeries
-from gadgets.images.scaling import Scale
-from gadgets.images.series import CONTRAST_RECOVERY, STD
+from gadgets.images.series import CONTRAST_RECOVERY, MAP, MAP_STD, STD
 
 PAPER, INK, FAINT, ALERT = "#121419", "#eceef2", "#a3a9b5", "#ffb84c"
-COLOUR_MAPS = {STD.name: "inferno", CONTRAST_RECOVERY.name: "viridis"}
+COLOUR_MAPS = {STD.name: "inferno", CONTRAST_RECOVERY.name: "viridis", MAP.name: "viridis", MAP_STD.name: "inferno"}
+_SIGNED = "coolwarm"  # for a parameter map with both signs
 
 _STYLE = {
     "figure.facecolor": PAPER, "savefig.facecolor": PAPER, "axes.facecolor": "#1a1d24", "axes.edgecolor": "#464a54",
@@ -35,13 +35,19 @@ def styled() -> Iterator[None]:
 def window_of(series: StoredSeries, rows: list[int] | range) -> tuple[float, float]:
     if series.index == CONTRAST_RECOVERY.number:
         return 0.0, 1.0
-    scale = Scale.fit(map(series.pixels, rows))
+    scale = series.scale(rows)
     return scale.window_low, scale.window_high
 
 
+def colours_of(name: str, window: tuple[float, float]) -> str:
+    """The colour map of the series of this name."""
+    return _SIGNED if name == MAP.name and window[0] < 0 else COLOUR_MAPS.get(name, "gray")
+
+
 def draw_image(axis: Axes, series: StoredSeries, row: int, window: tuple[float, float]) -> AxesImage:
-    """In the proportions of the field of view."""
+    """In the proportions of the field of view. A pixel without a fit is black."""
     across, down, _ = Geometry.of(series.headers[row]).spacing
     axis.set_axis_off()
-    colours, pixels = COLOUR_MAPS.get(series.name, "gray"), np.nan_to_num(series.pixels(row))
+    colours = matplotlib.colormaps[colours_of(series.name, window)].with_extremes(bad="black")
+    pixels = series.pixels(row) if series.fit else np.nan_to_num(series.pixels(row))
     return axis.imshow(pixels, colours, vmin=window[0], vmax=window[1], aspect=down / across)

@@ -9,9 +9,9 @@ import xarray
 
 from gadgets.export.geometry import series_geometry
 from gadgets.export.result import Result, StoredSeries
-from gadgets.images.series import PHASE, SAMPLES
+from gadgets.images.series import MAP, MAP_SAMPLES, SAMPLES
 from gadgets.mrd.header import parse_header
-from recon_core.findings import worst
+from recon_core.findings import gravest_first, verdict_of, worst
 
 #: The dimension of each counter, slowest first. "phase" is the name of a series.
 _DIMENSIONS = {
@@ -24,7 +24,10 @@ _DIMENSIONS = {
 
 
 def as_dataset(result: Result) -> xarray.Dataset:
-    """A counter is a dimension if it varies, and the slice always is. A frame that has no image is NaN."""
+    """A counter is a dimension if it varies, and the slice always is. A frame that has no image is NaN.
+
+    A parameter map lacks the dimension along which it was fitted.
+    """
     mean, geometries = result.mean, series_geometry(result.mean)
     values = {name: np.unique(mean.headers[name]).astype(int) for name in _DIMENSIONS}
     counters = {name: own for name, own in values.items() if len(own) > 1 or name == "slice"}
@@ -37,14 +40,27 @@ def as_dataset(result: Result) -> xarray.Dataset:
         return frames, array.astype(str)
 
     def variable(series: StoredSeries) -> xarray.Variable:
-        count = result.sample_count if series.index == SAMPLES.number else 1
-        pixels = np.full((*shape, count, *mean.pixels(0).shape), np.nan, np.float32)
-        for row, place in enumerate(places):
-            for number, own in enumerate(result.rows_in(series, row)[:count]):
-                pixels[(*place, number)] = series.pixels(own)
-        labels = {"long_name": series.title} | ({"units": "rad"} if series.index == PHASE.number else {})
-        whole = xarray.Variable([*frames, "sample", "y", "x"], pixels, labels)
-        return whole if series.index == SAMPLES.number else whole.squeeze("sample")
+        are_samples, fit = series.index in (SAMPLES.number, MAP_SAMPLES.number), series.fit
+        count = result.sample_count if are_samples else 1
+        is_one_map = fit is not None and not np.ptp(series.headers[fit.counter])
+        kept = {name: own for name, own in counters.items() if not (fit and is_one_map and name == fit.counter)}
+        pixels = np.full((*map(len, kept.values()), count, *mean.pixels(0).shape), np.nan, np.float32)
+        for row, head in enumerate(series.headers):
+            number = series.rows_with(series.counters(row)).index(row)
+            if number < count and all(head[name] in own for name, own in kept.items()):
+                place = (np.searchsorted(own, head[name]) for name, own in kept.items())
+                pixels[(*place, number)] = series.pixels(row)
+        labels = {"long_name": series.title} | ({"units": series.unit} if series.unit else {})
+        if series.index == MAP.number:
+            findings = gravest_first(
+                one for row in range(len(series)) for one in result.details_of(series, row).findings
+            )
+            labels |= {
+                "verdict": verdict_of(findings),
+                "warnings": " ".join(dict.fromkeys(one.text for one in findings)),
+            }
+        whole = xarray.Variable([*map(_DIMENSIONS.get, kept), "sample", "y", "x"], pixels, labels)
+        return whole if are_samples else whole.squeeze("sample")
 
     details = [result.details(row) for row in range(len(mean))]
     coordinates: dict[str, object] = {_DIMENSIONS[name]: own for name, own in counters.items()}
@@ -63,7 +79,7 @@ def as_dataset(result: Result) -> xarray.Dataset:
         | {"warnings": of_frames([" ".join(own.warnings) for own in details], "")},
         coordinates,
         {
-            "verdict": worst(own.verdict for own in details),
+            "verdict": worst(own.verdict for own in result.all_details()),
             "errors": " ".join(f"{notice['text']}." for notice in result.notices if notice["level"] == "error"),
             "version": result.provenance.version,
             "options": json.dumps(result.provenance.options),

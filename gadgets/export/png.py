@@ -1,4 +1,4 @@
-"""One picture of the MMSE image, its uncertainty map and any contrast recovery, with labels and colour bars."""
+"""One picture of the MMSE image, its uncertainty, and any contrast recovery and parameter map, with colour bars."""
 
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from gadgets.export.geometry import Geometry
 from gadgets.export.provenance import DISCLAIMER
 from gadgets.export.result import Result
 from gadgets.export.verdicts import Tally
-from gadgets.images.series import CONTRAST_RECOVERY, MEAN, STD
+from gadgets.images.series import CONTRAST_RECOVERY, MAP, MAP_STD, MEAN, STD
 
 MOST_IMAGES = 5
 
@@ -20,10 +20,11 @@ _DOTS_PER_INCH = 100
 
 def write(result: Result, path: Path) -> None:
     """One slice has its series side by side. Of several, up to `MOST_IMAGES` are drawn, with a row for each series."""
-    count = len(result.mean)
-    shown = min(count, MOST_IMAGES)
-    rows = [int((place + 0.5) * count / shown) for place in range(shown)]
-    drawn = [result.series[each.number] for each in (MEAN, STD, CONTRAST_RECOVERY) if each.number in result.series]
+    offered = [*result.frames_of_maps().values()] or range(len(result.mean))
+    count, shown = len(offered), min(len(offered), MOST_IMAGES)
+    rows = [offered[int((place + 0.5) * count / shown)] for place in range(shown)]
+    kinds = (MEAN, STD, CONTRAST_RECOVERY, MAP, MAP_STD)
+    drawn = [result.series[each.number] for each in kinds if each.number in result.series]
     header = result.mean.headers[rows[0]]
     extent = header["matrix_size"][:2] * Geometry.of(header).spacing[:2]
     width, height = np.maximum(np.rint(extent * (512 if shown == 1 else 320) / extent.max()), 1)
@@ -38,9 +39,10 @@ def write(result: Result, path: Path) -> None:
     with styled():
         figure = Figure(tuple(page / _DOTS_PER_INCH), _DOTS_PER_INCH)
         for index, series in enumerate(drawn):
-            (left, top), window = index * step, window_of(series, rows)
+            own = [result.rows_in(series, row)[0] for row in rows] if series.fit else rows
+            (left, top), window = index * step, window_of(series, own)
             figure.text(*place(left, top)[:2], series.title, size=14, va="top")
-            for column, row in enumerate(rows):
+            for column, row in enumerate(own):
                 axis = figure.add_axes(place(left + column * (width + _GAP), top + _TITLE, width, height))
                 image = draw_image(axis, series, row, window)
                 if count > 1:
@@ -66,7 +68,7 @@ def _notes(result: Result, rows: list[int]) -> list[tuple[str, str]]:
         facts.append("intensity corrected")
     facts.append("image and uncertainty in the same units")
     lines = [("; ".join(facts), INK), (f"{result.provenance.summary()}. {DISCLAIMER}", FAINT)]
-    each = [result.details(row).findings for row in range(count)]
+    each = [own.findings for own in result.all_details()]
     tally, warned = Tally.of(each), sum(map(bool, each))
-    advice = f" Warnings on {warned} of {count} images: see the log or the report." * bool(warned)
+    advice = f" Warnings on {warned} of {len(each)} images: see the log or the report." * bool(warned)
     return [(f"Verdict: {tally}.{advice}", INK if tally.verdict == "sound" else ALERT), *lines]

@@ -19,6 +19,7 @@ from gadgets.export.report_figures import pattern_figure, pose_figure, still_fig
 from gadgets.export.result import Result, SliceDetails
 from gadgets.export.verdicts import Tally
 from gadgets.export.viewer_data import ViewerData
+from gadgets.images.series import MAP
 from gadgets.mrd.header import parse_header
 from recon_core.findings import Finding, gravest_first
 
@@ -80,7 +81,7 @@ def write(result: Result, path: Path) -> None:
         summary=f"{result.provenance.summary()}. {DISCLAIMER}",
         script=script,
         script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        tally=Tally.of(details.findings for rows, details in groups for _ in rows),
+        tally=Tally.of_result(result),
         meanings=_MEANINGS,
         findings=findings,
         other_notices=result.other_notices(findings),
@@ -126,6 +127,11 @@ def _findings(result: Result, groups: Groups) -> dict[Finding, list[tuple[int, s
     for rows, details in groups:
         for finding in details.findings:
             places[finding].append((rows[len(rows) // 2], _title(result, rows)))
+    of_images = set(places)
+    for own, row in result.frames_of_maps().items():
+        maps = result.series[MAP.number]
+        for finding in (one for one in result.details_of(maps, own).findings if one not in of_images):
+            places[finding].append((row, f"Map of {maps.label(own)}"))
     return {finding: places[finding] for finding in gravest_first(places)}
 
 
@@ -156,6 +162,8 @@ def _shown(value: object) -> str:
 
 
 def _option_text(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(f"{number:g}" for number in value)
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 

@@ -18,7 +18,9 @@ import numpy as np
 
 from gadgets.export.client_file import as_sent, client_run
 from gadgets.export.provenance import Provenance
-from gadgets.images.series import FORMAT_VERSION, MEAN, SAMPLES, STD, series_numbered
+from gadgets.images.maps import FitRecord
+from gadgets.images.scaling import Scale
+from gadgets.images.series import FORMAT_VERSION, MAP, MAP_NUMBERS, MEAN, SAMPLES, STD, series_numbered
 from gadgets.mrd.header import parse_header
 from recon_core.errors import ReconError
 from recon_core.findings import Finding, Verdict, findings_in, verdict_of
@@ -34,9 +36,12 @@ class StoredSeries:
 
     def __init__(self, index: int, group: h5py.Group) -> None:
         self.index = index
-        self.name, self.title = series_numbered(index).name, series_numbered(index).title
         self.headers: np.ndarray = group["header"][:]  #: ISMRMRD image headers, as a structured array
         self._pixels, self._attributes = group["data"], group["attributes"]
+        #: Of the first image, if the series is one of a parameter map.
+        self.fit = FitRecord.in_meta(self.meta(0)) if index in MAP_NUMBERS and len(self) else None
+        kind = self.fit.named(series_numbered(index)) if self.fit else series_numbered(index)
+        self.name, self.title, self.unit = kind.name, kind.title, kind.unit
 
     def __len__(self) -> int:
         return len(self.headers)
@@ -50,7 +55,12 @@ class StoredSeries:
         if pixels.dtype.kind not in "iu":
             return pixels
         meta = self.meta(row)  # integers, as `bayesrecon send` saves a server's
-        return (pixels * float(meta.get("RescaleSlope", 1)) + float(meta.get("RescaleIntercept", 0))).astype(np.float32)
+        values = pixels * float(meta.get("RescaleSlope", 1)) + float(meta.get("RescaleIntercept", 0))
+        return (np.where(pixels > 0, values, np.nan) if self.fit else values).astype(np.float32)
+
+    def scale(self, rows: Iterable[int] | None = None, bits: int = 16) -> Scale:
+        """Of these rows, or of all."""
+        return (Scale.of_map if self.fit else Scale.fit)(self if rows is None else map(self.pixels, rows), bits)
 
     def meta(self, row: int) -> dict[str, Any]:
         return ismrmrd.Meta.deserialize(self._attributes[row])
@@ -113,11 +123,30 @@ class Result:
         self.provenance = self._provenance()
 
     def rows_in(self, series: StoredSeries, row: int) -> list[int]:
-        """The rows of a series that belong to a row of the mean."""
-        return series.rows_with(self.mean.counters(row))
+        """The rows of a series that belong to a row of the mean. A frame has the first map that it went into."""
+        counters = self.mean.counters(row)
+        return series.rows_with(self._maps.get(tuple(counters.values()), counters) if series.fit else counters)
+
+    def frames_of_maps(self) -> dict[int, int]:
+        """For each row of the parameter map, if there is one: the first row of the mean that has it."""
+        maps, rows = self.series.get(MAP.number), reversed(range(len(self.mean)))
+        found = {own[0]: row for row in rows if maps and maps.fit and (own := self.rows_in(maps, row))}
+        return dict(sorted(found.items()))
+
+    @cached_property
+    def _maps(self) -> dict[tuple[int, ...], dict[str, int]]:
+        """The counters of a parameter map, by those of each of its frames."""
+        series, found = self.series[MAP.number], dict[tuple[int, ...], dict[str, int]]()
+        for row in reversed(range(len(series))):
+            if record := FitRecord.in_meta(series.meta(row)):
+                counters = series.counters(row)
+                found |= {tuple((counters | {record.counter: value}).values()): counters for value in record.frames}
+        return found
 
     def details_of(self, series: StoredSeries, row: int) -> SliceDetails:
-        """Those of the image of the mean that a row of any series belongs to."""
+        """Those of the image of the mean that a row of any series belongs to. A parameter map has its own."""
+        if series.fit:
+            return self._details_in_meta(series, row)
         return self.details(row if series is self.mean else self.mean.rows_with(series.counters(row))[0])
 
     def _all_sample_rows(self, row: int) -> list[int]:
@@ -146,20 +175,28 @@ class Result:
         """The image of the measured samples alone, if the file holds it."""
         return None
 
-    def _recorded(self, row: int) -> dict[str, str]:
-        meta = self.mean.meta(row)
+    def _recorded(self, series: StoredSeries, row: int) -> dict[str, str]:
+        meta = series.meta(row)
         return {name.removeprefix("bayesrecon_"): meta[name] for name in meta if name.startswith("bayesrecon_")}
 
     def _provenance(self) -> Provenance:
-        made = self._recorded(0)
+        made = self._recorded(self.mean, 0)
         options, libraries = json.loads(made["options"]), json.loads(made.get("libraries", "{}"))
         return Provenance(int(made["format_version"]), made["version"], int(made["seed"]), options, [], {}, libraries)
 
     def details(self, row: int) -> SliceDetails:
-        figures = {
-            name: _typed(text) for name, text in self._recorded(row).items() if not hasattr(self.provenance, name)
-        }
-        warning = self.mean.meta(row).get("ImageComments", "").partition("WARNING: ")[2].partition(" value = pixel")[0]
+        return self._details_in_meta(self.mean, row)
+
+    def all_details(self) -> list[SliceDetails]:
+        """Those of each image of the mean, and then of each parameter map."""
+        maps = self.series.get(MAP.number)
+        of_maps = [self.details_of(maps, row) for row in range(len(maps))] if maps and maps.fit else []
+        return [*map(self.details, range(len(self.mean))), *of_maps]
+
+    def _details_in_meta(self, series: StoredSeries, row: int) -> SliceDetails:
+        recorded = self._recorded(series, row)
+        figures = {name: _typed(text) for name, text in recorded.items() if not hasattr(self.provenance, name)}
+        warning = series.meta(row).get("ImageComments", "").partition("WARNING: ")[2].partition(" value = pixel")[0]
         records, warnings = figures.pop("findings", None), [warning] * bool(warning)
         findings = _findings(records, warnings, self)
         warnings = warnings if records is None else [finding.text for finding in findings]

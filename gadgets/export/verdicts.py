@@ -20,7 +20,7 @@ _COLUMNS = ("scan", "state", "verdict", *VERDICTS, "findings")
 
 @dataclass(frozen=True)
 class Tally:
-    counts: Mapping[Verdict, int]  #: of the images of the mean
+    counts: Mapping[Verdict, int]  #: of the images of the mean, and of any parameter maps
     codes: tuple[str, ...]  #: of their findings, the gravest first
 
     @classmethod
@@ -31,7 +31,7 @@ class Tally:
 
     @classmethod
     def of_result(cls, result: Result) -> Tally:
-        return cls.of(result.details(row).findings for row in range(len(result.mean)))
+        return cls.of(details.findings for details in result.all_details())
 
     @classmethod
     def of_file(cls, path: Path) -> Tally:

@@ -8,7 +8,7 @@ from dataclasses import asdict
 
 import numpy as np
 
-from gadgets.images.series import FORMAT_VERSION, MEAN, Series
+from gadgets.images.series import FORMAT_VERSION, MAP_NUMBERS, MEAN, Series
 from recon_core.findings import gravest_first
 from recon_core.result import Diagnostics
 from recon_core.settings import Settings
@@ -18,6 +18,8 @@ from recon_core.version import VERSION, library_versions
 ORIENTATION = "bayesrecon_orientation"
 #: What the lines were, whatever the header says: "2D" or "3D", and "cartesian" or "non-cartesian".
 DIMENSIONS, SAMPLING = "bayesrecon_dimensions", "bayesrecon_sampling"
+#: On the images of a parameter map: `maps.FitRecord` as JSON.
+FIT = "bayesrecon_fit"
 
 
 def verdict_remark(verdict: str) -> str:
@@ -29,7 +31,8 @@ def series_meta(series: Series, number: int, diagnostics: Diagnostics) -> dict[s
     warnings = (f"WARNING: {finding.text}" for finding in gravest_first(diagnostics.findings))
     is_corrected = diagnostics.intensity_source and series.has_image_units
     shading = [f"Intensity corrected from the {diagnostics.intensity_source}."] if is_corrected else []
-    comment = " ".join([f"{series.label}.", verdict_remark(diagnostics.verdict), *shading, *warnings])
+    name = series.title if series.number in MAP_NUMBERS else series.label  # which has the unit
+    comment = " ".join([f"{name}.", verdict_remark(diagnostics.verdict), *shading, *warnings])
     return {
         "DataRole": "Image" if series is MEAN else ["Image", "Quantitative"],
         "SequenceDescriptionAdditional": series.label,
@@ -44,7 +47,7 @@ def series_meta(series: Series, number: int, diagnostics: Diagnostics) -> dict[s
 def shared_meta(
     diagnostics: Diagnostics,
     settings: Settings,
-    figures: Mapping[str, float],
+    figures: Mapping[str, object],
     directions: np.ndarray,
     echo_time: float | None,
 ) -> dict[str, object]:

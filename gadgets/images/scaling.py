@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 _WINDOW_PERCENTILE = 99.5
+_MAP_RANGE = (0, 1, 98, 100)  # the percentiles of its ends, and of those of its window
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,18 @@ class Scale:
         window_high = window_high if window_high > low else low + span
         return cls(_six_digits_outwards(span / largest), intercept, largest, low, window_high)
 
+    @classmethod
+    def of_map(cls, images: Iterable[np.ndarray], bits: int = 16) -> Scale:
+        """As `fit`, for a parameter map. No value becomes the pixel 0, and the window leaves its wild ones out."""
+        ranges = [np.percentile(values, _MAP_RANGE) for image in images if (values := image[np.isfinite(image)]).size]
+        if not ranges:
+            return cls.fit([], bits)
+        low, high = min(own[0] for own in ranges), max(own[3] for own in ranges)
+        scale = cls.fit([np.array([low if low > 0 else low - 1e-3 * (high - low or 1), high])], bits)
+        bottom, top = np.median(ranges, 0)[1:3].tolist()
+        bottom, top = (0.0, top) if bottom >= 0 else (min(bottom, -top), max(top, -bottom))
+        return replace(scale, window_low=bottom, window_high=top) if top > bottom else scale
+
     @property
     def window_centre(self) -> float:
         return (self.window_low + self.window_high) / 2
@@ -47,7 +60,7 @@ class Scale:
         return self.window_high - self.window_low
 
     def to_pixels(self, image: np.ndarray) -> np.ndarray:
-        """uint16 pixels. A value above the intercept never becomes 0, which in the map would read as certainty."""
+        """uint16 pixels. NaN becomes 0. A value above the intercept never does, since that would read as certainty."""
         steps = np.nan_to_num((image.astype(np.float64) - self.intercept) / self.slope)
         return np.clip(np.rint(steps), steps > 0, self.largest_pixel).astype(np.uint16)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import ismrmrd
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from gadgets.frames.lines import Counters
 from gadgets.images.meta import DIMENSIONS, ORIENTATION, SAMPLING, series_meta, shared_meta
 from gadgets.images.numbering import COUNTER_RANGE
-from gadgets.images.series import PHASE, SERIES
+from gadgets.images.series import PHASE, SERIES, Series
 from recon_core.result import Diagnostics, Reconstruction
 from recon_core.settings import Settings
 
@@ -24,7 +24,7 @@ class SliceImages:
     diagnostics: Diagnostics
     mask: np.ndarray  #: what was measured: bool, axes (ky, kx), or (kz, ky) for a volume
     counters: Counters
-    frame: Counters | None = None  #: of its lines; the slices of a volume share them
+    frame: Counters | None = None  #: of its lines; the slices of a volume share them, and a map has none
     remaining: int = 0  #: slices of the same frame that follow this one
     zero_filled: np.ndarray | None = None  #: for comparison; it is stored with a result, and not sent
 
@@ -65,10 +65,25 @@ def make_images(
     result: Reconstruction, mask: np.ndarray, placement: Placement, settings: Settings, figures: Mapping[str, float]
 ) -> Iterator[SliceImages]:
     """The slices of a result whose pixels have axes (z, y, x). `figures` are recorded beside the diagnostics."""
-    (depth, rows, columns), (thickness, dy, dx) = result.mean.shape, placement.spacing
+    arrays = result.arrays()
+    present = {series: arrays[series.name] for series in SERIES if series.name in arrays}
+    for partition, images in enumerate(slice_images(present, result.diagnostics, mask, placement, settings, figures)):
+        yield replace(images, zero_filled=None if result.zero_filled is None else result.zero_filled[partition])
+
+
+def slice_images(
+    arrays: Mapping[Series, np.ndarray],
+    diagnostics: Diagnostics,
+    mask: np.ndarray,
+    placement: Placement,
+    settings: Settings,
+    figures: Mapping[str, object],
+) -> Iterator[SliceImages]:
+    """Of these series, whose pixels have axes ([sample,] z, y, x)."""
+    (depth, rows, columns), (thickness, dy, dx) = next(iter(arrays.values())).shape, placement.spacing
     given = placement.directions()
     directions = np.eye(3) if given is None else given
-    shared = shared_meta(result.diagnostics, settings, figures, directions, placement.echo_time)
+    shared = shared_meta(diagnostics, settings, figures, directions, placement.echo_time)
     shared[DIMENSIONS] = "3D" if depth > 1 else "2D"
     shared[SAMPLING] = "cartesian" if placement.is_cartesian else "non-cartesian"
     if given is None:
@@ -88,14 +103,11 @@ def make_images(
             **counters._asdict(),
         )
         images = []
-        for series in SERIES:
-            if (volume := getattr(result, series.name)) is None:
-                continue
+        for series, volume in arrays.items():
             stack = volume[..., partition, :, :].reshape(-1, rows, columns)
             for number, pixels in enumerate(stack, (placement.place * depth + partition) * len(stack) + 1):
                 head.image_series_index, head.image_index = series.number, number % COUNTER_RANGE
                 head.image_type = ismrmrd.IMTYPE_PHASE if series is PHASE else ismrmrd.IMTYPE_MAGNITUDE
-                meta = ismrmrd.Meta(series_meta(series, number, result.diagnostics) | shared)
+                meta = ismrmrd.Meta(series_meta(series, number, diagnostics) | shared)
                 images.append(ismrmrd.Image(head, meta=meta, data=pixels.copy()))
-        remaining, plain = depth - 1 - partition, None if result.zero_filled is None else result.zero_filled[partition]
-        yield SliceImages(images, result.diagnostics, mask, counters, placement.counters, remaining, plain)
+        yield SliceImages(images, diagnostics, mask, counters, placement.counters, depth - 1 - partition)

@@ -90,6 +90,7 @@ class ScanHeader:
     weighting_counter: tuple[int, int] | None = None
     findings: tuple[Finding, ...] = ()  #: about the header, or the file that holds it; every image has them
     shots_per_frame: int | None = None  #: where a continuous scan is cut into frames, which are its repetitions
+    b_values: tuple[float, ...] = ()  #: in s/mm², by the counter that "diffusionDimension" names
 
     def encoding_space(self, index: int = 0) -> EncodingSpace:
         """The encoding space that lines refer to; the first if the header has no such space."""
@@ -206,9 +207,10 @@ def parse_header(xml: bytes | str) -> ScanHeader:
         coil_names=tuple(_text(label, "coilName") for label in root.iter("coilLabel")),
         conjugate="siemens" in system.get("systemVendor", "").lower(),
         table_position=tuple(
-            _signed(_text(root, f"measurementInformation/relativeTablePosition/{axis}")) for axis in "xyz"
+            signed_number(_text(root, f"measurementInformation/relativeTablePosition/{axis}")) for axis in "xyz"
         ),
         inversion_times=tuple(positive_number(item.text) for item in root.iterfind("sequenceParameters/TI")),
+        b_values=tuple(positive_number(item.text) for item in root.iterfind("sequenceParameters/diffusion/bvalue")),
     )
     return _noting_the_table(_with_weightings_as_sets(_in_millimetres(_with_stored_findings(header))))
 
@@ -280,7 +282,7 @@ def _text(parent: Element, path: str) -> str:
     return (parent.findtext(path) or "").strip()
 
 
-def _signed(text: str | None) -> float:
+def signed_number(text: str | None) -> float:
     """A finite number; 0 for anything else."""
     try:
         value = float(text or 0)
@@ -291,7 +293,7 @@ def _signed(text: str | None) -> float:
 
 def positive_number(text: str | None) -> float:
     """A finite, non-negative number; 0 for anything else."""
-    return max(0.0, _signed(text))
+    return max(0.0, signed_number(text))
 
 
 def _section(root: Element, name: str) -> dict[str, str]:
@@ -315,7 +317,7 @@ def _encoding(element: Element, sequence_type: str) -> EncodingSpace:
     trajectory, name = _text(element, "trajectory").lower(), _text(element, "trajectoryDescription/identifier")
     names = (trajectory, name, sequence_type * (trajectory in ("", "cartesian", "other")))
     shift = math.prod(
-        _signed(_text(element, f"parallelImaging/multiband/{path}")) for path in ("deltaKz", "spacing/dZ")
+        signed_number(_text(element, f"parallelImaging/multiband/{path}")) for path in ("deltaKz", "spacing/dZ")
     )
     factors = [int(positive_number(factor.text)) for factor in element.iterfind("parallelImaging/accelerationFactor/*")]
     return EncodingSpace(

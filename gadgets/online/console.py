@@ -17,14 +17,17 @@ import ismrmrd
 import numpy as np
 
 from gadgets.frames.lines import Counters, Line, is_noise
+from gadgets.images.maps import FitRecord
 from gadgets.images.scaling import Scale
-from gadgets.images.series import CONTRAST_RECOVERY, PHASE, STD
+from gadgets.images.series import CONTRAST_RECOVERY, MAP_NUMBERS, MAP_STD, PHASE, PHASE_STD, STD
 from gadgets.mrd.header import ScanHeader
 from gadgets.pipeline import Notice, SliceImages
+from recon_core.model.fit import WIDEST_SHARE
 
 _HEADROOM_ALL_SEEN, _HEADROOM_MORE_TO_COME = 1.5, 4.0
 _LARGEST_STD_GAIN = 4.0  # the map follows the noise more than the signal
 _LARGEST_RECOVERY = 4.0  # it passes 1 only by Monte Carlo error
+_BEYOND_BOUNDS = 0.1  # of their range: a map that wraps around can pass them
 _NOISE_STEPS = 8  # pixel values for each σ are enough, so a first slice of air leaves room for tissue
 
 
@@ -97,6 +100,8 @@ class Console:
     def _plan(self, series: int, slices: list[SliceImages], outlook: _Outlook) -> Scale:
         if series == PHASE.number:
             return Scale.fit([np.array([-np.pi, np.pi * 1.001])], self._bits)
+        if series == PHASE_STD.number:
+            return _holding(np.pi, Scale.fit([np.ones(1)], self._bits))
         if series == CONTRAST_RECOVERY.number:
             return _holding(_LARGEST_RECOVERY, Scale.fit([np.ones(1)], self._bits))
         images = [image for result in slices for image in result.images if image.image_series_index == series]
@@ -111,9 +116,26 @@ class Console:
         span = max((max(map(_peak, images)) - fitted.intercept) * gain * headroom, least_span)
         return _holding(span or 1.0, replace(fitted, window_high=fitted.window_high * window_gain))
 
+    def _of_map(self, image: ismrmrd.Image, record: FitRecord) -> Scale:
+        """It spans the fit's bounds, and so is the same for every slice. The pixel 0 is left for NaN."""
+        own = Scale.of_map([image.data], self._bits)
+        if record.bounds is None:
+            return own
+        low, high = record.bounds
+        margin = _BEYOND_BOUNDS * (high - low)
+        low, high = (0, WIDEST_SHARE * (high - low)) if image.image_series_index == MAP_STD.number else (low, high)
+        shared = replace(own, intercept=float(f"{low - margin:.3g}") if low else 0.0)
+        shared = _holding((high + margin if low else high) - shared.intercept, shared)
+        values = image.data[np.isfinite(image.data)]
+        fits = (values > shared.intercept) & (values <= shared.intercept + shared.slope * shared.largest_pixel)
+        return shared if fits.all() else own
+
     def _converted(self, result: SliceImages) -> Iterator[ismrmrd.Image | Notice]:
         for image in result.images:
             series = image.image_series_index
+            if record := FitRecord.in_meta(image.meta):
+                yield _integer_image(image, self._of_map(image, record))
+                continue
             scale = self._scales[series]
             if (span := _peak(image) - scale.intercept) > scale.slope * scale.largest_pixel:
                 scale = _holding(span, scale)
@@ -141,6 +163,7 @@ def _integer_image(image: ismrmrd.Image, scale: Scale) -> ismrmrd.Image:
     meta["GADGETRON_WindowCenter"] = str(round((scale.window_centre - scale.intercept) / scale.slope))
     meta["GADGETRON_WindowWidth"] = str(max(round(scale.window_width / scale.slope), 1))
     rule = f"value = pixel x {scale.slope:.6g}" + (f" {scale.intercept:+.6g}" if scale.intercept else "")
+    rule += "; pixel 0 has no fit" * (image.image_series_index in MAP_NUMBERS)
     for key in ("ImageComments", "GADGETRON_ImageComment"):
         meta[key] = f"{meta[key]} {rule}" if meta.get(key) else rule
     return ismrmrd.Image(image.getHead(), meta=meta, data=scale.to_pixels(image.data))

@@ -11,6 +11,7 @@ import ismrmrd
 
 from gadgets.frames.buffer import FrameBuffer
 from gadgets.frames.census import Census
+from gadgets.frames.map_protocol import MapProtocol
 from gadgets.frames.noise_scan import NoiseScan
 from gadgets.frames.refusals import check_sizes
 from gadgets.frames.series import Grouper
@@ -22,6 +23,7 @@ from gadgets.layouts.base import ScanContext
 from gadgets.layouts.undersampling import Undersampling
 from gadgets.mrd.header import ScanHeader
 from gadgets.mrd.limits import Limits
+from gadgets.pipeline.fitting import Fitting
 from gadgets.pipeline.intake import Intake
 from gadgets.pipeline.memory import return_freed_memory
 from gadgets.pipeline.survey import Survey, survey_in
@@ -89,6 +91,8 @@ class _Scan:
         self._intake = Intake(self._buffer, sorter, read_ahead)
         self._numbering = Numbering(header.encoding_space(), census.images if census else ())
         self._unshading = Unshading(context, census) if context.settings.intensity_correction else None
+        protocol = MapProtocol.of(header, context.settings, census.images if census else ())
+        self._fitting = protocol and Fitting(protocol, context, census, self._numbering.place)
         self._survey: Survey | None = None
         self._tasks: list[GroupTask] = []
         self._said: set[str] = set()
@@ -116,12 +120,15 @@ class _Scan:
                 self._intake.news.wait(_POLL_SECONDS)
             yield from self._corrected(is_last=False)
         yield from self._corrected(is_last=True)
+        yield from self._fitting.release(is_last=True) if self._fitting else ()
         yield from self._closing_notices()
 
     def stop(self) -> None:
         self._intake.stop()
         for task in self._tasks:
             task.abandon()
+        if self._fitting:
+            self._fitting.close()
 
     def _noise_scan(self) -> NoiseScan:
         return self._census.noise if self._census else self._sorter.noise_scan
@@ -196,10 +203,15 @@ class _Scan:
             for result in task.results(release):
                 if isinstance(result, Notice):
                     yield result
-                elif self._unshading is None:
+                    continue
+                if self._fitting:
+                    result, notices = self._fitting.take(result)
+                    yield from notices
+                if self._unshading is None:
                     yield from result.images(self._context.settings)
                 else:
                     self._unshading.hold(result)
+        yield from self._fitting.release(is_last=False) if self._fitting else ()
 
     def _corrected(self, is_last: bool) -> Iterator[SliceImages | Notice]:
         """The frames whose gain is known by now. None is until it is certain what scan of the body coil there is."""

@@ -111,7 +111,8 @@ class GroupTask:
             self._futures[-1].set_exception(error)
             return
         settings = replace(self._plans[job.places[0][0]].settings, threads=threads)
-        self._futures.append(pool.submit(solve, study, settings, progress=progress, client=client))
+        work = partial(solve, extras=["fit_samples"]) if settings.fit_option else solve
+        self._futures.append(pool.submit(work, study, settings, progress=progress, client=client))
         self._futures[-1].add_done_callback(lambda _: when_done())
 
     def _progress(self, index: int, done: int, budget: int) -> None:

@@ -21,7 +21,7 @@ from recon_core.model.residuals import Prediction, Residuals
 from recon_core.numerics.cores import Mapper, usable_cores
 from recon_core.numerics.draws import NormalDraws
 from recon_core.numerics.fourier import resample_nearest
-from recon_core.result import Progress
+from recon_core.result import FIT_SAMPLES, Progress
 from recon_core.samplers.base import Chain, Flight
 from recon_core.settings import Settings
 from recon_core.summary.convergence import LARGEST_R_HAT, deviation_error, worst_r_hat
@@ -68,13 +68,15 @@ class Run:
 class Record:
     """What is kept of one chain beside its moments: for widening, for contrast recovery, and the samples asked for."""
 
-    def __init__(self, first: Chain, problem: Problem, settings: Settings, thinning: int) -> None:
+    def __init__(self, first: Chain, problem: Problem, settings: Settings, thinning: int, is_complex: bool) -> None:
         count, size = len(problem.members), settings.lesion_size
         # A wide posterior needs more samples to settle its widening, and its long run makes their cost slight.
         multiple = max(min(thinning, _KEPT_BYTES // (_KEPT * first.image.nbytes)), 1)
         kept = _KEPT * multiple if count == 1 else _KEPT // 2
         #: Samples, each stacked with AᴴWA times it.
-        self.kept = Thinned(kept if problem.widens or settings.contrast_recovery else 0)
+        self.kept = Thinned(kept := kept if problem.widens or settings.contrast_recovery else 0)
+        #: For phases and fits, where those are too few.
+        self.spare = Thinned(FIT_SAMPLES if is_complex and kept < FIT_SAMPLES else 0)
         self.samples = Thinned(settings.posterior_samples + settings.posterior_samples % 2)  # two chains hold enough
         depth = min(size, problem.depth)
         self.response = Response(first, size, count, depth) if settings.contrast_recovery else None
@@ -82,6 +84,7 @@ class Record:
     def add(self, chain: Chain) -> None:
         self.kept.offer(lambda: np.array([chain.image, chain.gram_image()]))
         self.samples.offer(chain.image.copy)
+        self.spare.offer(chain.image.copy)
         if self.response:
             self.response.add(chain)
 
@@ -102,8 +105,10 @@ def worthwhile_threads(problem: Problem, settings: Settings) -> int:
     return min(settings.threads or usable_cores(), CHAINS) if size >= _SMALLEST_THREADED else 1
 
 
-def run_chains(problem: Problem, settings: Settings, progress: Progress | None = None, each: Mapper = map) -> Run:
-    """Sample the problem's posterior."""
+def run_chains(
+    problem: Problem, settings: Settings, progress: Progress | None = None, each: Mapper = map, for_fit: bool = False
+) -> Run:
+    """Sample the problem's posterior. `for_fit` keeps enough samples for a parameter map."""
     sampler, members = problem.sampler, [problem.members[index] for index in problem.kept]
     draws = _draws(settings.seed, [member.inspection.measurement for member in members])
     views = [
@@ -114,7 +119,8 @@ def run_chains(problem: Problem, settings: Settings, progress: Progress | None =
     found = burn_in(problem.posterior, sampler, problem.tissue, problem.noise_range, draws, schedule, settings.burn_in)
     problem, discarded = problem.with_posterior(found.posterior), schedule.steps
     thinning = _thinning(found.chains[0], settings, schedule)
-    records = {chain: Record(found.chains[0], problem, settings, thinning) for chain in found.chains}
+    is_complex = for_fit or settings.phase
+    records = {chain: Record(found.chains[0], problem, settings, thinning, is_complex) for chain in found.chains}
     moments, stopped_by, error = gather_moments(
         found.chains,
         settings,

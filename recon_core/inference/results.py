@@ -15,11 +15,12 @@ from recon_core.model.image import magnitude, to_parts
 from recon_core.model.likelihood import Likelihood
 from recon_core.numerics.cores import Mapper
 from recon_core.numerics.fourier import resample_nearest, resize
-from recon_core.result import Diagnostics, Reconstruction
+from recon_core.result import FIT_SAMPLES, Diagnostics, Reconstruction
 from recon_core.settings import Settings
 from recon_core.summary.air import continued_into_air
+from recon_core.summary.complex_samples import as_seen, matched, phase_deviation
 from recon_core.summary.intervals import credible_bounds
-from recon_core.summary.moments import chain_variances
+from recon_core.summary.moments import Thinned, chain_variances
 from recon_core.summary.response import Response, across_members, contrast_recovery, faintest_lesion
 from recon_core.summary.widening import Blocks, Widening, spread_ratio
 
@@ -35,8 +36,13 @@ def summarise(
         blocks = Blocks(count, problem.depth, problem.coupling.tightness(posterior.prior) if count > 1 else 0.0)
         widening = Widening.of(kept, posterior, problem.tissue, residuals, blocks, each)
     samples = _Samples([pair[0] for pairs in kept for pair in pairs], widening, each)
-    wanted = _Samples(_asked_for(run, settings.posterior_samples), widening, each)
-    spreads = [_Spread(problem.members[sampled.index], sampled, samples, wanted) for sampled in run.members]
+    wanted = _Samples(_evenly([record.samples for record in run.records], settings.posterior_samples), widening, each)
+    few: list[np.ndarray] = []
+    if run.records[0].spare.items:
+        few = _Samples(_evenly([record.spare for record in run.records], FIT_SAMPLES), widening, each).widened
+    elif settings.phase or "fit_samples" in extras:
+        few = _spread_over(samples.widened, FIT_SAMPLES)
+    spreads = [_Spread(problem.members[sampled.index], sampled, samples, wanted, few) for sampled in run.members]
     results = [
         _result(spread, diagnostics, posterior.sigma, settings, extras)
         for spread, diagnostics in zip(spreads, diagnose(run, settings, seconds), strict=True)
@@ -77,6 +83,12 @@ def _result(
         series["samples"] = np.array([in_units(sample) for sample in spread.samples()])
     if settings.phase:
         series["phase"] = np.ascontiguousarray(np.angle((spread.mean * shading).sum(0)), np.float32)
+    if settings.phase or "fit_samples" in extras:
+        samples = spread.complex_samples(shading.swapaxes(1, 2), with_wanted="fit_samples" in extras)
+        if settings.phase:
+            series["phase_std"] = np.ascontiguousarray(phase_deviation(samples[1 : 1 + FIT_SAMPLES], samples[0]).T)
+        if "fit_samples" in extras:
+            series["fit_samples"] = np.multiply(samples.swapaxes(1, 2), shading[0].astype(np.complex64), order="C")
     if "complex_mean" in extras:
         series["complex_mean"] = np.ascontiguousarray(spread.mean * shading[0], np.complex64)
     if "coil_maps" in extras:
@@ -111,10 +123,13 @@ def _zero_filled(likelihood: Likelihood) -> np.ndarray:
     return to_parts(likelihood.encoding.adjoint(likelihood.samples / likelihood.encoding.crowding))
 
 
-def _asked_for(run: Run, count: int) -> list[np.ndarray]:
+def _evenly(chains: list[Thinned], count: int) -> list[np.ndarray]:
     """This many samples, evenly spread over the second chain and then the first."""
-    kept = [sample for record in run.records for sample in record.samples.items]
-    return [kept[index] for index in np.linspace(len(kept) - 1, 0, count).round().astype(int)]
+    return _spread_over([sample for chain in chains for sample in chain.items], count)
+
+
+def _spread_over(samples: list[np.ndarray], count: int) -> list[np.ndarray]:
+    return [samples[index] for index in np.linspace(len(samples) - 1, 0, count).round().astype(int)]
 
 
 class _Samples:
@@ -127,9 +142,11 @@ class _Samples:
 class _Spread:
     """One member's spread about its `image`, widened and continued into air. Axes are (x, y), and units σ."""
 
-    def __init__(self, member: Member, sampled: Sampled, kept: _Samples, wanted: _Samples) -> None:
+    def __init__(
+        self, member: Member, sampled: Sampled, kept: _Samples, wanted: _Samples, few: list[np.ndarray]
+    ) -> None:
         self.member, self.moments = member, sampled.moments
-        self._wanted = [sample[sampled.own] for sample in wanted.widened]
+        self._wanted, self._few = ([sample[sampled.own] for sample in some] for some in (wanted.widened, few))
         self.mean = np.mean([chain.mean() for chain in self.moments], axis=0)  #: complex, axes (set, y, x)
         self.image, show = np.linalg.norm(self.mean, axis=0).T, member.likelihood.encoding.shown
 
@@ -155,3 +172,11 @@ class _Spread:
     def samples(self) -> list[np.ndarray]:
         """The magnitudes of those that were asked for."""
         return [np.abs(self.moments[0].magnitude(np.ascontiguousarray(one))) * self._in_air for one in self._wanted]
+
+    def complex_samples(self, shading: np.ndarray, with_wanted: bool) -> np.ndarray:
+        """As `Reconstruction.fit_samples`, but still to be multiplied by the first set's `shading` (set, x, y)."""
+        chosen = self._few + self._wanted * with_wanted
+        shown = [self.moments[0].shown(np.ascontiguousarray(one)) for one in chosen]
+        samples = as_seen(np.array([to_parts(self.mean, shown[0].shape[1]), *shown]), shading)
+        samples[1 : 1 + FIT_SAMPLES] = matched(samples[1 : 1 + FIT_SAMPLES], samples[0], self.std.astype(np.float32))
+        return samples

@@ -51,7 +51,7 @@ def results_of(
         if settings.max_seconds and number > 1:
             left = replace(settings, max_seconds=max(budget - (time.monotonic() - started), 0.01))
         with mapper(worthwhile_threads(problem, settings)) as each:
-            run = run_chains(problem, left, progress, each)
+            run = run_chains(problem, left, progress, each, "fit_samples" in extras)
             seconds = time.monotonic() - started
             mended = _without_faults(run) if number < _ATTEMPTS and seconds * (1 + 1 / number) < budget else ()
             is_turn_of_poses = number == _ATTEMPTS - 1 or (number < _ATTEMPTS and not mended)

@@ -105,9 +105,13 @@ class Moments:
         gain = math.sqrt(math.prod(self._output_shape) / image[0, 0].size)
         return to_parts(gain * to_image(resize(to_kspace(from_parts(image)), self._output_shape)), image.shape[1])
 
+    def shown(self, image: np.ndarray) -> np.ndarray:
+        """A sample as the chain holds it, in parts on the output grid."""
+        return self._on_output_grid(self._show(image))
+
     def magnitude(self, image: np.ndarray) -> np.ndarray:
-        """Of a sample as the chain holds it, on the output grid (x, y)."""
-        return magnitude(self._on_output_grid(self._show(image)))
+        """Of the same, axes (x, y)."""
+        return magnitude(self.shown(image))
 
     def add(self, image: np.ndarray, flight: Flight | None = None) -> None:
         if flight is not None and not self._is_interpolated:

@@ -23,8 +23,11 @@ def _widened(plane: Reconstruction, factor: np.float32) -> Reconstruction:
     def about_mean(values: np.ndarray | None) -> np.ndarray | None:
         return None if values is None else np.maximum(plane.mean + factor * (values - plane.mean), 0)
 
+    complex_ones = plane.fit_samples
     return replace(
         plane,
+        phase_std=None if plane.phase_std is None else np.minimum(factor * plane.phase_std, np.float32(np.pi)),
+        fit_samples=None if complex_ones is None else complex_ones[0] + factor * (complex_ones - complex_ones[0]),
         std=factor * plane.std,
         lower=about_mean(plane.lower),
         upper=about_mean(plane.upper),

@@ -14,6 +14,10 @@ function showReadout() {
   const parts = [`x ${x}, y ${y}: ${format(at("mean"))} ± ${format(at("std"), 4)}`];
   if (shown !== "mean") parts.push(`shown ${format(at(shown))}`);
   if (has("contrast_recovery", row)) parts.push(`contrast recovery ${(100 * at("contrast_recovery")).toFixed(0)}%`);
+  if (index.fit) {
+    const [value, std] = ["map", "map_std"].map((name) => mapReader(name, row)(y * width + x)), { title, unit } = index.fit;
+    parts.push(Number.isNaN(value) ? `${title}: no fit` : `${title} ${format(value, 4)} ± ${format(std, 2)} ${unit}`);
+  }
   element("readout").textContent = parts.join(" · ");
 }
 
@@ -22,6 +26,8 @@ function update() {
   const what = isSample ? `sample ${setting("sample") + 1} of ${index.samples}` : { mean: "MMSE", zero_filled: "zero-filled" }[shown];
   element("title").textContent = `${index.labels[row]}: ${what}`;
   Object.assign(element("own-verdict"), { className: index.verdicts[row], textContent: `This image is ${index.verdicts[row]}.` });
+  const ofMap = index.fit?.verdicts[index.fit.rows[row]];
+  Object.assign(element("map-verdict"), { className: ofMap ?? "", textContent: ofMap ? `Its ${index.fit.title} map is ${ofMap}.` : "" });
   element("sample").parentElement.hidden = !isSample;
   element("opacity").parentElement.hidden = !element("overlay").value;
   document.querySelectorAll(".pattern").forEach((figure, number) => (figure.hidden = number !== index.patterns[row]));
@@ -149,6 +155,7 @@ for (const [value, name] of [["zero_filled"], ["contrast_recovery"], ["sample", 
 }
 element("play").hidden = !has("sample0", index.first);
 element("cine").hidden = counts.frame < 2;
+if (index.fit) element("overlay").value = "map";
 element("viewer").hidden = false;
 reset();
 goTo(index.first);

@@ -29,7 +29,8 @@ function pixels(name, row) {
     const stored = element(key), bytes = atob(stored.textContent), values = new Float32Array(width * height);
     const low = Number(stored.dataset.low), step = Number(stored.dataset.step);
     for (let i = 0; i < values.length; i++) {
-      values[i] = low + step * (bytes.charCodeAt(2 * i) + 256 * bytes.charCodeAt(2 * i + 1));
+      const code = bytes.charCodeAt(2 * i) + 256 * bytes.charCodeAt(2 * i + 1);
+      values[i] = code === 65535 ? NaN : low + step * code;
     }
     if (decoded.size >= MOST_DECODED) decoded.delete(decoded.keys().next().value);
     decoded.set(key, values);
@@ -43,8 +44,15 @@ function imageName(row) {
   return has(name, row) ? name : "mean";
 }
 
+// The parameter map that a frame went into, or its deviation, at a pixel. It is NaN where there is no fit.
+function mapReader(name, row) {
+  const values = index.fit.rows[row] === null ? null : pixels(name, index.fit.rows[row]);
+  return (i) => (values ? values[i] : NaN);
+}
+
 // The overlay's value at a pixel. The relative uncertainty of air means nothing, and is NaN.
 function overlayReader(name, row) {
+  if (name.startsWith("map")) return mapReader(name, row);
   const values = pixels(name === "relative" ? "std" : name, row), mean = pixels("mean", row);
   if (name !== "relative") return (i) => values[i];
   return (i) => (mean[i] > 2 * values[i] ? values[i] / mean[i] : NaN);

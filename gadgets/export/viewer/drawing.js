@@ -56,7 +56,7 @@ function drawScaleBar({ context, size, perMm }, unit) {
 
 function drawColourBar({ context, size }, name) {
   const colours = index.colours[name], left = size[0] - 174;
-  const text = (value) => (name === "std" ? format(value, 3) : `${100 * value}%`);
+  const isMap = name.startsWith("map"), text = (value) => (name === "std" || isMap ? format(value, 3) : `${100 * value}%`);
   context.save();
   context.shadowBlur = 0;
   for (let step = 0; step < 128; step++) {
@@ -65,6 +65,7 @@ function drawColourBar({ context, size }, name) {
   }
   context.restore();
   index.windows[name].forEach((value, end) => context.fillText(text(value), left + 128 * end, size[1] - 30));
+  if (isMap) context.fillText(index.fit.unit, left + 64, size[1] - 46);
 }
 
 function drawRegion({ context, scale, toScreen }, { kind, numbers: [a, b, c, d] }, number) {
