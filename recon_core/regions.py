@@ -46,6 +46,16 @@ def box(shape: Sequence[int], x0: float, y0: float, x1: float, y1: float) -> np.
     return (min(x0, x1) <= x) & (x <= max(x0, x1)) & (min(y0, y1) <= y) & (y <= max(y0, y1))
 
 
+def as_mask(name: str, region: np.ndarray) -> np.ndarray:
+    """Booleans from an array that holds one whole number in the region, and 0 or NaN elsewhere."""
+    region = np.asarray(region)
+    if region.dtype.kind in "biuf":
+        mask = np.nan_to_num(region) != 0
+        if len(values := np.unique(region[mask])) < 2 and all(float(value).is_integer() for value in values):
+            return mask
+    raise ReconError(f"region {name!r} is not a mask; threshold a map of probabilities, or choose one label, first")
+
+
 def reach(probability: float, samples: int) -> float:
     """The half width of an interval, in standard deviations of this many samples."""
     from scipy import special
@@ -117,7 +127,7 @@ def measure_regions(
         )
     images, masks = np.concatenate([result.mean[None], result.samples]), {}
     for name, region in regions.items():
-        masks[name] = np.asarray(region) != 0
+        masks[name] = as_mask(name, region)
         if masks[name].shape != result.mean.shape:
             raise ReconError(f"region {name!r} has shape {masks[name].shape}, and the image {result.mean.shape}")
     sums = {name: images[:, mask].sum(1, dtype=float) for name, mask in masks.items()}

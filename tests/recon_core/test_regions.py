@@ -55,3 +55,10 @@ def test_missing_samples_and_a_wrong_shape_are_refused():
         measure_regions(reconstruction(np.random.default_rng(0), 2), REGIONS)
     with pytest.raises(ReconError, match="has shape"):
         measure_regions(reconstruction(np.random.default_rng(0)), {"small": np.ones((2, 2))})
+
+
+def test_nan_is_outside_a_mask_and_probabilities_are_no_mask():
+    result, mask = reconstruction(np.random.default_rng(2)), REGIONS["left"]
+    assert measure_regions(result, {"a": np.where(mask, 255, np.nan)}) == measure_regions(result, {"a": mask})
+    with pytest.raises(ReconError, match="'a' is not a mask"):
+        measure_regions(result, {"a": np.where(mask, 0.99, 0.01)})
