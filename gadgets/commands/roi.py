@@ -27,9 +27,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("result", metavar="RESULT", type=Path, help="made with --posterior-samples, 64 at best")
     parser.add_argument(
         "--labels", metavar="FILE", type=Path,
-        help="whole numbers in NIfTI, or in NumPy with axes ([slice,] y, x); or an .npz of named masks",
+        help="whole numbers in NIfTI or .mgz, or in NumPy with axes ([slice,] y, x); or an .npz of named masks",
     )  # fmt: skip
-    parser.add_argument("--names", metavar="FILE", type=Path, help="of the labels: lines such as 1,thalamus, or JSON")
+    parser.add_argument(
+        "--names", metavar="FILE", type=Path,
+        help="of the labels: lines such as 1,thalamus, JSON, or a colour table of FreeSurfer, ITK-SNAP or 3D Slicer",
+    )  # fmt: skip
     for kind, numbers in _SHAPES.items():
         parser.add_argument(
             f"--{kind}", dest="shapes", action="append", default=[], type=partial(_Shape, kind),
@@ -65,15 +68,30 @@ def _shapes(given: list[_Shape]) -> dict[str, Any]:
     return shapes
 
 
+def _check_slice(shapes: dict[str, Any], default: int | None, has_labels: bool) -> None:
+    """A decimal comma turns the end of a shape's last number into its slice, which `--slice` then contradicts."""
+    is_used = has_labels or any(shape.slice is None for shape in shapes.values())
+    for name, shape in shapes.items():
+        if default is not None and shape.slice not in (None, default):
+            conflict = (
+                f"region {name!r} ends in slice {shape.slice}, but --slice is {default}; "
+                f"if {shape[-2]:g},{shape.slice} is one number, write it with a point"
+            )
+            if not is_used:
+                raise SettingsError(conflict)
+            log.warning("%s", conflict)
+
+
 def run(arguments: argparse.Namespace) -> int:
     from gadgets.export.staging import check_targets, staged
-    from gadgets.regions import measure_result
-    from gadgets.regions.labels import read_names
+    from gadgets.regions import measure_result, read_names
+    from gadgets.regions.labels import label_name
     from gadgets.regions.tables import FORMATS
 
     if not arguments.shapes and arguments.labels is None:
         raise SettingsError("name the regions, with --labels, --circle or --box")
     output, shapes = arguments.output, _shapes(arguments.shapes)
+    _check_slice(shapes, arguments.slice, arguments.labels is not None)
     names = read_names(arguments.names) if arguments.names else {}
     if output:
         inputs = [arguments.result, arguments.labels, arguments.names]
@@ -81,7 +99,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     def named(word: str) -> str:
         is_number = word.isdecimal() and word not in shapes and word not in names.values()
-        return names.get(int(word), f"label {int(word)}") if is_number else word
+        return label_name(int(word), names) if is_number else word
 
     frames = measure_result(
         arguments.result,
@@ -92,11 +110,12 @@ def run(arguments: argparse.Namespace) -> int:
         differences=arguments.difference and [(named(a), named(b)) for a, b in arguments.difference],
         probability=arguments.probability,
     )
-    for frame in frames:
-        for warning in frame.warnings:
-            log.warning("%s", warning)
     suffix = output.suffix[1:].lower() if output else ""
-    text = FORMATS[arguments.format or (suffix if suffix in _FORMATS else "table")](frames, arguments.probability)
+    form = arguments.format or (suffix if suffix in _FORMATS else "table")
+    if form != "table" or output or not sys.stdout.isatty():  # a table on the screen shows them already
+        for warning in dict.fromkeys(warning for frame in frames for warning in frame.warnings):
+            log.warning("%s", warning)
+    text = FORMATS[form](frames, arguments.probability)
     if output is None:
         sys.stdout.write(text)
     else:

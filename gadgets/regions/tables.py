@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 
 from gadgets.export.columns import as_lines
+from gadgets.regions.grid import Extent
 from gadgets.regions.measure import FrameEstimates
 from recon_core.regions import Estimate
 
@@ -24,12 +25,26 @@ def as_json(frames: Sequence[FrameEstimates], probability: float) -> str:
     return json.dumps({"probability": probability, "frames": [asdict(frame) for frame in frames]}, indent=2) + "\n"
 
 
+def _as_text(text: str) -> str:
+    """What would not stay text in a spreadsheet gets an apostrophe in front."""
+    return "'" * bool(_NOT_TEXT.match(text)) + text
+
+
+def _extent_columns(extent: Extent | None) -> dict[str, float | None]:
+    """A difference has no extent."""
+    names = ("first_slice", "last_slice", "area_mm2", "volume_mm3")
+    if extent is None:
+        return dict.fromkeys(names)
+    return dict(zip(names, (extent.slices[0], extent.slices[-1], extent.area_mm2, extent.volume_mm3), strict=True))
+
+
 def as_csv(frames: Sequence[FrameEstimates], probability: float) -> str:
-    """A name that would not stay text gets an apostrophe in front."""
     rows = [
         asdict(estimate)
-        | {"name": "'" * bool(_NOT_TEXT.match(estimate.name)) + estimate.name}
+        | {"name": _as_text(estimate.name)}
         | {"probability": probability, "samples": frame.samples, **frame.frame, "verdict": frame.verdict}
+        | _extent_columns(frame.extents.get(estimate.name))
+        | {"warnings": _as_text(" | ".join(frame.warnings))}
         for frame in frames
         for estimate in frame.estimates
     ]
@@ -57,6 +72,16 @@ def _cells(estimate: Estimate) -> list[str]:
     ]
 
 
+def _extent_cells(extent: Extent | None) -> list[str]:
+    """Runs of slices, such as "0-2, 5", and the area in one slice or the volume in several."""
+    if extent is None:
+        return ["", ""]
+    starts, ends = ([index for index in extent.slices if index + step not in extent.slices] for step in (-1, 1))
+    runs = (str(start) if start == end else f"{start}-{end}" for start, end in zip(starts, ends, strict=True))
+    size, unit = (extent.area_mm2, "mm²") if len(extent.slices) == 1 else (extent.volume_mm3, "mm³")
+    return [", ".join(runs), f"{size:{'.0f' if size >= 100 else '.3g'}} {unit}"]
+
+
 def as_table(frames: Sequence[FrameEstimates], probability: float) -> str:
     header = [
         "Region",
@@ -66,6 +91,8 @@ def as_table(frames: Sequence[FrameEstimates], probability: float) -> str:
         f"{100 * probability:g}% interval",
         "Monte Carlo error",
         "P(> 0)",
+        "Slices",
+        "Size",
     ]
     lines = []
     for frame in frames:
@@ -73,7 +100,8 @@ def as_table(frames: Sequence[FrameEstimates], probability: float) -> str:
         lines.append(
             ", ".join([*title, f"{frame.samples} posterior samples", *[frame.verdict] * (frame.verdict != "sound")])
         )
-        lines += [*as_lines([header, *map(_cells, frame.estimates)]), ""]
+        rows = [_cells(estimate) + _extent_cells(frame.extents.get(estimate.name)) for estimate in frame.estimates]
+        lines += [*as_lines([header, *rows]), *(f"warning: {text}" for text in frame.warnings), ""]
     return "\n".join(lines)
 
 

@@ -125,3 +125,25 @@ def test_the_result_is_never_the_output(roi, result):
 def test_a_result_without_samples_says_how_to_get_them(tmp_path, capsys):
     assert main(["roi", str(write_slices(tmp_path / "out.h5")), "--circle", "5,5,2"]) == 1
     assert "--posterior-samples 64" in capsys.readouterr().err
+
+
+def test_a_decimal_comma_is_not_silently_a_slice(roi, caplog):
+    assert "slice 2, but --slice is 1; if 3,2 is one number" in roi("--circle", "9,9,3,2", "--slice", 1, status=2)
+    roi("--circle", "9,9,3,1", "--slice", 1)
+    assert not caplog.messages
+    roi("--circle", "a=9,9,3,2", "--circle", "20,9,3", "--slice", 1)
+    assert "region 'a' ends in slice 2, but --slice is 1" in caplog.text
+
+
+def test_every_format_gives_each_regions_slices_and_size_and_the_warnings(roi, tmp_path, caplog):
+    np.save(tmp_path / "labels.npy", LABELS)
+    words = ["--labels", tmp_path / "labels.npy", "--circle", "edge=0,9,1,2", "--difference", 1, 5, "--format"]
+    warning = "region 'edge' reaches beyond the image; only the part inside is measured"
+    table = roi(*words, "table").splitlines()
+    assert [line.split()[-3:] for line in table[2:5]] == [["0", "90", "mm²"], ["1-2", "384", "mm³"], ["2", "24", "mm²"]]
+    assert table[6] == f"warning: {warning}"
+    rows = list(csv.DictReader(io.StringIO(roi(*words, "csv"))))
+    assert list(rows[1].values())[-5:] == ["1", "2", "96.0", "384.0", warning] and rows[3]["first_slice"] == ""
+    (frame,) = json.loads(roi(*words, "json"))["frames"]
+    assert frame["extents"]["label 5"] == {"slices": [1, 2], "area_mm2": 96, "volume_mm3": 384}
+    assert frame["warnings"] == [warning] and caplog.messages == [warning] * 3
