@@ -18,6 +18,7 @@ from recon_core.numerics.fourier import resize, to_image, to_kspace
 from recon_core.settings import Settings
 from recon_core.simulation.kspace import fold_over, simulate_kspace
 from recon_core.simulation.phantoms import asymmetric_object
+from tests.support.raw_files import write_raw
 
 ROWS, COLUMNS, COILS = 40, 48, 4
 NOISE_STD = 1.0
@@ -178,11 +179,7 @@ def relative_error(image, reference):
 
 
 def write_hdf5(path, header, lines, group="dataset"):
-    with ismrmrd.Dataset(str(path), group) as dataset:
-        dataset.write_xml_header(header.xml)
-        for line in lines:
-            dataset.append_acquisition(line)
-    return path
+    return write_raw(path, header.xml, lines, group)
 
 
 def stream_bytes(header, lines):

@@ -21,6 +21,7 @@ from gadgets.offline import simulate
 from gadgets.offline.replay import replay_file
 from gadgets.online.client import exchange, is_error, scan_messages
 from recon_core.settings import Settings
+from tests.support.raw_files import write_raw
 
 QUICK = {"max-steps": 40}
 ENDLESS = {"max-steps": 1_000_000, "precision": 0}
@@ -42,11 +43,7 @@ class Scan(NamedTuple):
         return self.messages({}, configuration(properties))
 
     def write(self, path):
-        with ismrmrd.Dataset(path, mode="w") as dataset:
-            dataset.write_xml_header(self.xml)
-            for line in self.lines:
-                dataset.append_acquisition(line)
-        return path
+        return write_raw(path, self.xml, self.lines, mode="w")
 
     def with_sections(self, sections):
         """The same lines under a header whose subject and measurement are replaced by this XML."""
