@@ -28,7 +28,8 @@ def leaf(x):
 
 
 def run(program, folder):
-    """The cache lies in the folder."""
+    """The cache lies in the folder. Collecting garbage would only slow so short a process."""
+    program = f"import gc; gc.disable()\n{program}"
     command, env = [sys.executable, "-B", "-c", program], os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
     return subprocess.run(command, cwd=folder, env=env, stdout=subprocess.PIPE, text=True, check=True).stdout.strip()
 
@@ -138,7 +139,8 @@ def test_a_cached_kernel_follows_the_options_that_it_is_compiled_with(tmp_path):
 
 def test_after_warming_up_a_scan_needs_no_further_kernel():
     program = """
-import gc, numpy as np, recon_core
+import gc; gc.disable()
+import numpy as np, recon_core
 from recon_core.simulation import brain, simulate_kspace
 
 def compiled():

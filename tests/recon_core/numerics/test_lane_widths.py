@@ -19,7 +19,9 @@ TESTS = {
     "test_frames.py": "test_the_three_orientations",
 }
 PROGRAM = """
-import sys, pytest
+import gc, sys
+gc.disable()  # importing and compiling make millions of objects, and little garbage
+import pytest
 from recon_core.numerics import processor
 processor.REGISTER_FLOATS = int(sys.argv[1])
 from recon_core.numerics import lanes, vectors
