@@ -14,6 +14,7 @@ from recon_core.fits.steps import STEPS, checked_steps, named_fit
 from recon_core.intensity.arrays import body_scan_of, corrected_together
 from recon_core.model.fit import Fit
 from recon_core.model.parameter_map import ParameterMap
+from recon_core.numerics.fourier import to_kspace
 from recon_core.reconstruct import of_each_frame, reconstruct, reconstruct_volume
 from recon_core.result import Reconstruction
 from recon_core.settings import Settings
@@ -36,11 +37,11 @@ def reconstruct_map(
         echo_times, inversion_times, b_values: one for each frame, in ms or s/mm², as the fit needs.
         venc: in cm/s. The first frame is the reference, and the second the encoded one.
 
-    Unless `reference` or `sensitivities` is given, Cartesian frames take their coil maps from the first strong one, so
-    that their phases can be compared. Frames along a trajectory each have their own.
+    Unless `reference` or `sensitivities` is given, all frames take their coil maps from the first strong one, so that
+    their phases can be compared.
     """
     own = options.pop("fit") if isinstance(options.get("fit"), Fit) else None
-    names = [name for name in options if name in ("fit", *(option.replace("-", "_") for option in STEPS))]
+    names = [name for name in options if name.replace("_", "-") in ("fit", "image-model", *STEPS)]
     settings = (settings or Settings()).updated({name: options.pop(name) for name in names})
     fit, count = own or _named(settings), len(kspace)
     _check_count(fit, count)
@@ -48,9 +49,12 @@ def reconstruct_map(
     masks, points = of_each_frame(mask, count, "masks"), of_each_frame(trajectory, count, "trajectories")
     body, shading = options.pop("body_coil", None), options.pop("intensity_correction", settings.intensity_correction)
     plain = settings.updated(dict.fromkeys(STEPS) | {"fit": "none", "intensity-correction": False})
-    if trajectory is None and options.get("reference") is None and options.get("sensitivities") is None:
+    if options.get("reference") is None and options.get("sensitivities") is None:
         source = first_strong([_peak_power(frame) for frame in kspace])
-        options |= {"reference": kspace[source], "reference_mask": masks[source]}
+        reference = kspace[source], masks[source]
+        if trajectory is not None:
+            reference = _on_grid(*reference, plain, options | {"trajectory": points[source]}), None
+        options |= dict(zip(("reference", "reference_mask"), reference, strict=True))
     frames = [
         reconstruct_volume(kspace[index], masks[index], plain, fit_samples=True, **options)
         if np.ndim(kspace[index]) == 4
@@ -100,6 +104,14 @@ def _named(settings: Settings) -> Fit:
 def _check_count(fit: Fit, count: int) -> None:
     if len(fit.steps) != count:
         raise ReconError(f"there are {count} frames, and the {fit.title} map has steps for {len(fit.steps)}")
+
+
+def _on_grid(kspace: np.ndarray, mask: np.ndarray | None, settings: Settings, options: dict[str, Any]) -> np.ndarray:
+    """The Cartesian k-space of a frame along a trajectory, as its reconstruction has it."""
+    found = reconstruct(kspace, mask, settings, **options | {"coil_maps": True, "complex_mean": True})
+    assert found.coil_maps is not None and found.complex_mean is not None
+    images = found.coil_maps * found.complex_mean[..., None, :, :]
+    return to_kspace(images.reshape(-1, *images.shape[-3:]).sum(0))
 
 
 def _peak_power(kspace: np.ndarray) -> float:

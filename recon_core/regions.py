@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from recon_core.errors import ReconError
+from recon_core.model.parameter_map import ParameterMap
 from recon_core.result import Reconstruction
 
 FEWEST_SAMPLES = 4
@@ -22,7 +23,7 @@ _BATCHES = 8  # of consecutive samples, whose scatter gives the Monte Carlo erro
 
 @dataclass(frozen=True)
 class Estimate:
-    """One region's mean, or one difference, in the units of the image."""
+    """One region's mean, or one difference, in the units of the image or of the parameter map."""
 
     name: str
     pixels: int  #: of the region, or of both
@@ -108,7 +109,7 @@ def estimates_from_sums(
 
 
 def measure_regions(
-    result: Reconstruction,
+    result: Reconstruction | ParameterMap,
     regions: Mapping[str, np.ndarray],
     differences: Sequence[tuple[str, str]] | None = None,
     probability: float = 0.9,
@@ -116,7 +117,8 @@ def measure_regions(
     """An estimate for each region, and then one for each difference.
 
     Args:
-        result: a reconstruction with posterior samples; 64 are best.
+        result: a reconstruction or a parameter map with posterior samples; 64 are best. Pixels of a map that have no
+            fit are left out, so `Estimate.pixels` may be less than the region's.
         regions: boolean masks of the image's shape by name, such as `circle` and `box` give.
         differences: pairs of names. By default there is one if there are two regions: the first less the second.
         probability: of the credible intervals.
@@ -130,5 +132,8 @@ def measure_regions(
         masks[name] = as_mask(name, region)
         if masks[name].shape != result.mean.shape:
             raise ReconError(f"region {name!r} has shape {masks[name].shape}, and the image {result.mean.shape}")
+        if masks[name].any() and np.isnan(result.mean[masks[name]]).all():
+            raise ReconError(f"no pixel of region {name!r} has a fit")
+        masks[name] &= ~np.isnan(result.mean)
     sums = {name: images[:, mask].sum(1, dtype=float) for name, mask in masks.items()}
     return estimates_from_sums(sums, {name: int(mask.sum()) for name, mask in masks.items()}, differences, probability)

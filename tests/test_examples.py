@@ -12,6 +12,7 @@ CHECKS = {
     "notebook": lambda images, same, explained: (images, same) == (6, 1) and explained > 0.99,
     "own_correction": lambda plain, corrected, drift: corrected < 0.5 * plain and abs(drift - 1.2) < 0.03,
     "own_coupling": lambda apart, together: together < 0.7 * apart,
+    "own_fit": lambda error, held: error < 0.06 and 0.85 < held < 0.97,
     "own_prior": lambda zero_filled, own: own < 0.3 * zero_filled,
     "stream_lines": lambda *ratios: len(ratios) == 6 and all(0.01 < ratio < 0.2 for ratio in ratios),
 }

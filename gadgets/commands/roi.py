@@ -43,6 +43,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--difference", nargs=2, action="append", metavar=("A", "B"),
         help="A less B, by name or label number; may be repeated (default: of the two, if there are two)",
     )  # fmt: skip
+    parser.add_argument(
+        "--series", choices=("image", "map"), help="what to measure (default: the parameter map, if there is one)"
+    )
     parser.add_argument("--probability", metavar="P", type=float, default=0.9, help="of the intervals (default: 0.9)")
     parser.add_argument("--format", choices=_FORMATS, help="default: by the output's suffix, or a table")
     parser.add_argument("-o", "--output", metavar="FILE", type=Path, help="default: standard output")
@@ -109,6 +112,7 @@ def run(arguments: argparse.Namespace) -> int:
         slice=arguments.slice,
         differences=arguments.difference and [(named(a), named(b)) for a, b in arguments.difference],
         probability=arguments.probability,
+        series=arguments.series,
     )
     suffix = output.suffix[1:].lower() if output else ""
     form = arguments.format or (suffix if suffix in _FORMATS else "table")

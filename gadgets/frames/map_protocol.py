@@ -131,7 +131,7 @@ def _matched(
     """The counter that has a frame for each value, and the values by it. A header may list more than were measured."""
     is_venc, likeliest = option == "venc", next(iter(ranges))
     for name, places in ranges.items():
-        if len(places) == len(values) + is_venc:
+        if len(places) == len(values) + is_venc > 1:
             return name, dict(zip(places[is_venc:], values, strict=True))
         if is_venc and len(values) == 1 < len(places):
             return name, dict.fromkeys(places[1:], values[0])

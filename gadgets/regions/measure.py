@@ -1,4 +1,4 @@
-"""Sums regions over a result file's image and posterior samples, one slice at a time."""
+"""Sums regions over a result file's image or parameter map, and its posterior samples, one slice at a time."""
 
 from __future__ import annotations
 
@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from gadgets.export.result import Result, open_result
-from gadgets.images.series import SAMPLES
+from gadgets.export.result import Result, StoredSeries, open_result
+from gadgets.images.series import MAP, MAP_SAMPLES, SAMPLES
 from gadgets.regions.grid import Box, Circle, Extent, Regions, SliceGrid
 from gadgets.regions.labels import labelled_regions
-from recon_core.errors import ReconError
+from recon_core.errors import ReconError, SettingsError
 from recon_core.findings import Verdict, worst
 from recon_core.regions import FEWEST_SAMPLES, Estimate, estimates_from_sums
 
@@ -28,6 +28,8 @@ class FrameEstimates:
     warnings: list[str]  #: about the regions, and then of the slices that they lie in
     verdict: Verdict = "sound"  #: the worst of those slices
     extents: dict[str, Extent] = field(default_factory=dict)  #: of each region, by name
+    quantity: str | None = None  #: of a parameter map, such as "T2"
+    unit: str | None = None
 
 
 def measure_result(
@@ -39,6 +41,7 @@ def measure_result(
     slice: int | None = None,
     differences: Sequence[tuple[str, str]] | None = None,
     probability: float = 0.9,
+    series: str | None = None,
 ) -> list[FrameEstimates]:
     """What `bayesrecon roi` prints: the estimates of each frame of a result that has posterior samples.
 
@@ -48,6 +51,7 @@ def measure_result(
         names: of those numbers, such as `read_names` gives. By default they are "label 1" and so on.
         slice: the counter of the slice for whatever does not say.
         differences, probability: as in `recon_core.measure_regions`.
+        series: "image", or "map" for the parameter map. By default it is the map, if the result has one.
     """
     with open_result(Path(path)) as result:
         if result.sample_count < FEWEST_SAMPLES:
@@ -65,14 +69,31 @@ def measure_result(
         for name in (name for pair in differences or () for name in pair):
             if name in found.lost and name not in found.pixels:
                 raise ReconError(f"region {name!r} holds no pixel of the image: it lies outside, or is too small")
-        frames = defaultdict(list)
-        for row in range(len(result.mean)):
-            frames[tuple(result.mean.frame(row).items())].append(row)
-        return [_measure_frame(result, grid, rows, found, differences, probability) for rows in frames.values()]
+        frames, chosen = defaultdict(list), _chosen(result, path, series)
+        for row in range(len(chosen)):
+            frames[tuple(chosen.frame(row).items())].append(row)
+        return [_measure_frame(result, chosen, grid, rows, found, differences, probability) for rows in frames.values()]
+
+
+def _chosen(result: Result, path: Path | str, name: str | None) -> StoredSeries:
+    maps = result.series.get(MAP.number)
+    if name not in (None, "image", "map"):
+        raise SettingsError(f"the series to measure must be 'image' or 'map', not {name!r}")
+    if name == "map" and maps is None:
+        raise ReconError(f"{path} holds no parameter map; reconstruct it again with --fit")
+    return result.mean if maps is None or name == "image" else maps
+
+
+def _images(result: Result, series: StoredSeries, row: int) -> np.ndarray:
+    """The row's pixels, and then those of its samples."""
+    samples = result.series[(MAP_SAMPLES if series.fit else SAMPLES).number]
+    rows = samples.rows_with(series.counters(row))[: result.sample_count]
+    return np.array([series.pixels(row), *map(samples.pixels, rows)]).reshape(1 + len(rows), -1)
 
 
 def _measure_frame(
     result: Result,
+    series: StoredSeries,
     grid: SliceGrid,
     rows: list[int],
     regions: Regions,
@@ -81,23 +102,31 @@ def _measure_frame(
 ) -> FrameEstimates:
     sums = {name: np.zeros(1 + result.sample_count) for name in regions.pixels}
     counts: dict[str, Counter[int]] = {name: Counter() for name in regions.pixels}
-    warnings, verdicts = list(regions.warnings), []
+    warnings, verdicts, unfitted = list(regions.warnings), [], Counter[str]()
     for row in rows:
-        index = result.mean.counters(row)["slice"]
+        index = series.counters(row)["slice"]
         if not (present := {name: pixels[index] for name, pixels in regions.pixels.items() if index in pixels}):
             continue
-        samples = map(result.series[SAMPLES.number].pixels, result.sample_rows(row))
-        images = np.array([result.mean.pixels(row), *samples]).reshape(1 + result.sample_count, -1)
+        images = _images(result, series, row)
         for name, pixels in present.items():
-            sums[name] += images[:, pixels].sum(1, dtype=float)
-            counts[name][index] += len(pixels)
-        details = result.details(row)
-        warnings += [f"{result.mean.label(row)}: {text}" for text in details.warnings]
+            known = pixels[np.isfinite(images[:, pixels]).all(0)]
+            sums[name] += images[:, known].sum(1, dtype=float)
+            counts[name][index] += len(known)
+            unfitted[name] += len(pixels) - len(known)
+        details = result.details_of(series, row)
+        warnings += [f"{series.label(row)}: {text}" for text in details.warnings]
         verdicts.append(details.verdict)
     for name, pixels_of in regions.pixels.items():
         if len(counts[name]) < len(pixels_of):
             warnings.append(f"region {name!r} is measured in part: the result lacks one of its slices in this frame")
+    for name, count in (+unfitted).items():
+        warnings.append(f"region {name!r} leaves out {count} of its {count + counts[name].total()} pixels: no fit")
+        if not counts[name].total():  # it does not cost the other regions, unless it is needed
+            if len(sums) == 1 or any(name in pair for pair in differences or ()):
+                raise ReconError(f"no pixel of region {name!r} has a fit")
+            del sums[name], counts[name]
+            differences = differences or []
     estimates = estimates_from_sums(sums, {name: own.total() for name, own in counts.items()}, differences, probability)
-    extents = {name: grid.extent(own) for name, own in counts.items()}
-    frame = result.mean.frame(rows[0])
-    return FrameEstimates(frame, result.sample_count, estimates, warnings, worst(verdicts), extents)
+    extents = {name: grid.extent(+own) for name, own in counts.items()}
+    frame, quantity = series.frame(rows[0]), (series.fit.title, series.fit.unit) if series.fit else ()
+    return FrameEstimates(frame, result.sample_count, estimates, warnings, worst(verdicts), extents, *quantity)

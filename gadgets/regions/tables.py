@@ -45,6 +45,7 @@ def as_csv(frames: Sequence[FrameEstimates], probability: float) -> str:
         | {"probability": probability, "samples": frame.samples, **frame.frame, "verdict": frame.verdict}
         | _extent_columns(frame.extents.get(estimate.name))
         | {"warnings": _as_text(" | ".join(frame.warnings))}
+        | ({"quantity": frame.quantity, "unit": _as_text(frame.unit or "")} if frame.quantity else {})
         for frame in frames
         for estimate in frame.estimates
     ]
@@ -97,6 +98,7 @@ def as_table(frames: Sequence[FrameEstimates], probability: float) -> str:
     lines = []
     for frame in frames:
         title = [f"{name} {value}" for name, value in frame.frame.items()]
+        title += [f"{frame.quantity} in {frame.unit}"] * bool(frame.quantity)
         lines.append(
             ", ".join([*title, f"{frame.samples} posterior samples", *[frame.verdict] * (frame.verdict != "sound")])
         )

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from recon_core.fits.rates import Exponential
-from recon_core.model.fit import Fit
+from recon_core.fits.rates import Exponential, has_faded
+from recon_core.model.fit import Fit, deviation_of
 
 _LONGEST = 30  # times the span of the steps; over that span the signal then changes by 3%
 
@@ -22,7 +22,9 @@ class TimeConstant(Fit):
 
     def values(self, signals: np.ndarray, std: np.ndarray) -> np.ndarray:
         rates, least = Exponential(self.steps, self.has_offset).rates(signals), 1 / self.bounds[1]
-        rates[0, rates[0] <= np.maximum(rates[1:].std(0), least)] = np.nan
+        rates[0, rates[0] <= np.maximum(deviation_of(rates[None])[0], least)] = np.nan
+        if not self.has_offset:
+            rates[0, has_faded(self.steps, signals, std)] = np.nan
         return 1 / np.maximum(rates, least)
 
     def residuals(self, signals: np.ndarray, std: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from recon_core.errors import ReconError
-from recon_core.fits.rates import Exponential
-from recon_core.model.fit import Fit
+from recon_core.fits.rates import Exponential, has_faded
+from recon_core.model.fit import Fit, deviation_of
 
 _SAME_SHELL = 1.05  # the ratio of two b-values up to which they count as one
 _LEAST_SIGNAL = 0.5  # in standard deviations, for a logarithm
@@ -43,13 +43,14 @@ class ADC(Fit):
         signals = super().signals(samples)
 
         def combined(frames: np.ndarray) -> np.ndarray:
-            least = _LEAST_SIGNAL * frames[:, 1:].std(1, keepdims=True) + np.finfo(np.float32).tiny
+            least = _LEAST_SIGNAL * deviation_of(frames)[:, None]
             return frames[0] if len(frames) == 1 else np.exp(np.log(np.maximum(frames, least)).mean(0))
 
         return np.array([combined(signals[shell]) for shell in self._shells])
 
     def values(self, signals: np.ndarray, std: np.ndarray) -> np.ndarray:
-        return Exponential(self._weightings).rates(signals)
+        rates = Exponential(self._weightings).rates(signals)
+        return np.where(has_faded(self._weightings, signals, std), np.nan, rates)
 
     def residuals(self, signals: np.ndarray, std: np.ndarray, values: np.ndarray) -> np.ndarray:
         return Exponential(self._weightings).residuals(signals, values)

@@ -7,6 +7,7 @@ import numpy as np
 from recon_core.errors import ReconError
 from recon_core.fits.decay import TimeConstant
 from recon_core.fits.rates import Exponential
+from recon_core.model.fit import deviation_of
 from recon_core.numerics.floor import unit_phasor
 
 _STRONG = 4.0  # standard deviations, from which a signal has a phase
@@ -28,9 +29,9 @@ class T1(TimeConstant):
 
     def signals(self, samples: np.ndarray) -> np.ndarray:
         signals = super().signals(samples)
-        std = signals[:, 1:].std(1)
+        std = deviation_of(signals)
         is_strong = signals[:, 0] > _STRONG * std
-        if (pixels := is_strong.any(0) & std.all(0)).any():
+        if (pixels := is_strong.any(0)).any():
             strong = signals[..., pixels]
             signs = self._signs(samples[:, 0, pixels], strong, std[:, pixels], is_strong[:, pixels])
             signals[..., pixels] = signs * strong

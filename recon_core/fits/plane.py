@@ -8,7 +8,7 @@ import numpy as np
 
 from recon_core.errors import ReconError
 from recon_core.fits.neighbours import borrowed, local_mean
-from recon_core.model.fit import WIDEST_SHARE, Fit
+from recon_core.model.fit import WIDEST_SHARE, Fit, deviation_of
 from recon_core.numerics.boxes import box_mean
 from recon_core.result import FIT_SAMPLES
 
@@ -33,11 +33,10 @@ class Plane(NamedTuple):
 @np.errstate(all="ignore")  # NaN marks the pixels without a fit
 def fit_plane(fit: Fit, samples: np.ndarray, are_independent: bool) -> Plane:
     """`samples` are each frame's `Reconstruction.fit_samples`, axes (frame, sample, y, x)."""
-    own = slice(1, 1 + FIT_SAMPLES)
-    has_signal = _has_signal(samples[:, 0], samples[:, own])
+    has_signal = _has_signal(samples)
     signals = np.asarray(fit.signals(samples))
     signals = signals.reshape(*signals.shape[:2], -1).take(np.flatnonzero(has_signal), -1)
-    std = _deviation(signals[:, own])
+    std = deviation_of(signals)
     values = _values(fit, signals, std, are_independent)
     residuals = fit.residuals(signals[:, 0], std, values[0])
 
@@ -46,7 +45,7 @@ def fit_plane(fit: Fit, samples: np.ndarray, are_independent: bool) -> Plane:
         whole[..., has_signal] = pixels
         return whole
 
-    is_asked_for = np.isin(np.arange(1, len(values)), range(own.stop, samples.shape[1]))
+    is_asked_for = np.isin(np.arange(1, len(values)), range(1 + FIT_SAMPLES, samples.shape[1]))
     mean = image(np.where(np.isfinite(values[0]), values[1:][~is_asked_for].mean(0), np.nan))
     deviations = image(values[1:]) - mean
     is_misfit = np.zeros_like(has_signal)
@@ -62,11 +61,6 @@ def fit_plane(fit: Fit, samples: np.ndarray, are_independent: bool) -> Plane:
     return Plane(mean, _rms(deviations[~is_asked_for]), mean + deviations[is_asked_for], has_signal, is_misfit)
 
 
-def _deviation(signals: np.ndarray) -> np.ndarray:
-    """Over the second axis. Double precision holds the squares of any unit."""
-    return np.maximum(signals.std(1, dtype=float), 1e-30).astype(np.float32)
-
-
 def _rms(deviations: np.ndarray) -> np.ndarray:
     return np.sqrt(np.square(deviations).mean(0))
 
@@ -77,10 +71,11 @@ def _is_determined(fit: Fit, mean: np.ndarray, std: np.ndarray) -> np.ndarray:
     return np.isfinite(mean) & np.isfinite(std) & is_within & (std <= WIDEST_SHARE * (high - low))
 
 
-def _has_signal(means: np.ndarray, samples: np.ndarray) -> np.ndarray:
+def _has_signal(samples: np.ndarray) -> np.ndarray:
     """Whether two frames stand out from their error, and the pixel is neither a ghost in air nor a lone speck."""
-    ratios = np.sort(np.abs(means) * np.sqrt(2) / np.hypot(_deviation(samples.real), _deviation(samples.imag)), 0)
-    brightness = np.abs(means).max(0)
+    sizes = np.abs(samples[:, 0])
+    ratios = np.sort(sizes * np.sqrt(2) / np.hypot(deviation_of(samples.real), deviation_of(samples.imag)), 0)
+    brightness = sizes.max(0)
     is_bright = brightness > _AIR * np.percentile(brightness, 99)
     stands_out = (ratios[-1] > _STRONGEST) & (ratios[-min(2, len(ratios))] > _SECOND) & is_bright
     return stands_out & (9 * box_mean(stands_out, 3) > _FEWEST_TOGETHER - 0.5)

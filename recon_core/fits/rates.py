@@ -10,11 +10,18 @@ import numpy as np
 
 _GRID = 40  # rates that are tried for a start
 _STEPS_OF_MEAN, _STEPS_OF_SAMPLES = 4, 2
+_LEAST_SIGNAL = 2.0  # in standard deviations
 _TINY = np.float32(1e-30)
 
 
 def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.einsum("f...,f...->...", first, second)
+
+
+def has_faded(times: np.ndarray, signals: np.ndarray, std: np.ndarray) -> np.ndarray:
+    """The pixels whose signal is lost in its error by the second time, so that any fast rate would fit."""
+    second = times == np.unique(times)[1]
+    return (signals[second, 0] / std[second]).mean(0) < _LEAST_SIGNAL
 
 
 class Exponential:

@@ -10,9 +10,15 @@ from typing import ClassVar
 import numpy as np
 
 from recon_core.errors import ReconError
+from recon_core.result import FIT_SAMPLES
 
 WIDEST_SHARE = 1 / 8  #: of the range within a fit's bounds; a pixel with a larger deviation gets no number
 _TOLERANCE = 0.02  # of a pixel's strongest signal
+
+
+def deviation_of(signals: np.ndarray) -> np.ndarray:
+    """Over the second axis, from the samples that every frame has. Double precision holds the squares of any unit."""
+    return np.maximum(signals[:, 1 : 1 + FIT_SAMPLES].std(1, dtype=float), 1e-30).astype(np.float32)
 
 
 class Fit(ABC):
@@ -33,10 +39,10 @@ class Fit(ABC):
     def __init__(self, steps: Sequence[float] | np.ndarray) -> None:
         self.steps = np.array(steps, float).reshape(-1)
         if not np.isfinite(self.steps).all():
-            raise ReconError(f"the steps of a {self.title} map must be finite numbers")
+            raise ReconError(f"the steps of the {self.title} map must be finite numbers")
         if (count := len(np.unique(self.steps))) < self.unknowns:
             raise ReconError(
-                f"a {self.title} map needs frames at {self.unknowns} different steps or more, and has {count}"
+                f"the {self.title} map needs frames at {self.unknowns} different steps or more, and has {count}"
             )
 
     @abstractmethod
@@ -51,9 +57,11 @@ class Fit(ABC):
 
         By default they are magnitudes without the noise floor, so they can be negative where there is only noise.
         """
-        from recon_core.numerics.floor import without_floor  # loads the compiler
+        from recon_core.numerics.floor import along_the_mean, floor_of  # loads the compiler
 
-        return without_floor(samples)
+        along = along_the_mean(samples)
+        along -= floor_of(samples[:, 0], deviation_of(along))[:, None]
+        return along
 
     def residuals(self, signals: np.ndarray, std: np.ndarray, values: np.ndarray) -> np.ndarray | None:
         """The mean's signals (frame, pixel) less those of the model at these values (pixel,), to test the model by."""

@@ -19,17 +19,17 @@ def unit_phasor(values: np.ndarray) -> np.ndarray:
     return np.divide(values, size, out=np.ones_like(values), where=size > 0)
 
 
-def without_floor(samples: np.ndarray) -> np.ndarray:
-    """Axes are (frame, sample, y, x), and the first sample is the posterior mean.
+def along_the_mean(samples: np.ndarray) -> np.ndarray:
+    """Each sample projected on the phase of the first, which leaves out the noise across it. Samples are axis 1."""
+    own = unit_phasor(samples[:, :1])
+    return samples.real * own.real + samples.imag * own.imag
 
-    Each sample is projected on the phase of the mean, which leaves out the noise across it. A weak mean's own phase is
-    noise too, so that is projected on the phase of its neighbours. Pure noise then averages 0.
+
+def floor_of(mean: np.ndarray, deviation: np.ndarray) -> np.ndarray:
+    """What to take off the magnitude of a mean (..., y, x), so that pure noise averages 0.
+
+    A weak mean's own phase is noise too. What remains of it is its projection on the phase of its neighbours.
     """
-    mean = samples[:, 0]
-    own, size = unit_phasor(mean)[:, None], np.abs(mean)
-    along = samples.real * own.real + samples.imag * own.imag
-    deviation = np.maximum(along[:, 1:].std(1), np.finfo(np.float32).tiny)
-    around = _WINDOW**2 * (box_mean(mean.real, _WINDOW) + 1j * box_mean(mean.imag, _WINDOW)) - mean
+    around, size = _WINDOW**2 * (box_mean(mean.real, _WINDOW) + 1j * box_mean(mean.imag, _WINDOW)) - mean, np.abs(mean)
     weakness = np.clip((_STRONG * deviation - size) / ((_STRONG - _WEAK) * deviation), 0, 1)
-    along += (weakness * ((mean * unit_phasor(around).conj()).real - size))[:, None]
-    return along
+    return weakness * (size - (mean * unit_phasor(around).conj()).real)

@@ -19,7 +19,7 @@ from recon_core import Finding, Settings
 from recon_core.findings import CHECKS
 from recon_core.numerics.fourier import to_image, to_kspace
 from recon_core.simulation.faults import with_carrier, with_clipping, with_lost_line, with_spike
-from tests.support import echo_planar, motion, pulseq, shading, trajectories, twix
+from tests.support import echo_planar, maps, motion, pulseq, shading, trajectories, twix
 from tests.support.contradictions import CALIBRATION, CASES, NOISE
 from tests.support.layouts import (
     COILS,
@@ -134,6 +134,11 @@ EXPECTED = {
     "may-be-mirrored": ("doubtful", with_opposite_read_directions),
     "ghost-remains": ("doubtful", lambda: (one := echo_planar.with_jitter(echo_planar.Simulated.of()), one.lines, {})),
     "weak-unfolding": ("doubtful", lambda: (one := echo_planar.Simulated.of(acceleration=6), one.lines, {})),
+    "map-misfit": ("doubtful", lambda: maps.scan("t2", change=maps.with_beat)),
+    "map-wraps": ("doubtful", lambda: maps.scan("velocity", change=lambda factors: factors**8)),
+    "map-joint": ("doubtful", lambda: maps.scan("t2", joint="contrast")),
+    "map-apparent": ("doubtful", lambda: maps.scan("t1", protocol="MOLLI_5(3)3")),
+    "map-frames-missing": ("mended", lambda: maps.scan("t2", without=[1])),
     "opposite-repeats": ("mended", lambda: (one := echo_planar.with_opposite_repeat(), one.lines, {})),
     "motion-corrected": ("mended", lambda: (*motion.scan(), {})),
     "points-left-out": ("mended", trajectories.point_that_is_not_a_number),
@@ -212,6 +217,7 @@ def test_severity(code):
     header, lines, options = make()
     slices, notices = run_pipeline(header, lines, Settings(max_steps=STEPS, threads=1).updated(options))
     finding = next(notice.finding for notice in notices if notice.finding and notice.finding.code == code)
+    slices.sort(key=lambda one: one.frame is None)  # a parameter map goes last
     assert finding.severity == severity == slices[-1].diagnostics.verdict
     assert finding.text.endswith(".") and Finding.from_text(finding.text).code == code
     assert severity == "sound" or finding in slices[-1].diagnostics.findings

@@ -95,7 +95,8 @@ def by_place(images):
 def values(image):
     """What its pixels stand for."""
     slope, intercept = float(image.meta.get("RescaleSlope", 1)), float(image.meta.get("RescaleIntercept", 0))
-    return image.data.astype(np.float64) * slope + intercept
+    has_no_fit = "bayesrecon_fit" in image.meta and image.data.dtype.kind == "u" and image.data == 0
+    return np.where(has_no_fit, np.nan, image.data.astype(np.float64) * slope + intercept)
 
 
 def assert_same_series(images, expected):
@@ -104,11 +105,12 @@ def assert_same_series(images, expected):
     assert found.keys() == wanted.keys() and {place[0] for place in found} >= {1, 2}
     for place, image in found.items():
         reference = wanted[place].data
-        allowed = 1e-5 * np.abs(reference).max()
+        allowed = 1e-5 * np.nanmax(np.abs(reference))
         if image.data.dtype == np.uint16:  # a value under half a step is lifted to 1
             allowed += float(image.meta["RescaleSlope"]) * np.where(image.data == 1, 1, 0.5)
         assert image.data.shape == reference.shape
-        assert np.all(np.abs(values(image) - reference) <= allowed), place
+        assert np.array_equal(np.isnan(values(image)), np.isnan(reference)), place
+        assert not np.any(np.abs(values(image) - reference) > allowed), place
         for name in ("position", "read_dir", "phase_dir", "slice_dir", "field_of_view"):
             assert getattr(image, name)[:] == getattr(wanted[place], name)[:]
         for name in ("bayesrecon_verdict", "bayesrecon_findings"):
