@@ -5,27 +5,24 @@ from __future__ import annotations
 import shutil
 import time
 from collections import Counter
-from functools import cache
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 from scipy import ndimage, optimize
 
-from benchmarks.bart import run_bart
 from benchmarks.common import (
     Report,
     available,
     inside,
-    load_kspace,
     measured_scan,
     on_every_core,
     parser_with_data,
     rms,
 )
-from benchmarks.scoring import kept_lines, whitened
+from benchmarks.scoring import head_and_coils, in_band, kept_lines
 from recon_core import Reconstruction, reconstruct
-from recon_core.numerics.fourier import to_image, to_kspace
+from recon_core.numerics.fourier import to_kspace
 from recon_core.simulation import (
     asymmetric_object,
     brain,
@@ -42,22 +39,6 @@ from recon_core.simulation.kspace import complex_noise
 _SCANS = ("brain_espirit_8ch", "brain_cimax_16ch", "brain_midas_7ch")
 _SIZE = 1.5  # pixels and degrees
 _SEEDS, _STILL_SCANS = 2, 300
-
-
-def _in_band(image: np.ndarray) -> np.ndarray:
-    """Without the corners of k-space, which a turn would bring into the band or out of it."""
-    radius = np.hypot(*np.meshgrid(*(np.fft.fftshift(np.fft.fftfreq(size)) for size in image.shape), indexing="ij"))
-    return to_image(to_kspace(image) * np.interp(radius, (0.42, 0.48), (1, 0)))
-
-
-@cache
-def _head_and_coils(path: Path) -> tuple[np.ndarray, np.ndarray]:
-    """The head alone, in units of the scan's noise, and BART's maps without their crop."""
-    kspace = whitened(load_kspace(path))
-    (maps,) = run_bart("ecalib -m1 -c0", kspace)
-    image = np.vecdot(maps, to_image(kspace), axis=0)
-    window = ndimage.uniform_filter(ndimage.maximum_filter(1.0 * inside(np.abs(image)), 7), 3)
-    return _in_band(image * window), maps
 
 
 def _views(head: np.ndarray, motion: str, count: int, random: np.random.Generator) -> list[np.ndarray]:
@@ -91,7 +72,7 @@ def _figures(head: np.ndarray, result: Reconstruction) -> tuple[float, float]:
 
 def _outcome(path: Path, motion: str, order: str, acceleration: int, seed: int) -> tuple[float, float, float, str]:
     """The error over the still scan's and over that without the correction, the coverage, and the verdict."""
-    (head, maps), random = _head_and_coils(path), np.random.default_rng(seed)
+    (head, maps), random = head_and_coils(path), np.random.default_rng(seed)
     lines = kept_lines(len(head), acceleration)
     runs = shots = echo_trains(lines)
     if order == "Linear":
@@ -132,7 +113,7 @@ def _still_scan(seed: int) -> list[str]:
 
 def _times() -> list[list[object]]:
     """Of a warm 256×256 slice with 8 coils at R = 2, in turn with the still one."""
-    head, maps = _in_band(np.pad(brain((216, 200)), [(20, 20), (28, 28)])), coil_sensitivities((256, 256), 8)
+    head, maps = in_band(np.pad(brain((216, 200)), [(20, 20), (28, 28)])), coil_sensitivities((256, 256), 8)
     lines, random = kept_lines(256, 2), np.random.default_rng(0)
     shots, noise = echo_trains(lines), complex_noise(maps.shape, 3, random)
     scans = {"Still": to_kspace(maps * head)}

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
 
 from benchmarks.bart import run_bart
-from benchmarks.common import inside, rms, squares_held
+from benchmarks.common import inside, load_kspace, rms, squares_held
 from recon_core import Reconstruction
 from recon_core.baselines import zero_filled
 from recon_core.couplings.alone import Alone
@@ -39,6 +40,22 @@ def whitened(kspace: np.ndarray) -> np.ndarray:
     samples = corners.reshape(len(kspace), -1).astype(complex)
     root = np.linalg.cholesky(samples @ samples.conj().T / samples.shape[1] / 2)
     return np.linalg.solve(root, kspace.reshape(len(kspace), -1)).reshape(kspace.shape).astype(np.complex64)
+
+
+def in_band(image: np.ndarray) -> np.ndarray:
+    """Without the corners of k-space, which a turn would bring into the band or out of it."""
+    radius = np.hypot(*np.meshgrid(*(np.fft.fftshift(np.fft.fftfreq(size)) for size in image.shape), indexing="ij"))
+    return to_image(to_kspace(image) * np.interp(radius, (0.42, 0.48), (1, 0)))
+
+
+@cache
+def head_and_coils(path: Path) -> tuple[np.ndarray, np.ndarray]:
+    """The head alone, in units of the scan's noise, and BART's maps without their crop."""
+    kspace = whitened(load_kspace(path))
+    (maps,) = run_bart("ecalib -m1 -c0", kspace)
+    image = np.vecdot(maps, to_image(kspace), axis=0)
+    window = ndimage.uniform_filter(ndimage.maximum_filter(1.0 * inside(np.abs(image)), 7), 3)
+    return in_band(image * window), maps
 
 
 def folded(kspace: np.ndarray, share: float) -> np.ndarray:

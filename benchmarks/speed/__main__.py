@@ -3,7 +3,7 @@
 import shutil
 
 from benchmarks.common import Report, parser_with_data
-from benchmarks.speed import against_bart, epi, exam, formats, kinds, measured, samplers, scaling, step
+from benchmarks.speed import against_bart, epi, exam, formats, kinds, maps, measured, samplers, scaling, step
 from gadgets.commands.warm import warm
 
 PARTS = {
@@ -17,6 +17,7 @@ PARTS = {
     "workers": scaling.workers,
     "growth": scaling.growth,
     "volume": scaling.volume,
+    "maps": maps.run,
     "formats": formats.run,
 }
 _BESIDE_BART = ("bart", "measured", "kinds", "epi", "exam")

@@ -15,20 +15,28 @@ from gadgets.formats.siemens.tally import Tally
 from gadgets.mrd.fields import TICK_MS
 
 _TICK = datetime.timedelta(milliseconds=TICK_MS)
+_MOST_FLOW_ENCODINGS = 16
 
 
 def header_of(protocol: Protocol, tally: Tally) -> xsd.ismrmrdHeader:
     """Without an encoding."""
     frequency = protocol.number("lFrequency", "sTXSPEC.asNucleusInfo.0.lFrequency")
-    bands = xsd.userParameterLongType(name="MultiBandFactor", value=protocol.bands)
+    stated = _given(MultiBandFactor=protocol.bands * (protocol.bands > 1), **_flow_encodings(protocol))
+    parameters = [xsd.userParameterLongType(name=name, value=value) for name, value in stated.items()]
     return xsd.ismrmrdHeader(
         subjectInformation=_patient(protocol),
         studyInformation=_study(protocol),
         measurementInformation=_measurement(protocol, tally),
         acquisitionSystemInformation=_system(protocol, tally.coils),
         experimentalConditions=xsd.experimentalConditionsType(H1resonanceFrequency_Hz=round(frequency)),
-        userParameters=xsd.userParametersType(userParameterLong=[bands]) if protocol.bands > 1 else None,
+        userParameters=xsd.userParametersType(userParameterLong=parameters) if parameters else None,
     )
+
+
+def _flow_encodings(protocol: Protocol) -> dict[str, int]:
+    """Each direction's VENC in cm/s. The stock converter gives the first the same name."""
+    directions = range(min(round(protocol.number("sAngio.sFlowArray.lSize")), _MOST_FLOW_ENCODINGS))
+    return {f"VENC_{one}": round(protocol.number(f"sAngio.sFlowArray.asElm.{one}.nVelocity")) for one in directions}
 
 
 def _given(**values: Any) -> dict[str, Any]:

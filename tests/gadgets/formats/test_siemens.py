@@ -42,6 +42,14 @@ def test_the_samples_are_those_that_twixtools_reads(tmp_path, is_vd, states_leng
     assert ismrmrd.xsd.CreateFromDocument(header.xml).encoding[0].encodedSpace.matrixSize.x == 2 * SIZE
 
 
+def test_each_flow_encoding_has_its_venc(tmp_path):
+    flow = {f"sAngio.sFlowArray.asElm[{index}].nVelocity": venc for index, venc in enumerate((150, 60, 99))}
+    for size, wanted in ((0, {}), (2, {"VENC_0": "150", "VENC_1": "60"})):
+        measurement = replace(PLAIN, settings=flow | {"sAngio.sFlowArray.lSize": size})
+        header, _ = read(write_dat(tmp_path / f"{size}.dat", measurement))
+        assert {name: value for name, value in header.user_parameters.items() if "VENC" in name} == wanted
+
+
 def test_slices_bipolar_echoes_and_averages_lie_where_the_object_is(tmp_path):
     lines = [
         line

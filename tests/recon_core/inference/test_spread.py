@@ -6,11 +6,14 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from benchmarks.common import inside
+from benchmarks.scoring import kept_lines
 from recon_core import Prior, SettingsError, reconstruct
 from recon_core.numerics.boxes import box_mean
 from recon_core.numerics.fourier import to_image, to_kspace
 from recon_core.simulation import brain, regular_lines_mask, sampling_mask, simulate_kspace
 from recon_core.simulation.kspace import complex_noise
+from recon_core.summary.detail import PixelTerms, prior_variances
 from recon_core.summary.intervals import credible_bounds
 
 SHAPE = (96, 96)
@@ -56,6 +59,28 @@ def test_one_coil_at_a_fifth_of_k_space_needs_widening_and_gets_it():
     results = (reconstruct(kspace, mask, noise_std=2, widening=choice) for choice in (False, None))
     plain, widened = (np.mean((np.abs(each.mean - truth) < 1.645 * each.std)[truth > 20]) for each in results)
     assert plain < 0.8 and 0.85 < widened < 0.96
+
+
+def test_width_moves_to_the_pixels_whose_detail_contradicts_the_prior():
+    level = np.where(np.arange(SHAPE[1]) < 24, 4.0, 1.0) * np.ones(SHAPE, np.float32)
+    tissue, decided = np.ones(SHAPE, bool), np.full(SHAPE, 0.5, np.float32)
+    even, uneven = (PixelTerms(level, decided, pull * decided) for pull in (1.3, np.where(level > 1, 2.5, 0.9)))
+    assert np.all(prior_variances(even, tissue, 0.6, 0.4) == 1)
+    found = prior_variances(uneven, tissue, 0.6, 0.4)
+    assert found[:, 12] == pytest.approx(1.75, abs=0.1) and found[:, 60] == pytest.approx(0.65, abs=0.1)
+
+
+@pytest.mark.parametrize("at_random", [False, True])
+def test_a_measured_brains_intervals_are_centred(shared, at_random):
+    kspace = np.load(shared / "data" / "kspace" / "brain_midas_7ch.npz")["kspace"]
+    full = reconstruct(kspace, coil_maps=True, max_steps=20).coil_maps
+    reference = np.abs(np.sum(full.conj() * to_image(kspace), 0)) / np.maximum(np.sum(np.abs(full) ** 2, 0), 1e-9)
+    result = reconstruct(kspace, kept_lines(kspace.shape[1], 4, at_random))
+    held, head = np.abs(result.mean - reference) < 1.645 * result.std, inside(reference)
+    departure = np.abs(reference - ndimage.median_filter(reference, 5))
+    assert (
+        0.87 < held[head].mean() < 0.93 and held[head & (departure > np.quantile(departure[head], 0.95))].mean() > 0.84
+    )
 
 
 def test_split_gibbs_is_not_widened():
