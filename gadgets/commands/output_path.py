@@ -26,14 +26,19 @@ def switch_for(path: Path) -> str | None:
     return next((switch for suffix, switch in _SWITCHES.items() if path.name.lower().endswith(suffix)), None)
 
 
+def is_other_format(path: Path) -> bool:
+    """Whether the name is that of a picture, a page or an array."""
+    return switch_for(path) is not None or path.suffix.lower() in _OTHER_FORMATS
+
+
 def file_for(output: str, source: Path) -> Path:
     """The ISMRMRD file to write. In a folder, which exists or ends in a slash, it is named after `source`."""
     if output.endswith(("/", os.sep)) or Path(os.path.realpath(output)).is_dir():
         return Path(output, "result.h5" if str(source) == "-" else f"{source.stem}.h5")
     path = Path(output)
-    if (switch := switch_for(path)) or path.suffix.lower() in _OTHER_FORMATS:
+    if is_other_format(path):
         raise ReconError(
             f"{path} would hold ISMRMRD data, not what its name says; give -o a name that ends in .h5. "
-            f"`recon` and `export` write other formats beside a result, as with --{switch or 'png'}"
+            f"`recon` and `export` write other formats beside a result, as with --{switch_for(path) or 'png'}"
         )
     return path

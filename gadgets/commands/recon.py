@@ -5,12 +5,11 @@ from __future__ import annotations
 import argparse
 import contextlib
 import logging
-import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from gadgets.commands import set_log_level
 from gadgets.commands.export import add_output_flags, output_options_from
@@ -23,6 +22,7 @@ from gadgets.commands.options import (
     settings_from,
 )
 from gadgets.commands.output_path import file_for, switch_for
+from gadgets.commands.progress import progress_bar
 from gadgets.commands.strict import add_strict_flag, exit_status
 from gadgets.export.staging import check_targets, staged
 from gadgets.export.verdicts import Tally, as_csv, cohort_rows, is_cohort_table
@@ -95,7 +95,7 @@ def run(arguments: argparse.Namespace) -> int:
         _write_table(arguments.table, summary.scans)
         verdicts = (tally.verdict for _, tally in summary.scans.values() if tally)
         return 1 if summary.failed else exit_status(arguments, verdicts)
-    with contextlib.nullcontext() if arguments.quiet else _progress_bar() as progress:
+    with contextlib.nullcontext() if arguments.quiet else progress_bar() as progress:
         written = replay(sources[0], file_for(output, sources[0]), workers=arguments.workers, progress=progress)
     log.info("wrote %s", ", ".join(map(str, written)))
     tally = Tally.of_file(written[0])
@@ -129,23 +129,3 @@ def _undersampling(arguments: argparse.Namespace, seed: int) -> Undersampling | 
 
     lines = Undersampling.calibration_lines if arguments.calibration_lines is None else arguments.calibration_lines
     return Undersampling(arguments.undersample, lines, arguments.mask == "random", seed)
-
-
-@contextlib.contextmanager
-def _progress_bar() -> Iterator[Callable[[int, float], None] | None]:
-    """A bar on a terminal, which log lines pass above. A log file gets no bar."""
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from tqdm import tqdm
-    from tqdm.contrib.logging import logging_redirect_tqdm
-
-    layout = "{percentage:3.0f}%|{bar}| {n:.1f}/{total_fmt} [{elapsed}<{remaining}]"
-    bar: Any = tqdm(total=1, bar_format=layout, leave=False, miniters=0)
-
-    def show(total: int, done: float) -> None:
-        bar.total = total
-        bar.update(done - bar.n)
-
-    with bar, logging_redirect_tqdm():
-        yield show

@@ -28,13 +28,9 @@ class Undersampling:
 
     def lines(self, count: int) -> np.ndarray:
         """Which of `count` lines stay."""
-        from recon_core.simulation.masks import regular_lines_mask, sampling_mask
+        from recon_core.simulation.masks import kept_lines
 
-        mask = regular_lines_mask((count, 1), self.acceleration, centre=self.calibration_lines)
-        if self.at_random:
-            centre = min(self.calibration_lines, count)
-            mask = sampling_mask("cartesian", (count, 1), float(mask.mean()), centre=centre, seed=self.seed)
-        return mask[:, 0]
+        return kept_lines(count, self.acceleration, self.calibration_lines, self.at_random, self.seed)
 
     def apply(self, kspace: KSpace) -> Comparison:
         """Take lines out of `kspace`, and return what to compare its reconstruction with."""

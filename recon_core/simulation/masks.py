@@ -43,6 +43,14 @@ def regular_lines_mask(shape: Shape, acceleration: int, *, centre: int = 24, off
     return np.broadcast_to(lines[:, None], shape).copy()
 
 
+def kept_lines(count: int, acceleration: int, centre: int, at_random: bool = False, seed: int = 0) -> np.ndarray:
+    """Which of `count` lines retrospective undersampling keeps: a scanner's pattern, or as many lines at random."""
+    mask = regular_lines_mask((count, 1), acceleration, centre=centre)
+    if at_random:
+        mask = sampling_mask("cartesian", (count, 1), float(mask.mean()), centre=min(centre, count), seed=seed)
+    return mask[:, 0]
+
+
 def _block_and_count(shape: Shape, ratio: float, centre: int) -> tuple[np.ndarray, int]:
     """The block that must be sampled, and how many points the whole mask holds. Lines are a shape of (ky, 1)."""
     block = np.zeros(shape, bool)
