@@ -7,6 +7,8 @@ from recon_core.mapping import fit_map, reconstruct_map
 from recon_core.model.fit import Fit
 from recon_core.model.parameter_map import ParameterMap
 from recon_core.model.prior import Prior, ProximalPrior
+from recon_core.planning.arrays import plan_scan
+from recon_core.planning.forecast import Forecast, Outcome
 from recon_core.reconstruct import reconstruct, reconstruct_frames, reconstruct_volume, warm_up
 from recon_core.regions import Estimate, box, circle, measure_regions
 from recon_core.result import Diagnostics, Pose, Reconstruction
@@ -18,6 +20,8 @@ __all__ = [
     "Estimate",
     "Finding",
     "Fit",
+    "Forecast",
+    "Outcome",
     "ParameterMap",
     "Pose",
     "Prior",
@@ -31,6 +35,7 @@ __all__ = [
     "circle",
     "fit_map",
     "measure_regions",
+    "plan_scan",
     "reconstruct",
     "reconstruct_bands",
     "reconstruct_epi",

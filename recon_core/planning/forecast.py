@@ -1,0 +1,73 @@
+"""What planning returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from recon_core.findings import Verdict
+from recon_core.planning.question import Question
+from recon_core.result import Reconstruction
+from recon_core.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """The last reconstruction with lesions of one setting."""
+
+    image: np.ndarray  #: axes (y, x)
+    contrast: float  #: of its lesions, in percent
+    centres: np.ndarray  #: axes (lesion, y and x)
+    is_found: np.ndarray  #: of each lesion
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Outcome:
+    """What one acceleration gives under one mask. Contrasts are in percent of the surrounding tissue."""
+
+    acceleration: int
+    mask: str  #: "uniform", "random", or "full" for an acceleration of 1
+    lines: np.ndarray = field(repr=False)  #: axes (ky,): true for those that are kept
+    net_acceleration: float  #: the full scan's readouts over those that are kept, calibration lines included
+    time_share: float  #: of the full scan's duration
+    scan_time: float | None  #: in seconds, if that of the full scan is known
+    nrmse: float | None  #: against the full scan's root sum of squares; None for the full scan itself
+    coverage: float | None  #: the share of the object in which the 90% interval holds the full scan's value
+    threshold: float  #: the score at which the reader calls a spot
+    contrast: float | None  #: of the faintest lesion that is found at the detection rate; None if none is
+    contrast_interval: tuple[float, float] | None  #: its 90% interval, whose upper end may be infinite
+    lesions: int  #: that the contrast rests on
+    found: float  #: the share of those that was found, each at the contrast of its round
+    false_spots: np.ndarray = field(repr=False)  #: axes (spot, y and x): those of `result`
+    result: Reconstruction = field(repr=False)  #: without lesions
+    example: Example = field(repr=False)
+
+    @property
+    def verdict(self) -> Verdict:
+        """Of the reconstruction without lesions."""
+        return self.result.diagnostics.verdict
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Forecast:
+    """The outcome of each setting, and what they share."""
+
+    question: Question
+    settings: Settings = field(repr=False)
+    outcomes: tuple[Outcome, ...]
+    pixel_size: tuple[float, float]  #: (y, x) of the images, in mm
+    tissue_level: float  #: the median of the lesions' surroundings, in the units of the image
+    noise_std: float  #: of the full scan, in those units; tissue that varies less is even
+    places: np.ndarray = field(repr=False)  #: axes (y, x): true where lesions are put and looked for
+    full: Reconstruction = field(repr=False)  #: of the full scan
+
+    @property
+    def searched_area(self) -> float:
+        """Of the `places`, in cm²."""
+        return float(self.places.sum() * np.prod(self.pixel_size) / 100)
+
+    def fastest(self, contrast: float) -> Outcome | None:
+        """The shortest scan that finds a lesion of this contrast, in percent, and is not doubtful."""
+        able = (one for one in self.outcomes if one.contrast and one.contrast <= contrast and one.verdict != "doubtful")
+        return min(able, key=lambda one: (one.time_share, one.contrast), default=None)
