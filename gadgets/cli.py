@@ -26,6 +26,7 @@ COMMANDS = (
     "convert",
     "export",
     "roi",
+    "plan",
     "train",
     "simulate",
     "serve",
