@@ -7,6 +7,7 @@ import io
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PatchCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
@@ -17,7 +18,7 @@ from recon_core.planning.forecast import Forecast, Outcome
 
 _FOUND, _MISSED = "#5cb3ff", "#ff453a"
 _MARKS = {"full": ("D", "#eceef2"), "uniform": ("o", _FOUND), "random": ("s", ALERT)}
-_INCHES = 5.0  # across one image
+_INCHES, _TITLE_INCHES = 5.0, 0.3  # across one image, and above it
 
 
 def trade_off(forecast: Forecast) -> str:
@@ -92,7 +93,8 @@ def _extent(forecast: Forecast) -> tuple[float, float, float, float]:
 def _images(forecast: Forecast, images: list[np.ndarray], inches: float) -> tuple[Figure, list[Axes]]:
     """Side by side, all in one window."""
     height, width = np.multiply(forecast.pixel_size, forecast.places.shape)
-    figure = Figure((inches * len(images), inches * np.clip(height / width, 0.4, 1.4)), 110, layout="constrained")
+    figure = Figure((inches * len(images), inches * np.clip(height / width, 0.4, 1.4) + _TITLE_INCHES), 110)
+    figure.subplots_adjust(0, 0, 1, 1 - _TITLE_INCHES / figure.get_figheight(), wspace=0.02)
     axes = list(figure.subplots(1, len(images), squeeze=False)[0])
     for axis, image in zip(axes, images, strict=True):
         axis.imshow(image, "gray", vmin=0, vmax=1.6 * forecast.tissue_level, extent=_extent(forecast))
@@ -101,5 +103,5 @@ def _images(forecast: Forecast, images: list[np.ndarray], inches: float) -> tupl
 
 
 def _circle(axis: Axes, forecast: Forecast, centres: np.ndarray, colour: str) -> None:
-    for y, x in centres * forecast.pixel_size:
-        axis.add_artist(Circle((x, y), 1.1 * forecast.question.lesion_mm, fill=False, color=colour, linewidth=0.8))
+    rings = [Circle((x, y), 1.1 * forecast.question.lesion_mm) for y, x in centres * forecast.pixel_size]
+    axis.add_collection(PatchCollection(rings, facecolor="none", edgecolor=colour, linewidth=0.8), autolim=False)

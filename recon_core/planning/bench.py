@@ -17,7 +17,7 @@ from recon_core.planning.question import SIGNS, Question
 from recon_core.planning.reader import Reader
 from recon_core.planning.undersampling import Reference, undersampled
 from recon_core.result import Diagnostics, Reconstruction
-from recon_core.settings import Settings
+from recon_core.settings import Settings, find_option
 
 _LESIONS = 160  # with these, the share that is found has a standard error of about 2 points
 FEWEST_ROUNDS = 4
@@ -53,7 +53,7 @@ class Bench:
         full: Reconstruction,
     ) -> Bench:
         """`full` is the scan's reconstruction, with its coil maps and its complex mean."""
-        assert full.coil_maps is not None and full.complex_mean is not None and full.zero_filled is not None
+        assert full.coil_maps is not None and full.complex_mean is not None
         reader = Reader.of(question.lesion_mm, pixel_size, SIGNS[question.lesion_sign])
         noise_std = full.diagnostics.thermal_noise_std / math.sqrt(scan.sampling.counts.max())
         coils = np.einsum("scyx,syx->cyx", full.coil_maps, full.complex_mean)
@@ -68,7 +68,7 @@ class Bench:
             reader,
             reader.even_tissue(full.mean, noise_std),
             Inserter(coils, reader.surroundings(full.mean), covered_shares(question.lesion_mm, pixel_size)),
-            Reference.of(scan, full.zero_filled),
+            Reference.of(scan, full),
         )
 
     def centres(self, lines: np.ndarray) -> list[np.ndarray]:
@@ -119,6 +119,7 @@ class Bench:
             time_share=share,
             scan_time=question.scan_time and share * question.scan_time,
             nrmse=None if is_full else self.reference.nrmse(result),
+            nrmse_rss=None if is_full else self.reference.nrmse_rss(result),
             coverage=None if is_full else self.reference.coverage(result),
             threshold=threshold,
             contrast=faintest if is_named else None,
@@ -133,7 +134,8 @@ class Bench:
     def _settings_with_lesions(self, without: Diagnostics) -> Settings:
         """Many lesions would change the estimates of the prior's parameters, which one lesion does not."""
         precision = self.settings.chosen_precision and max(self.settings.chosen_precision, _ROUGH)
-        held = {"prior-weight": without.prior_weight or None, "prior-width": without.prior_width or None}
+        estimates = {"prior-weight": without.prior_weight, "prior-width": without.prior_width}
+        held = {name: value for name, value in estimates.items() if value >= find_option(name).minimum}
         return self.settings.updated(held | {"widening": False, "precision": precision})
 
 

@@ -14,7 +14,7 @@ _NEAR = 1.2  # a round counts if its contrast is within this factor of the last 
 _FEW = 30  # lesions
 _LARGEST_STEP = 2.5  # as a factor, from the contrast of one round to that of the next
 _IN_STRATUM = 15  # lesions
-_RESAMPLINGS = 300
+_RESAMPLINGS = 200
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,7 +32,8 @@ class Outcome:
     net_acceleration: float  #: the full scan's readouts over those that are kept, calibration lines included
     time_share: float  #: of the full scan's duration
     scan_time: float | None  #: in seconds, if that of the full scan is known
-    nrmse: float | None  #: against the full scan's root sum of squares; None for the full scan itself
+    nrmse: float | None  #: against the full scan, combined by its coil maps; None for the full scan itself
+    nrmse_rss: float | None  #: against its root sum of squares, which the noise of many coils raises
     coverage: float | None  #: the share of the object in which the 90% interval holds the full scan's value
     threshold: float  #: the score at which the reader calls a spot
     contrast: float | None  #: of the faintest lesion that is found at the detection rate; None if none is

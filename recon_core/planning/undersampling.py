@@ -51,23 +51,30 @@ def undersampled(scan: Measurement, lines: np.ndarray) -> Measurement:
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """The full scan without a prior, inside the object. It shares its noise with the undersampled scans."""
+    """The full scan without a prior. It shares its noise with the undersampled scans. Axes are (y, x)."""
 
-    inside: np.ndarray  #: axes (y, x)
+    combined: np.ndarray  #: by the coil maps
+    inside: np.ndarray  #: the object
     root_sum_of_squares: np.ndarray
-    combined: np.ndarray  #: by the coil maps, which keeps the noise of many coils from raising the magnitude
 
     @classmethod
-    def of(cls, scan: Measurement, combined: np.ndarray) -> Reference:
+    def of(cls, scan: Measurement, full: Reconstruction) -> Reference:
+        assert full.zero_filled is not None
         gain = scan.unit * math.sqrt(math.prod(scan.output_shape) / math.prod(scan.sampling.image_shape))
-        image = resize(gain * np.linalg.norm(to_image(resize(scan.kspace, scan.output_shape)), axis=0), scan.kept_shape)
-        inside = object_in(image)
-        return cls(inside, image[inside].astype(float), combined[inside])
+        image = gain * np.linalg.norm(to_image(resize(scan.kspace, scan.output_shape)), axis=0).astype(float)
+        return cls(full.zero_filled.astype(float), object_in(full.mean), resize(image, scan.kept_shape))
 
     def nrmse(self, result: Reconstruction) -> float:
-        error = result.mean[self.inside] - self.root_sum_of_squares
-        return float(np.linalg.norm(error) / np.linalg.norm(self.root_sum_of_squares))
+        return _nrmse(result.mean, self.combined, self.inside)
+
+    def nrmse_rss(self, result: Reconstruction) -> float:
+        """The figure of `recon --undersample`."""
+        return _nrmse(result.mean, self.root_sum_of_squares, object_in(self.root_sum_of_squares))
 
     def coverage(self, result: Reconstruction) -> float:
         """Of the 90% intervals."""
-        return float(np.mean(np.abs(result.mean[self.inside] - self.combined) <= _REACH * result.std[self.inside]))
+        return float(np.mean((np.abs(result.mean - self.combined) <= _REACH * result.std)[self.inside]))
+
+
+def _nrmse(image: np.ndarray, reference: np.ndarray, where: np.ndarray) -> float:
+    return float(np.linalg.norm((image - reference)[where]) / np.linalg.norm(reference[where]))

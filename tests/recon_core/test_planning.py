@@ -28,6 +28,9 @@ def test_the_named_lesion_is_found_as_often_as_promised_in_fresh_scans():
     )
     (outcome,), generator, reader = forecast.outcomes, np.random.default_rng(1), Reader.of(4, PIXEL, -1)
     assert outcome.contrast_interval[0] < outcome.contrast < outcome.contrast_interval[1] < 1.4 * outcome.contrast
+    inside = TRUTH > 10
+    error = np.linalg.norm((outcome.result.mean - TRUTH)[inside]) / np.linalg.norm(TRUTH[inside])
+    assert outcome.nrmse == pytest.approx(error, rel=0.25) and 0.85 < outcome.coverage < 0.995
     assert steps[0][0] == 0 and steps[-1][0] == steps[-1][1] > 4
 
     def scores(image, seed):
@@ -51,7 +54,9 @@ def test_the_named_lesion_is_found_as_often_as_promised_in_fresh_scans():
 
 def test_a_lesion_that_drowns_in_noise_gets_no_contrast():
     noisy = simulate_kspace(TRUTH, 1, 60.0).kspace
-    forecast = plan_scan(noisy, 2, accelerations=[6], lesion_mm=2, false_spots=1, rounds=4, prior="tv", **QUICK)
+    forecast = plan_scan(
+        noisy, 2, accelerations=[6], lesion_mm=2, false_spots=1, rounds=4, sampler="split-gibbs", **QUICK
+    )
     (outcome,) = forecast.outcomes
     assert outcome.contrast is outcome.contrast_interval is forecast.fastest(100) is None
     assert outcome.example.contrast == 100 and outcome.found < 0.6

@@ -42,7 +42,7 @@ def test_the_page_and_the_table_agree_with_recon(scan, tmp_path, capsys):
     assert main(["recon", str(scan), "-o", "r3.h5", "--undersample", "3", "--mask", "random", *QUICK]) == 0
     with h5py.File("r3.h5") as file:
         meta = ismrmrd.Meta.deserialize(file["dataset/image_1/attributes"][0])
-    assert float(fast["nrmse"]) == pytest.approx(float(meta["bayesrecon_nrmse"]), rel=1e-3)
+    assert float(fast["nrmse_rss"]) == pytest.approx(float(meta["bayesrecon_nrmse"]), rel=1e-3)
     assert (full["mask"], full["scan_time_s"], full["nrmse"]) == ("full", "5", "")
     assert (fast["lines"], fast["net_acceleration"], fast["scan_time_s"]) == ("21", "1.90476", "3")  # 6 trains of 4
     assert (fast["pixel_y_mm"], fast["pixel_x_mm"]) == ("1", "1") and 0.8 < float(fast["coverage_90"]) < 1
