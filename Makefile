@@ -22,7 +22,7 @@ test-containers: $(VENV)/.base
 
 benchmarks: $(VENV)/.dev
 	$(VENV)/bin/python -m benchmarks.coverage
-	for name in speed quality lesion faults motion trajectories epi joint maps intensity paper ensembles; do $(VENV)/bin/python -m benchmarks.$$name --data "$(DATA)" || exit; done
+	for name in speed quality lesion plan faults motion trajectories epi joint maps intensity paper ensembles; do $(VENV)/bin/python -m benchmarks.$$name --data "$(DATA)" || exit; done
 
 $(VENV)/bin/python:
 	$(PYTHON) -m venv $(VENV)
