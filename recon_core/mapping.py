@@ -108,7 +108,8 @@ def _check_count(fit: Fit, count: int) -> None:
 
 def _on_grid(kspace: np.ndarray, mask: np.ndarray | None, settings: Settings, options: dict[str, Any]) -> np.ndarray:
     """The Cartesian k-space of a frame along a trajectory, as its reconstruction has it."""
-    found = reconstruct(kspace, mask, settings, **options | {"coil_maps": True, "complex_mean": True})
+    options = options | {"coil_maps": True, "complex_mean": True}
+    found = reconstruct(kspace, mask, settings, **options)
     assert found.coil_maps is not None and found.complex_mean is not None
     images = found.coil_maps * found.complex_mean[..., None, :, :]
     return to_kspace(images.reshape(-1, *images.shape[-3:]).sum(0))

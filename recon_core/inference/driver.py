@@ -68,7 +68,9 @@ class Run:
 class Record:
     """What is kept of one chain beside its moments: for widening, for contrast recovery, and the samples asked for."""
 
-    def __init__(self, first: Chain, problem: Problem, settings: Settings, thinning: int, is_complex: bool) -> None:
+    def __init__(
+        self, first: Chain, problem: Problem, settings: Settings, thinning: int, is_complex: bool = False
+    ) -> None:
         count, size = len(problem.members), settings.lesion_size
         # A wide posterior needs more samples to settle its widening, and its long run makes their cost slight.
         multiple = max(min(thinning, _KEPT_BYTES // (_KEPT * first.image.nbytes)), 1)

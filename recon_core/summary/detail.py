@@ -1,7 +1,7 @@
 """Moves the prior's share of the spread from flat tissue to detail, as far as the scan shows that it belongs there.
 
-The pixels of the object are sorted into classes by the posterior's variance around them, which a heavy-tailed prior
-raises at detail. Each class gets the test of `doubt`, and is compared with the object as a whole.
+A heavy-tailed prior raises the posterior's variance at detail, so that variance tells the two apart. The strength
+κ = m·g / tr ΣG of `doubt` is fitted as a straight line in its logarithm, and compared with that of the whole object.
 """
 
 from __future__ import annotations
@@ -13,7 +13,8 @@ import numpy as np
 from recon_core.numerics.boxes import box_mean
 from recon_core.summary.doubt import LEAST_UNKNOWNS, VARIANCE_RANGE, beyond_chance, doubt
 
-_CLASSES = 8  # each holds an equal share of the variance
+_WINDOW = 7  # pixels across; the variance is averaged twice over it
+_ENDS, _POINTS = (0.02, 0.98), 32  # the quantiles between which the line holds, and the points at which it is read
 _LEAST_KEPT = 0.1  # of the prior's variance, so that a ratio of two of them stays finite
 
 
@@ -26,21 +27,22 @@ class PixelTerms(NamedTuple):
 
 
 def prior_variances(terms: PixelTerms, tissue: np.ndarray, seen: float, from_noise: float) -> np.ndarray:
-    """For each pixel: the prior's variance that its class calls for, over the one that the whole object calls for.
+    """For each pixel: the prior's variance that the scan calls for there, over the one for the whole object.
 
     `seen` and `from_noise` are those of the whole object, as `doubt` takes them.
     """
-    level = box_mean(box_mean(terms.variance, 5), 5)
-    order = np.argsort(level[tissue], kind="stable")
-    levels, decided, pull = (values[tissue][order].astype(float) for values in (level, terms.decided, terms.pull))
-    if decided.sum() < _CLASSES * LEAST_UNKNOWNS or not levels.any():
-        return np.ones_like(level)
-    starts = np.unique(np.searchsorted(np.cumsum(levels), levels.sum() * np.arange(_CLASSES) / _CLASSES))
-    sizes, centres, unknowns, pulls = (np.add.reduceat(one, starts) for one in (levels**0, levels, decided, pull))
-    unknowns, whole = np.maximum(unknowns, LEAST_UNKNOWNS), pull.sum() / decided.sum() - 1
-    excess = np.append(whole + beyond_chance(pulls / unknowns - 1 - whole, unknowns), whole)
-    shares = np.append(unknowns / sizes, decided.mean())
-    doubts = doubt(excess, seen * shares / shares[-1], from_noise)
+    logs = np.log(np.maximum(box_mean(box_mean(terms.variance, _WINDOW), _WINDOW), 1e-12))
+    levels, decided, pull = (values[tissue].astype(float) for values in (logs, terms.decided, terms.pull))
+    if decided.sum() < LEAST_UNKNOWNS:
+        return np.ones_like(logs)
+    middle, whole = np.sum(decided * levels) / decided.sum(), pull.sum() / decided.sum()
+    if (leverage := np.sum(decided * (levels - middle) ** 2)) <= 0:
+        return np.ones_like(logs)
+    slope = beyond_chance(np.sum(pull * (levels - middle)) / leverage, leverage)
+    points = np.append(np.linspace(*np.quantile(levels, _ENDS), _POINTS), middle)
+    # The data decide more where the prior is weak, by a line of its own.
+    shares = 1 + (middle - levels.mean()) * (points - levels.mean()) / max(levels.var(), 1e-12)
+    doubts = doubt(whole - 1 + slope * (points - middle), seen * shares, from_noise)
     least, most = (np.array(VARIANCE_RANGE) - 1) / max(1 - from_noise, 1e-3)
     variances = np.maximum(1 + np.clip(doubts, least, most), _LEAST_KEPT)
-    return np.interp(level, centres / sizes, variances[:-1] / variances[-1]).astype(np.float32)
+    return np.interp(logs, points[:-1], variances[:-1] / variances[-1]).astype(np.float32)

@@ -242,5 +242,5 @@ class Widening:
 
 def spread_ratio(plain: np.ndarray, widened: np.ndarray) -> np.ndarray:
     """By how much widening raises the standard deviation around each pixel, from magnitudes (sample, x, y)."""
-    before, after = (box_mean(box_mean(np.var(samples, axis=0), 3), 5) for samples in (plain, widened))
+    before, after = (box_mean(box_mean(np.var(samples, axis=0), 5), 7) for samples in (plain, widened))
     return np.sqrt(np.clip(after / np.maximum(before, 1e-12), *VARIANCE_RANGE))

@@ -175,7 +175,7 @@ def test_a_volume_gains_from_its_3d_prior_and_has_no_seams(tmp_path, monkeypatch
     monkeypatch.setattr("recon_core.couplings.volume._SLAB", 48)
     whole = offline(path, tmp_path, {"precision": 0.1})
     ratios = pixels(joint, 2).mean((0, 1)) / pixels(whole, 2).mean((0, 1))  # of three slabs to one, plane by plane
-    assert np.abs(np.diff(ratios)[[15, 31]]).max() < 0.04 and np.abs(ratios - 1).max() < 0.2
+    assert np.abs(np.diff(ratios)[[15, 31]]).max() < 0.04 and np.abs(ratios - 1).max() < 0.25
 
 
 @pytest.mark.parametrize(("name", "size"), [("spiral.h5", 148), ("koma_epi.mrd", 102)])

@@ -23,7 +23,7 @@ def test_each_image_lies_under_its_counters(tmp_path):
     assert data["samples"].sizes == {"cardiac_phase": 3, "contrast": 2, "slice": 2, "sample": 2, "y": 32, "x": 40}
     for image in read_images(tmp_path / "out.h5"):
         found = data.sel(cardiac_phase=image.phase, contrast=image.contrast, slice=image.slice)
-        name = {1: "mean", 2: "std", 5: "phase", 6: "samples"}[image.image_series_index]
+        name = {1: "mean", 2: "std", 5: "phase", 6: "samples", 10: "phase_std"}[image.image_series_index]
         pixels = found[name][(image.image_index - 1) % 2] if name == "samples" else found[name]
         np.testing.assert_array_equal(pixels, image.data[0, 0])
         assert found["verdict"] == image.meta["bayesrecon_verdict"] == data.attrs["verdict"]

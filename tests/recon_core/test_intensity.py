@@ -34,7 +34,7 @@ def test_one_gain_multiplies_all_that_has_the_images_units_and_nothing_else(tmp_
     plain, result = reconstruct(*data, **options), reconstruct(*data, intensity_correction=True, **options)
     gain = result.intensity_gain
     for name, values in plain.arrays().items():
-        power = {"phase": 0, "contrast_recovery": 0, "coil_maps": -1}.get(name, 1)
+        power = {"phase": 0, "phase_std": 0, "contrast_recovery": 0, "coil_maps": -1}.get(name, 1)
         np.testing.assert_allclose(getattr(result, name), values * gain**power, rtol=1e-5, err_msg=name)
     assert variation(SLICE.ratios(plain.mean, uniform)) > 0.1 and variation(SLICE.ratios(result.mean, uniform)) < 0.03
     assert result.mean.sum() == pytest.approx(plain.mean.sum(), rel=0.02)

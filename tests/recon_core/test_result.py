@@ -20,7 +20,7 @@ def result():
 def test_it_is_short_to_print_and_draws_its_verdict(result):
     assert (
         repr(result)
-        == "<Reconstruction 40×48, mended (1 finding): mean, std, phase, samples, zero_filled, complex_mean>"
+        == "<Reconstruction 40×48, mended (1 finding): mean, std, phase, samples, zero_filled, complex_mean, phase_std>"
     )
     figure = result.plot()
     pyplot.close(figure)

@@ -12,9 +12,9 @@ def files_that_match(pattern):
     return [str(path.relative_to(CORE)) for path in CORE.rglob("*.py") for _ in re.findall(pattern, path.read_text())]
 
 
-def test_one_place_asks_whether_a_sampling_is_a_grid():
+def test_only_what_takes_a_callers_arrays_asks_whether_a_sampling_is_a_grid():
     asking = r"(trajectory|points) is (not )?None|isinstance\(.*\b(Grid|Trajectory)\b|is_(off_)?grid"
-    assert files_that_match(asking) == ["inputs.py"]
+    assert sorted(files_that_match(asking)) == ["inputs.py", "mapping.py"]
 
 
 def test_no_coupling_is_compared_with_a_string():

@@ -144,7 +144,7 @@ def test_write_that_fails_at_any_point_leaves_nothing(tmp_path, pytestconfig):
 import resource, pathlib
 from gadgets.export.staging import staged
 from recon_core.errors import ReconError
-for limit in range(1000, 200_000, 4000):
+for limit in (round(1000 * 1.35**power) for power in range(24)):
     resource.setrlimit(resource.RLIMIT_FSIZE, (limit, resource.RLIM_INFINITY))
     try:
         write_slices(pathlib.Path(sys.argv[1], "out.h5"), **EVERY_FORMAT)

@@ -216,7 +216,7 @@ def test_extra_series_meta_and_warning():
     options = {"credible-interval": 0.9, "phase": True, "posterior-samples": 2, "precision": 0.001, "seed": 7}
     (finished,), (notice,) = run_pipeline(HEADER, lines_of(FULL), QUICK.updated(options))
     indices = [(image.image_series_index, image.image_index) for image in finished.images]
-    assert indices == [(1, 1), (2, 1), (3, 1), (4, 1), (5, 1), (6, 1), (6, 2)]
+    assert indices == [(1, 1), (2, 1), (3, 1), (4, 1), (5, 1), (6, 1), (6, 2), (10, 1)]
     assert np.all((pixels(finished, 3) <= pixels(finished, 4))[INSIDE])
     assert finished.images[4].image_type == ismrmrd.IMTYPE_PHASE
     for image in finished.images:
