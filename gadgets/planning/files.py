@@ -66,6 +66,8 @@ def plan_file(
 
     question, options = Question.among(options)
     settings, targets = (settings or Settings()).updated(options), targets_for(output) if output else []
+    if settings.fit_option:
+        raise SettingsError(f"planning looks for lesions in an image, and cannot go with fit '{settings.fit}'")
     wanted, sizes = counters_in(frame) | ({} if slice is None else {"slice": slice}), _sizes_in(pixel_size)
     sequence_file, points_file, noise_file = (Path(name) if name else None for name in (sequence, trajectory, noise))
     reading = Reading(group, noise_file, None, Description(sequence_file, axes, points_file, matrix, field_of_view))

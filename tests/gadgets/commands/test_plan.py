@@ -99,6 +99,7 @@ def test_time_stamps_go_before_the_headers_tr():
         (["--volume", "--slices", 4, "--acceleration", 1], [], "is a volume"),
         (["--acceleration", 1], ["--slice", 1], "there is no slice 1; the scan has 0"),
         (["--acceleration", 1], ["--frame", "echo=1"], "as in contrast=1"),
+        (["--acceleration", 1], ["--fit", "t2"], "cannot go with fit 't2'"),
         (["--acceleration", 1], ["--pixel-size", "1,5"], "one or two positive numbers"),
         (["--acceleration", 1], ["-o", "scan.h5", "--overwrite"], "ends in .html or .csv"),
     ],
