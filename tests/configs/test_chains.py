@@ -197,6 +197,32 @@ def test_gadget_fits_behind_a_sites_bundling_gadgets(site, tmp_path, upstream):
     assert_same_series(read_images(tmp_path / "out.h5"), offline(scan, tmp_path))
 
 
+@pytest.mark.parametrize("name", ["bayesrecon.xml", "bayesrecon_generic.xml", "bayesrecon_dicom.xml"])
+def test_a_parameter_map_passes_the_chain(site, tmp_path, name):
+    scan, options = small_scan(contrasts=3, slices=2), {"fit": "t2", "echo-times": "10,30,50"}
+    properties = "".join(f'<property name="{key}" value="{value}"/>' for key, value in options.items())
+    images, printed = run_chain(
+        site,
+        name,
+        scan,
+        tmp_path,
+        lambda xml: re.sub("(<configuration>)(?!.*<configuration>)", rf"\1{properties}", xml.replace("\n", " ")),
+    )
+    assert "ERROR" not in printed
+    wanted = {
+        one.image_index: one.data[0, 0]
+        for one in offline(scan, tmp_path, QUICK | options)
+        if one.image_series_index == 8
+    }
+    found = {one.image_index: values(one)[0, 0] for one in images if one.image_series_index == 8}
+    for file in (pydicom.dcmread(path, force=True) for path in tmp_path.glob("*.dcm")):
+        if int(file.SeriesNumber) == 8:
+            slope = float(re.search(r"\(ms\).*pixel x (\S+); pixel 0 has no fit", file.ImageComments)[1])
+            found[int(file.InstanceNumber)] = np.where(file.pixel_array, file.pixel_array * slope, np.nan)
+    assert found.keys() == wanted.keys() == {1, 2}
+    assert [np.nanmedian(found[index] / wanted[index]) for index in found] == pytest.approx([1, 1], abs=0.02)
+
+
 def test_a_wrong_option_reaches_the_client(site, scan, tmp_path):
     images, printed = run_chain(
         site, "bayesrecon.xml", scan, tmp_path, lambda xml: xml.replace("max-steps", "max-stps")

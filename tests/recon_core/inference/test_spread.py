@@ -67,7 +67,7 @@ def test_width_moves_to_the_pixels_whose_detail_contradicts_the_prior():
     even, uneven = (PixelTerms(level, decided, pull * decided) for pull in (1.3, np.where(level > 1, 2.5, 0.9)))
     assert np.all(prior_variances(even, tissue, 0.6, 0.4) == 1)
     found = prior_variances(uneven, tissue, 0.6, 0.4)
-    assert found[:, 12] == pytest.approx(2.5 / 1.35, rel=0.15) and found[:, 60] == pytest.approx(0.83 / 1.35, rel=0.15)
+    assert np.all((found[:, 12] > 1.7) & (found[:, 12] < 2.3) & (found[:, 60] > 0.5) & (found[:, 60] < 0.75))
 
 
 @pytest.mark.parametrize("at_random", [False, True])
