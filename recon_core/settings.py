@@ -298,8 +298,9 @@ class Settings:
         return self if self.noise_std is None else replace(self, noise_std=gain * self.noise_std)
 
     def as_options(self) -> dict[str, Any]:
-        """Every option by name, as `updated` reads them back."""
-        return {name.replace("_", "-"): "auto" if value is None else value for name, value in asdict(self).items()}
+        """Every option by name, as `updated` reads them back and as JSON keeps them."""
+        plain = {name: list(value) if isinstance(value, tuple) else value for name, value in asdict(self).items()}
+        return {name.replace("_", "-"): "auto" if value is None else value for name, value in plain.items()}
 
 
 OPTIONS: tuple[Option, ...] = tuple(

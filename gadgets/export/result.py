@@ -20,7 +20,7 @@ from gadgets.export.client_file import as_sent, client_run
 from gadgets.export.provenance import Provenance
 from gadgets.images.maps import FitRecord
 from gadgets.images.scaling import Scale
-from gadgets.images.series import FORMAT_VERSION, MAP, MAP_NUMBERS, MEAN, SAMPLES, STD, series_numbered
+from gadgets.images.series import FORMAT_VERSION, MAP, MAP_NUMBERS, MAP_STD, MEAN, SAMPLES, STD, series_numbered
 from gadgets.mrd.header import parse_header
 from recon_core.errors import ReconError
 from recon_core.findings import Finding, Verdict, findings_in, verdict_of
@@ -60,7 +60,8 @@ class StoredSeries:
 
     def scale(self, rows: Iterable[int] | None = None, bits: int = 16) -> Scale:
         """Of these rows, or of all."""
-        return (Scale.of_map if self.fit else Scale.fit)(self if rows is None else map(self.pixels, rows), bits)
+        images = self if rows is None else map(self.pixels, rows)
+        return Scale.of_map(images, bits, self.index == MAP_STD.number) if self.fit else Scale.fit(images, bits)
 
     def meta(self, row: int) -> dict[str, Any]:
         return ismrmrd.Meta.deserialize(self._attributes[row])

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 _WINDOW_PERCENTILE = 99.5
-_MAP_RANGE = (0, 1, 98, 100)  # the percentiles of its ends, and of those of its window
+_MAP_WINDOW, _STD_WINDOW = (1, 98), (0, 85)  # percentiles; dark pixels give the deviation a long tail
 
 
 @dataclass(frozen=True)
@@ -40,9 +40,10 @@ class Scale:
         return cls(_six_digits_outwards(span / largest), intercept, largest, low, window_high)
 
     @classmethod
-    def of_map(cls, images: Iterable[np.ndarray], bits: int = 16) -> Scale:
+    def of_map(cls, images: Iterable[np.ndarray], bits: int = 16, is_std: bool = False) -> Scale:
         """As `fit`, for a parameter map. No value becomes the pixel 0, and the window leaves its wild ones out."""
-        ranges = [np.percentile(values, _MAP_RANGE) for image in images if (values := image[np.isfinite(image)]).size]
+        shares = (0, *(_STD_WINDOW if is_std else _MAP_WINDOW), 100)
+        ranges = [np.percentile(values, shares) for image in images if (values := image[np.isfinite(image)]).size]
         if not ranges:
             return cls.fit([], bits)
         low, high = min(own[0] for own in ranges), max(own[3] for own in ranges)

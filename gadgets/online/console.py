@@ -118,12 +118,13 @@ class Console:
 
     def _of_map(self, image: ismrmrd.Image, record: FitRecord) -> Scale:
         """It spans the fit's bounds, and so is the same for every slice. The pixel 0 is left for NaN."""
-        own = Scale.of_map([image.data], self._bits)
+        is_std = image.image_series_index == MAP_STD.number
+        own = Scale.of_map([image.data], self._bits, is_std)
         if record.bounds is None:
             return own
         low, high = record.bounds
         margin = _BEYOND_BOUNDS * (high - low)
-        low, high = (0, WIDEST_SHARE * (high - low)) if image.image_series_index == MAP_STD.number else (low, high)
+        low, high = (0, WIDEST_SHARE * (high - low)) if is_std else (low, high)
         shared = replace(own, intercept=float(f"{low - margin:.3g}") if low else 0.0)
         shared = _holding((high + margin if low else high) - shared.intercept, shared)
         values = image.data[np.isfinite(image.data)]

@@ -57,7 +57,10 @@ class Fitting:
             return plain, [Notice("error", text)]
         assert samples is not None
         self._forget(counters)
-        planes = [self._shelf.put(plane) for plane in samples.swapaxes(0, 1)]
+        try:
+            planes = [self._shelf.put(plane) for plane in samples.swapaxes(0, 1)]
+        except ReconError as error:
+            return plain, [Notice("error", f"{counters}: {error}")]
         self._held[counters] = _Held(planes, frame.result.diagnostics, frame.mask, frame.placement)
         for own in maps:
             self._waiting[own] = None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import tempfile
 from collections import defaultdict
 from typing import NamedTuple
@@ -51,4 +52,5 @@ class Shelf:
         self._free[item.size].append(item.offset)
 
     def close(self) -> None:
-        self._file.close()
+        with contextlib.suppress(OSError):  # what could not be written has been reported
+            self._file.close()

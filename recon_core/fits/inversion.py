@@ -13,14 +13,14 @@ from recon_core.numerics.floor import unit_phasor
 _STRONG = 4.0  # standard deviations, from which a signal has a phase
 _LEAST_COSINE = 0.9  # of the typical angle between two frames' phases, or its opposite, for them to give a sign
 _WORSE = 9.0  # in χ²: by this much the phases' signs may fit worse than the best ones
-_MOST_WORSE = 0.1  # of the pixels
+_FEW = 0.1  # of the pixels
 
 
 class T1(TimeConstant):
     """S = a − b · exp(−TI / T1), so the inversion need not be perfect. The steps are the inversion times in ms.
 
-    The signs come from the phases if those agree between the frames and fit. Otherwise, as with magnitudes, the frames
-    before the weakest are negative, and the fit decides about that one.
+    The signs come from the phases if those agree between the frames, show an inversion, and fit. Otherwise the
+    frames before the weakest are negative, and the fit decides about that one.
     """
 
     title = "T1"
@@ -52,18 +52,9 @@ class T1(TimeConstant):
         )
         if_before, if_after = misfit(before), misfit(after)
 
-        strongest = np.arange(len(sizes))[:, None] == sizes.argmax(0)
-        cosines, others = (
-            (unit_phasor(means) * unit_phasor((means * strongest).sum(0)).conj()).real,
-            is_strong & ~strongest,
-        )
-        by_phase = np.where(cosines < 0, -1, 1).astype(np.float32)
-        agree = all(
-            np.median(np.abs(own[where])) > _LEAST_COSINE
-            for own, where in zip(cosines, others, strict=True)
-            if where.any()
-        )
-        if agree and np.mean(misfit(by_phase) > np.minimum(if_before, if_after) + _WORSE) <= _MOST_WORSE:
+        by_phase = _signs_by_phase(means, is_strong)
+        is_worse = by_phase is None or misfit(by_phase) > np.minimum(if_before, if_after) + _WORSE
+        if by_phase is not None and np.mean(is_worse) <= _FEW:
             return by_phase[:, None]
         if len(np.unique(self.steps)) == self.unknowns:
             raise ReconError("the phases do not give the signs of the frames, so T1 needs four inversion times or more")
@@ -71,3 +62,14 @@ class T1(TimeConstant):
         chance = 0.5 - 0.5 * np.tanh((if_after - if_before) / 4)
         draws = (0.5 + 0.618034 * np.arange(signals.shape[1])) % 1
         return np.where(draws[:, None] < chance, after[:, None], before[:, None])
+
+
+def _signs_by_phase(means: np.ndarray, is_strong: np.ndarray) -> np.ndarray | None:
+    """Against each pixel's strongest frame. None if the phases drift, or show no inversion, as magnitudes never do."""
+    is_strongest = np.arange(len(means))[:, None] == np.abs(means).argmax(0)
+    cosines = (unit_phasor(means) * unit_phasor((means * is_strongest).sum(0)).conj()).real
+    judged = [own[where] for own, where in zip(cosines, is_strong & ~is_strongest, strict=True) if where.any()]
+    drifts = any(np.median(np.abs(own)) < _LEAST_COSINE for own in judged)
+    if drifts or np.mean((is_strong & (cosines < 0)).any(0)) <= _FEW:
+        return None
+    return np.where(cosines < 0, -1, 1).astype(np.float32)

@@ -30,8 +30,9 @@ def fit_planes(
     are_independent = JOINT not in findings
     each = [fit_plane(fit, samples, are_independent) for samples in planes]
     whole = Plane(*(np.stack(arrays, -3) for arrays in zip(*each, strict=True)))
-    found = [*findings, *_gaps(fit, whole), *_wraps(fit, whole), *(one for own in frames for one in own.findings)]
-    samples, diagnostics = whole.samples if len(whole.samples) else None, frames[0].with_findings(dict.fromkeys(found))
+    examples = {one.code: one for own in reversed(frames) for one in own.findings}  # many frames would fill a comment
+    found = [*findings, *_gaps(fit, whole), *_wraps(fit, whole), *examples.values()]
+    samples, diagnostics = whole.samples if len(whole.samples) else None, frames[0].with_findings(found)
     return ParameterMap(whole.mean, whole.std, samples, whole.has_signal, whole.is_misfit, fit, diagnostics)
 
 

@@ -21,7 +21,7 @@ class ParameterMap:
     has_signal: np.ndarray  #: boolean; elsewhere no fit was tried
     is_misfit: np.ndarray  #: boolean: the model does not describe the pixel
     fit: Fit
-    diagnostics: Diagnostics  #: of the first frame, with the findings of the fit and of all frames
+    diagnostics: Diagnostics  #: of the first frame, with the findings of the fit and one of each that any frame has
     frames: tuple[Reconstruction, ...] = ()
 
     @property

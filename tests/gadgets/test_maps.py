@@ -141,6 +141,21 @@ def test_late_lines_bring_the_map_again():
     assert len(found) == 2 and np.array_equal(found[1], pixels(whole, 8), equal_nan=True)
 
 
+def test_a_full_temporary_folder_costs_the_map_and_not_the_images(monkeypatch, tmp_path):
+    monkeypatch.setattr(shelf, "_IN_MEMORY", 1)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "absent"))
+    header, lines, options = maps.scan("fieldmap")
+    slices, notices = run_pipeline(header, lines, QUICK.updated(options))
+    assert [one.counters.contrast for one in slices] == [0, 1] and "which TMPDIR names" in notices[-1].text
+
+
+def test_a_cohort_knows_the_steps_of_its_finished_maps(tmp_path):
+    (tmp_path / "scans").mkdir()
+    write_hdf5(tmp_path / "scans" / "a.h5", *maps.scan("fieldmap")[:2])
+    words = ["recon", str(tmp_path / "scans"), "-o", str(tmp_path / "out"), "--fit", "fieldmap", "--max-steps", "20"]
+    assert [main([*words, "--echo-times", times]) for times in ("4,6.5", "4,6.5", "4,7")] == [0, 0, 1]
+
+
 def test_samples_wait_on_disk_and_their_room_is_used_again(monkeypatch):
     monkeypatch.setattr(shelf, "_IN_MEMORY", 2**16)
     store, array = shelf.Shelf(), np.arange(2**15, dtype=np.complex64).reshape(8, -1)

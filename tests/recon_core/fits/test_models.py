@@ -91,6 +91,8 @@ def test_three_inversion_times_need_the_phases():
     assert_finds(fitted(T1(times), signals), 1500, 15)
     with pytest.raises(ReconError, match="needs four inversion times"):
         fitted(T1(times), np.abs(signals))
+    with pytest.raises(ReconError, match="needs four inversion times"):  # these rise, and would fit as they are
+        fitted(T1([600, 1500, 4000]), np.abs(100 * (1 - 2 * np.exp(-np.array([600, 1500, 4000]) / 1000))))
 
 
 def test_directions_give_the_mean_diffusivity():
