@@ -8,7 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recon_core.calibration.block import SMALLEST_BLOCK, calibration_block, no_calibration_error, surround_with_air
+from recon_core.calibration.block import (
+    SMALLEST_BLOCK,
+    calibration_block,
+    has_calibration,
+    no_calibration_error,
+    surround_with_air,
+)
 from recon_core.calibration.compression import mix_coils, principal_coils
 from recon_core.calibration.espirit import espirit
 from recon_core.calibration.fine_grid import interpolate, project, smooth_image
@@ -113,14 +119,18 @@ def find_coils(
     """`covariance` is that of a sample of weight 1."""
     sampling, own = measurement.sampling, _Centre.of(measurement)
     counts, map_sets = own.counts, map_sets or sampling.map_sets
-    source = own if measurement.reference is None else _at_the_scans_strength(_Centre.of(measurement.reference), own)
+    source, fading = own, 1.0
+    if (reference := measurement.reference) is not None:
+        source, gain = _at_the_scans_strength(_Centre.of(reference), own)
+        # A frame with a centre of its own borrows another's as a late echo does. It keeps as many virtual coils as that
+        # one: fewer would lose signal near the coils, which a fit would take for decay.
+        fading = max(reference.unit / (gain * measurement.unit), 1.0) if has_calibration(counts) else 1.0
     wide, wide_mask = surround_with_air(source.kspace, source.counts)
     block, spans = calibration_block(wide, wide_mask), np.divide(wide_mask.shape, source.counts.shape).tolist()
     mixing, unmixing = whitening(covariance)
     if block.shape[1] >= SMALLEST_BLOCK:
-        principal = principal_coils(
-            mix_coils(mixing * np.sqrt(sampling.central_weight), block), at_least=virtual_coils or 1
-        )
+        white = mix_coils(mixing * (fading * np.sqrt(sampling.central_weight)), block)
+        principal = principal_coils(white, at_least=virtual_coils or 1)
         mixing, unmixing = principal @ mixing, unmixing @ principal.conj().T
     elif measurement.maps is None and len(mixing) > 1:
         raise no_calibration_error(source.counts)
@@ -189,10 +199,10 @@ def _grown(pixels: np.ndarray, margin: int) -> np.ndarray:
     return box_mean(1.0 * pixels, 2 * margin + 1) > 0.1 / (2 * margin + 1) ** 2 if margin else pixels
 
 
-def _at_the_scans_strength(reference: _Centre, own: _Centre) -> _Centre:
-    """The reference scaled to the scan's signal level, so that the scan's noise level applies to it."""
+def _at_the_scans_strength(reference: _Centre, own: _Centre) -> tuple[_Centre, float]:
+    """The reference scaled to the scan's signal level, so that the scan's noise level applies to it; and the factor."""
     shape = np.minimum(reference.counts.shape, own.counts.shape).tolist()
     both = (resize(reference.counts, shape) > 0) & (resize(own.counts, shape) > 0)
     wanted, present = (np.linalg.norm(resize(scan.kspace, shape)[:, both]) for scan in (own, reference))
     gain = wanted / present if wanted > 0 and present > 0 else 1.0
-    return reference._replace(kspace=reference.kspace * np.float32(gain))
+    return reference._replace(kspace=reference.kspace * np.float32(gain)), float(gain)

@@ -43,6 +43,13 @@ def test_a_regions_interval_holds_and_asking_for_samples_changes_nothing():
         measure_regions(found, {"air": box(SHAPE, 0, 0, 1, 1)})
 
 
+def test_late_echoes_keep_the_virtual_coils_of_the_first():
+    kspace = maps.measured(np.array([1, 0.1])[:, None, None], HEAD, 3, coils=12)
+    found = reconstruct_map(kspace, MASK[:, 0], fit="t2", echo_times=[10, 150], max_steps=20)
+    first, late = (frame.diagnostics.virtual_coils for frame in found.frames)
+    assert abs(first - late) <= 1 and reconstruct(kspace[1], MASK, max_steps=20).diagnostics.virtual_coils < late - 1
+
+
 def test_a_volume_on_an_interpolated_matrix_with_its_shading_taken_out():
     study, gains = maps.study("t2"), np.array([0.8, 1, 1, 0.9])
     clean = to_kspace(maps.measured(study.factors, std=0)[:, :, None, :, 12:36] * gains[:, None, None], [2])
