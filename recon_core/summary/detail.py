@@ -15,6 +15,7 @@ from recon_core.summary.doubt import LEAST_UNKNOWNS, VARIANCE_RANGE, beyond_chan
 
 _WINDOW = 7  # pixels across; the variance is averaged twice over it
 _ENDS, _POINTS = (0.02, 0.98), 32  # the quantiles between which the line holds, and the points at which it is read
+_LEAST_DECIDED = 0.25  # of the mean: an estimate of what a place decides can fall below 0
 _LEAST_KEPT = 0.1  # of the prior's variance, so that a ratio of two of them stays finite
 
 
@@ -31,14 +32,17 @@ def prior_variances(terms: PixelTerms, tissue: np.ndarray, seen: float, from_noi
 
     `seen` and `from_noise` are those of the whole object, as `doubt` takes them.
     """
-    logs = np.log(np.maximum(box_mean(box_mean(terms.variance, _WINDOW), _WINDOW), 1e-12))
-    levels, decided, pull = (values[tissue].astype(float) for values in (logs, terms.decided, terms.pull))
-    if decided.sum() < LEAST_UNKNOWNS:
+    variance, around = box_mean(box_mean(np.array([terms.variance, terms.decided]), _WINDOW), _WINDOW)
+    logs, unknowns = np.log(np.maximum(variance, 1e-12)), terms.decided[tissue].sum(dtype=float)
+    if unknowns < LEAST_UNKNOWNS:
         return np.ones_like(logs)
+    levels, decided, pull = (values[tissue].astype(float) for values in (logs, around, terms.pull))
+    decided = np.maximum(decided, _LEAST_DECIDED * unknowns / len(decided))
+    decided *= unknowns / decided.sum()
     middle, whole = np.sum(decided * levels) / decided.sum(), pull.sum() / decided.sum()
-    if (leverage := np.sum(decided * (levels - middle) ** 2)) <= 0:
-        return np.ones_like(logs)
-    slope = beyond_chance(np.sum(pull * (levels - middle)) / leverage, leverage)
+    leverage = max(np.sum(decided * (levels - middle) ** 2), 1e-12)
+    if (slope := beyond_chance(np.sum(pull * (levels - middle)) / leverage, leverage)) <= 0:
+        return np.ones_like(logs)  # detail is never narrowed
     points = np.append(np.linspace(*np.quantile(levels, _ENDS).tolist(), num=_POINTS), middle)
     # The data decide more where the prior is weak, by a line of its own.
     shares = 1 + (middle - levels.mean()) * (points - levels.mean()) / max(levels.var(), 1e-12)

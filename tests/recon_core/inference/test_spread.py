@@ -66,6 +66,9 @@ def test_width_moves_to_the_pixels_whose_detail_contradicts_the_prior():
     tissue, decided = np.ones(SHAPE, bool), np.full(SHAPE, 0.5, np.float32)
     even, uneven = (PixelTerms(level, decided, pull * decided) for pull in (1.3, np.where(level > 1, 2.5, 0.9)))
     assert np.all(prior_variances(even, tissue, 0.6, 0.4) == 1)
+    assert np.all(prior_variances(uneven._replace(pull=1 / uneven.pull), tissue, 0.6, 0.4) == 1)
+    weak = uneven._replace(decided=np.where(level > 1, 0.5, -0.1).astype(np.float32), pull=0.1 * uneven.pull)
+    assert prior_variances(weak, tissue, 0.6, 0.4).max() < 3
     found = prior_variances(uneven, tissue, 0.6, 0.4)
     assert np.all((found[:, 12] > 1.7) & (found[:, 12] < 2.3) & (found[:, 60] > 0.5) & (found[:, 60] < 0.75))
 
