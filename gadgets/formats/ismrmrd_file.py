@@ -48,7 +48,7 @@ def chosen_scan(scans: Mapping[str, h5py.Group], request: Request) -> IsmrmrdFil
     if "xml" not in group:
         raise ReconError("it holds acquisitions, and no ISMRMRD header")
     others = [IsmrmrdFile(other) for other in scans.values() if other != group and "xml" in other]
-    return IsmrmrdFile(group, keep, others, request.with_survey)
+    return IsmrmrdFile(group, keep, others, request.with_survey, not request.as_measured)
 
 
 def _first_flags(group: h5py.Group) -> np.ndarray:
@@ -74,17 +74,25 @@ def _is_adjustment(group: h5py.Group) -> bool:
 class IsmrmrdFile:
     """One group. If it has no noise lines, those of its noise measurement among the file's `others` come first.
 
-    `with_survey` puts the survey of the coils from one of those before its own lines too.
+    `with_survey` puts the survey of the coils from one of those before its own lines too. With `may_sort`, passes after
+    the first give the echoes of one slice before those of the next. They wait for each other, so that saves memory.
     """
 
     companions: tuple[Path, ...] = ()
 
     def __init__(
-        self, group: h5py.Group, keep: bool = False, others: Sequence[IsmrmrdFile] = (), with_survey: bool = False
+        self,
+        group: h5py.Group,
+        keep: bool = False,
+        others: Sequence[IsmrmrdFile] = (),
+        with_survey: bool = False,
+        may_sort: bool = False,
     ) -> None:
         self.format = f"ISMRMRD HDF5, group {group.name.strip('/')!r}"
         self.header = parse_header(text_of(group["xml"]))
         self._group, self._records = group, group["data"]
+        self._may_sort = may_sort and self._records.ndim == 1 and not self.header.encoding_space().is_echo_planar
+        self._order: np.ndarray | None = None
         Limits().check_acquisitions(len(self._records))
         self._noise = self._noise_among(others)
         self._survey = self._survey_among(others) if with_survey else []
@@ -129,12 +137,28 @@ class IsmrmrdFile:
 
     def _read(self) -> Iterator[ismrmrd.Acquisition]:
         # Whole records, even for a first pass: asked for the headers alone, HDF5 reads the samples too and leaks them.
+        order, keys = np.arange(len(self._records)) if self._order is None else self._order, []
         with reading():
-            for start in range(0, len(self._records), _BLOCK):
-                block = self._records[start : start + _BLOCK].ravel()
+            for start in range(0, len(order), _BLOCK):
+                numbers = order[start : start + _BLOCK]
+                runs = np.split(numbers, 1 + np.flatnonzero(np.diff(numbers) != 1))
+                block = np.concatenate([self._records[run[0] : run[-1] + 1].ravel() for run in runs])
                 heads = block["head"].astype(acquisition_header_dtype)
+                keys.append(_sorting_keys(heads))
                 for index, (samples, trajectory) in enumerate(zip(block["data"], block["traj"], strict=True)):
-                    yield _acquisition(heads[index].tobytes(), samples, trajectory, start + index)
+                    number = start + index if self._order is None else numbers[index]
+                    yield _acquisition(heads[index].tobytes(), samples, trajectory, number)
+        if self._may_sort and keys:
+            places, echoes = np.concatenate(keys, axis=1)
+            self._order = order[np.argsort(places, kind="stable")] if np.ptp(echoes) else None
+            self._may_sort = False
+
+
+def _sorting_keys(heads: np.ndarray) -> np.ndarray:
+    """Each line's repetition and slice as one number, which for noise is the lowest; and its contrast and set."""
+    names = ("repetition", "slice"), ("contrast", "set")
+    places, echoes = ((heads["idx"][slow].astype(np.int64) << 16) + heads["idx"][fast] for slow, fast in names)
+    return np.array([np.where(_have(heads["flags"], ismrmrd.ACQ_IS_NOISE_MEASUREMENT), -1, places), echoes])
 
 
 def _acquisition(head_bytes: bytes, values: np.ndarray, trajectory: np.ndarray, number: int) -> ismrmrd.Acquisition:

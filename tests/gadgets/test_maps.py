@@ -14,6 +14,7 @@ from PIL import Image
 
 from gadgets import load_result
 from gadgets.cli import main
+from gadgets.formats.sources import open_source
 from gadgets.mrd.header import parse_header
 from gadgets.pipeline import SliceImages, reconstruct_scan, shelf
 from gadgets.regions import Box, measure_result
@@ -147,6 +148,19 @@ def test_a_full_temporary_folder_costs_the_map_and_not_the_images(monkeypatch, t
     header, lines, options = maps.scan("fieldmap")
     slices, notices = run_pipeline(header, lines, QUICK.updated(options))
     assert [one.counters.contrast for one in slices] == [0, 1] and "which TMPDIR names" in notices[-1].text
+
+
+def test_a_large_file_is_read_slice_by_slice_and_gives_the_same_maps(tmp_path, monkeypatch):
+    header, lines, options = maps.scan("fieldmap", slices=3, **{"max-steps": 20})
+    path = write_hdf5(tmp_path / "scan.h5", header, lines)
+    expected = offline(path, tmp_path, options)
+    monkeypatch.setattr("gadgets.formats.ismrmrd_file._READ_ONCE_BYTES", 0)
+    assert_same_series(offline(path, tmp_path, options), expected)
+    measured = [(line.idx.slice, line.idx.contrast) for line in lines]
+    for as_measured, wanted in ((False, sorted(measured)), (True, measured)):
+        with open_source(path, as_measured=as_measured) as source:
+            passes = [[(line.idx.slice, line.idx.contrast) for line in source.acquisitions()] for _ in range(3)]
+        assert passes == [measured, wanted, wanted] and measured != sorted(measured)
 
 
 def test_a_cohort_knows_the_steps_of_its_finished_maps(tmp_path):
