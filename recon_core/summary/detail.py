@@ -43,7 +43,8 @@ def prior_variances(terms: PixelTerms, tissue: np.ndarray, seen: float, from_noi
     leverage = max(np.sum(decided * (levels - middle) ** 2), 1e-12)
     if (slope := beyond_chance(np.sum(pull * (levels - middle)) / leverage, leverage)) <= 0:
         return np.ones_like(logs)  # detail is never narrowed
-    points = np.append(np.linspace(*np.quantile(levels, _ENDS).tolist(), num=_POINTS), middle)
+    flattest, roughest = np.quantile(levels, _ENDS)
+    points = np.append(np.linspace(flattest, roughest, _POINTS), middle)
     # The data decide more where the prior is weak, by a line of its own.
     shares = 1 + (middle - levels.mean()) * (points - levels.mean()) / max(levels.var(), 1e-12)
     doubts = doubt(whole - 1 + slope * (points - middle), seen * shares, from_noise)

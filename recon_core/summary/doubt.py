@@ -15,7 +15,7 @@ VARIANCE_RANGE = (0.5, 16.0)  #: of the widened variance over the posterior's ow
 _LEAST_SEEN = 0.2  # a doubt is divided by the share that the data see, down to this
 
 
-def beyond_chance(excess: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
+def beyond_chance(excess: np.ndarray, unknowns: np.ndarray | float) -> np.ndarray:
     """What is left of an excess of m·g / tr ΣG once its standard error, for this many unknowns, is taken off."""
     return np.sign(excess) * np.maximum(np.abs(excess) - np.sqrt(2 / unknowns), 0)
 
