@@ -9,7 +9,7 @@ demo: $(VENV)/.base
 	$(VENV)/bin/bayesrecon recon test_data/demo.h5 -o out/demo.h5 --png --overwrite
 
 test: $(VENV)/.dev
-	$(VENV)/bin/pytest -q -n auto --maxprocesses 4
+	$(VENV)/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(VENV)/bin/ruff check .

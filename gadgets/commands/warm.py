@@ -1,6 +1,7 @@
 """Compile and cache the kernels now, so that the first scan does not wait for it."""
 
 import argparse
+import gc
 from pathlib import Path
 
 
@@ -9,7 +10,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    warm()
+    gc.disable()  # the compiler makes millions of objects that live on, and the collector would walk them often
+    try:
+        warm()
+    finally:
+        gc.enable()
     return 0
 
 

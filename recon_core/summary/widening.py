@@ -204,7 +204,6 @@ class Widening:
         window = box_mean(box_mean(tissue[:, None].astype(np.float32), 3), 5)
         shares = blocks.of(tissue[:, None]).mean((2, 3, 4, 5))
         radius, judged = _radius((blocks.depth, *tissue.shape[1:])), np.flatnonzero(shares[:, 0])
-
         terms = np.zeros((len(PixelTerms._fields), *blocks.of(centre[0]).shape), np.float32)
 
         def bands_of(block: int) -> _Bands:

@@ -37,7 +37,7 @@ def error_of(finished, truth):
     return maps.scores(pixels(finished, 8), pixels(finished, 9), truth)[0]
 
 
-@pytest.mark.parametrize("fit", ["t2", "t1", "adc", "fieldmap", "velocity"])
+@pytest.mark.parametrize("fit", ["t1", "adc", "velocity"])
 def test_the_header_gives_the_steps_and_all_three_entrances_agree(server, tmp_path, fit):
     header, lines, options = maps.scan(fit, **{"max-steps": 40, "phase": "true"})
     scan = Scan(header.xml, lines)

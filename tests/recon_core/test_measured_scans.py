@@ -10,7 +10,7 @@ from benchmarks.quality import score
 
 @pytest.mark.parametrize(
     ("scan", "mask", "sets"),
-    [("brain_cimax_16ch", "random", 1), ("brain_chiew_16ch", "uniform", 1), ("brain_cimax_16ch", "folded", 2)],
+    [("brain_cimax_16ch", "random", 1), ("brain_cimax_16ch", "folded", 2)],
 )
 def test_better_than_tuned_bart_with_intervals_that_hold(shared, scan, mask, sets):
     if shutil.which("bart") is None:

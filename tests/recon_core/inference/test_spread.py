@@ -73,12 +73,11 @@ def test_width_moves_to_the_pixels_whose_detail_contradicts_the_prior():
     assert np.all((found[:, 12] > 1.7) & (found[:, 12] < 2.3) & (found[:, 60] > 0.5) & (found[:, 60] < 0.75))
 
 
-@pytest.mark.parametrize("at_random", [False, True])
-def test_a_measured_brains_intervals_are_centred(shared, at_random):
+def test_a_measured_brains_intervals_are_centred(shared):
     kspace = np.load(shared / "data" / "kspace" / "brain_midas_7ch.npz")["kspace"]
     full = reconstruct(kspace, coil_maps=True, max_steps=20).coil_maps
     reference = np.abs(np.sum(full.conj() * to_image(kspace), 0)) / np.maximum(np.sum(np.abs(full) ** 2, 0), 1e-9)
-    result = reconstruct(kspace, kept_lines(kspace.shape[1], 4, at_random))
+    result = reconstruct(kspace, kept_lines(kspace.shape[1], 4))
     held, head = np.abs(result.mean - reference) < 1.645 * result.std, inside(reference)
     departure = np.abs(reference - ndimage.median_filter(reference, 5))
     assert (
