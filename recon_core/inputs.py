@@ -182,9 +182,11 @@ def checked_counts(mask: np.ndarray, name: str) -> np.ndarray:
 
 def _scaled(kspace: np.ndarray, counts: np.ndarray, name: str) -> tuple[np.ndarray, float]:
     """The measured samples, and their unit."""
-    kspace = np.where(counts > 0, _coil_array(kspace, name), 0)
-    unit = unit_for(checked_peak(kspace, name))
-    return np.ascontiguousarray(kspace / unit, np.complex64), unit
+    kspace, rows = _coil_array(kspace, name), np.asarray(counts.any(1))
+    measured, scaled = np.where(counts[rows] > 0, kspace[:, rows], 0), np.zeros(kspace.shape, np.complex64)
+    unit = unit_for(checked_peak(measured, name))
+    scaled[:, rows] = measured / unit
+    return scaled, unit
 
 
 def checked_peak(samples: np.ndarray, name: str) -> float:

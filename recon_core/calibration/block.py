@@ -11,6 +11,7 @@ from recon_core.numerics.fourier import centred, resize, to_image, to_kspace
 
 SMALLEST_BLOCK = 6
 _LARGEST_BLOCK = 24
+_LONGEST_SIDE = 28
 _SHORTEST_PADDED_AXIS = 12
 
 
@@ -19,6 +20,19 @@ def calibration_block(kspace: np.ndarray, mask: np.ndarray) -> np.ndarray:
 
     It may lie a little off centre, since a shift in k-space changes no coil's map.
     """
+    return kspace[(slice(None), *_window(mask))]
+
+
+def calibration_lines(kspace: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """That block, with as many more samples on each side along kx as both sides have, up to a few times its width."""
+    rows, columns = _window(mask)
+    is_whole = mask[rows].all(0)
+    sides = is_whole[: columns.start][::-1], is_whole[columns.stop :]
+    more = min(_LONGEST_SIDE, *(int(np.cumprod(side).sum()) for side in sides))
+    return kspace[:, rows, columns.start - more : columns.stop + more]
+
+
+def _window(mask: np.ndarray) -> tuple[slice, slice]:
     for width in range(min(_LARGEST_BLOCK, *mask.shape), 0, -1):
         rows, columns = (centred(width, size) for size in mask.shape)
         reach = width // 4
@@ -27,8 +41,8 @@ def calibration_block(kspace: np.ndarray, mask: np.ndarray) -> np.ndarray:
             top, left = rows.start + down, columns.start + right
             window = np.s_[max(top, 0) : top + width, max(left, 0) : left + width]
             if np.count_nonzero(mask[window]) == width**2:
-                return kspace[(slice(None), *window)]
-    return kspace[:, :0, :0]
+                return window
+    return np.s_[0:0, 0:0]
 
 
 def surround_with_air(kspace: np.ndarray, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -11,6 +11,7 @@ import numpy as np
 from recon_core.calibration.block import (
     SMALLEST_BLOCK,
     calibration_block,
+    calibration_lines,
     has_calibration,
     no_calibration_error,
     surround_with_air,
@@ -82,7 +83,8 @@ class Calibration:
         samples, sampling, corrections = measurement.kspace, measurement.sampling, measurement.corrections or ()
         for correction in reversed(corrections):
             samples = correction.restored(samples, measurement.unit)
-        white = mix_coils(coils.mixing, samples)
+        white, rows = np.zeros((len(coils.mixing), *samples.shape[1:]), np.complex64), sampling.counts.any(1)
+        white[:, rows] = mix_coils(coils.mixing, samples[:, rows])
         if sampling.rejected is not None:
             white *= weighting.counts > 0
         encoding = sampling.encoding(coils.maps, coils.display, weighting, white)
@@ -150,7 +152,8 @@ def find_coils(
         maps, shading, display = maps / scale, np.zeros((len(maps), *counts.shape), complex), None
         shading[0] = 1 / scale
     else:
-        maps, is_covered = _find_maps(mix_coils(mixing, block), guide, brightness, spans, map_sets, sampling.is_pieced)
+        lines = mix_coils(mixing, calibration_lines(wide, wide_mask))
+        maps, is_covered = _find_maps(lines, guide, brightness, spans, map_sets, sampling.is_pieced)
         shading, display = shading_of(maps, unmixing, strongest_coil(block))
         maps *= _grown(is_covered, measurement.margin)
     # Maps and shading come from all useful coils, so that keeping fewer does not change the intensity.
@@ -173,7 +176,7 @@ def virtual_coils_of(
 
 
 def _find_maps(
-    block: np.ndarray,
+    lines: np.ndarray,
     guide: np.ndarray,
     brightness: np.ndarray,
     spans: Sequence[float],
@@ -183,7 +186,7 @@ def _find_maps(
     """Unit maps (set, coil, y, x) with the guide's phase, and the pixels (y, x) that are not air."""
     if len(guide) == 1:
         return np.exp(1j * np.angle(guide[None])).astype(np.complex64), np.ones(brightness.shape, bool)
-    first, second = espirit(block)
+    (first, second), block = espirit(lines), resize(lines, lines.shape[1:2])
     has_two = folds_over(first, second, block, brightness, spans) if sets is None else sets == 2
     if has_two:
         maps = two_sets(first, second, guide, spans)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
+from recon_core.calibration.columns import SmoothCompression
 from recon_core.numerics.foreign_kernels import import_library, lent_cache
 from recon_core.numerics.fourier import resize
 
@@ -28,8 +29,18 @@ class Eigenmaps:
     block_width: int  #: of the calibration data
 
 
-def espirit(block: np.ndarray) -> tuple[Eigenmaps, Eigenmaps]:
-    """The first two eigenvectors, from a white block (coil, ky, kx) of two coils or more."""
+def espirit(lines: np.ndarray) -> tuple[Eigenmaps, Eigenmaps]:
+    """The first two eigenvectors, from the square block in the middle of white lines (coil, ky, kx).
+
+    There must be two coils or more. Lines that go on beyond the block let it be compressed column by column first.
+    """
+    if (compression := SmoothCompression.of(lines)) is None:
+        return _eigenmaps(resize(lines, lines.shape[1:2]))
+    first, second = (replace(one, maps=compression.restored(one.maps)) for one in _eigenmaps(compression.block))
+    return first, second
+
+
+def _eigenmaps(block: np.ndarray) -> tuple[Eigenmaps, Eigenmaps]:
     coils, width = block.shape[:2]
     kernel_width = min(_KERNEL_WIDTH, max(2, (width + 2) // 3))
     windows = np.lib.stride_tricks.sliding_window_view(block, (kernel_width, kernel_width), axis=(1, 2))

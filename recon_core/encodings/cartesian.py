@@ -26,7 +26,14 @@ class Cartesian(CoilEncoding):
         return samples
 
     def adjoint(self, samples: np.ndarray) -> np.ndarray:
-        return (self.maps.conj() * to_image(samples * (self.weights > 0))).sum(1)
+        rows = np.flatnonzero(self.weights.any(1))
+        lines = to_image(samples[:, rows] * (self.weights[rows] > 0), (-1,))
+        image = np.zeros((len(self.maps), *self.weights.shape), np.result_type(self.maps, lines))
+        hybrid = np.zeros(self.weights.shape, lines.dtype)
+        for coil, own in enumerate(lines):
+            hybrid[rows] = own
+            image += self.maps[:, coil].conj() * to_image(hybrid, (0,))
+        return image
 
     def gram(self) -> Gram:
         return self._convolution.gram()

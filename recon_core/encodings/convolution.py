@@ -75,8 +75,9 @@ def combine(strip: np.ndarray, maps: np.ndarray, sets: int, sums: np.ndarray) ->
 
 @kernel
 def _apply_along_y(
-    image: np.ndarray, maps: np.ndarray, sets: np.ndarray, corner: np.ndarray, fft: FftStages, gain: np.ndarray,
-    noise: CoilNoise, draws: Reserved, images: np.ndarray, sums: np.ndarray, strip: np.ndarray, out: np.ndarray,
+    image: np.ndarray, maps: np.ndarray, sets: np.ndarray, corner: np.ndarray, coils: np.ndarray, fft: FftStages,
+    gain: np.ndarray, noise: CoilNoise, draws: Reserved, images: np.ndarray, sums: np.ndarray, strip: np.ndarray,
+    out: np.ndarray,
 ) -> None:  # fmt: skip
     rows = maps.shape[3] // POINT
     for number in range(len(maps)):
@@ -84,7 +85,7 @@ def _apply_along_y(
         for index, part in np.ndindex(used, image.shape[1]):
             _gather(image[index, part], left, corner[1], rows, images[0, index], LANES * part)
         sums[0, :used] = 0
-        for coil in range(maps.shape[1]):
+        for coil in range(coils[number]):
             expand(images[0], maps[number, coil], used, fft.length, strip)
             if len(noise.deviation):
                 draw_strip(noise, draws, coil, number, fft, noise.strips[0])
@@ -167,6 +168,7 @@ class StripMaps:
     values: np.ndarray  #: axes (strip, coil, set, float)
     sets: np.ndarray  #: how many each strip has
     corner: np.ndarray  #: (x, y) of the box
+    coils: np.ndarray  #: how many each strip has
 
     @classmethod
     def of(cls, maps: np.ndarray) -> StripMaps:
@@ -177,8 +179,12 @@ class StripMaps:
         for strip, left in zip(values, lefts, strict=True):
             own = maps[:, :, rows, left : left + LANES].swapaxes(0, 1)
             strip[..., 0, : own.shape[-1]], strip[..., 1, : own.shape[-1]] = own.real, own.imag
-        sets = np.array([1 + np.flatnonzero(strip.any((0, 2, 3, 4))).max(initial=0) for strip in values])
-        return cls(values.reshape(*values.shape[:3], -1), sets, np.array([columns.start, rows.start]))
+        values = values.reshape(*values.shape[:3], -1)
+        is_used = np.asarray(values.any(3))
+        coils, sets = (
+            np.array([1 + np.flatnonzero(one.any(axis)).max(initial=0) for one in is_used]) for axis in (1, 0)
+        )
+        return cls(values, sets, np.array([columns.start, rows.start]), coils)
 
 
 @dataclass(frozen=True, eq=False)
@@ -269,7 +275,7 @@ class ConvolutionGram:
         draws = NO_DRAWS if self._draws is None else self._draws.reserve(self._draw_count)
         own = self._noise, draws, self._images, self._sums
         if len(ffts) == 1:
-            _apply_along_y(*given, ffts[0], gain, *own, self._strips[0], result)
+            _apply_along_y(*given, maps.coils, ffts[0], gain, *own, self._strips[0], result)
         else:
             _apply_along_both(*given, ffts[0], ffts[1], gain, *own, self._strips, self._turned, result)
         if result is not out:

@@ -64,9 +64,11 @@ class Grid(Sampling):
     def encoding(
         self, maps: np.ndarray, display: np.ndarray | None, weighting: Weighting, samples: np.ndarray
     ) -> Encoding:
-        from recon_core.encodings import cartesian_encoding  # loads the compiler, which reading a scan does not need
+        # This loads the compiler, which reading a scan does not need.
+        from recon_core.encodings import CartesianLines, cartesian_encoding
 
-        return cartesian_encoding(maps, weighting.weights, display)
+        encoding = cartesian_encoding(maps, weighting.weights, display)
+        return encoding.compressed_for(samples) if isinstance(encoding, CartesianLines) else encoding
 
     def calibration_counts(self) -> np.ndarray:
         return self.counts
