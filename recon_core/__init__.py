@@ -11,6 +11,7 @@ from recon_core.planning.arrays import plan_scan
 from recon_core.planning.forecast import Forecast, Outcome
 from recon_core.reconstruct import reconstruct, reconstruct_frames, reconstruct_volume, warm_up
 from recon_core.regions import Estimate, box, circle, measure_regions
+from recon_core.repetitions import reconstruct_repetitions
 from recon_core.result import Diagnostics, Pose, Reconstruction
 from recon_core.settings import Settings
 from recon_core.version import VERSION as __version__
@@ -41,6 +42,7 @@ __all__ = [
     "reconstruct_epi",
     "reconstruct_frames",
     "reconstruct_map",
+    "reconstruct_repetitions",
     "reconstruct_volume",
     "warm_up",
 ]

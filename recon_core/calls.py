@@ -14,6 +14,7 @@ from recon_core.intensity.arrays import corrected_together
 from recon_core.intensity.body_image import BodyImage
 from recon_core.model.coupling import Coupling, Study
 from recon_core.model.measurement import Measurement
+from recon_core.model.precedent import Solved
 from recon_core.model.prior import Prior
 from recon_core.progress import following
 from recon_core.result import Progress, Reconstruction
@@ -35,6 +36,17 @@ def solve(
 
     `extras` may name "coil_maps" and "complex_mean", which here always have an axis of sets, and "fit_samples".
     """
+    return solve_repetition(study, settings, progress, prior, extras).results
+
+
+def solve_repetition(
+    study: Study,
+    settings: Settings,
+    progress: Progress | None = None,
+    prior: Prior | None = None,
+    extras: Container[str] = (),
+) -> Solved:
+    """The same, with what later repetitions may take as their `Study.precedent`."""
     started = time.monotonic()
     # This loads the compiler, which a caller who only wants the options or a help text should not wait for.
     from recon_core.inference.solving import results_of

@@ -93,6 +93,7 @@ class Diagnostics:
     #: The versions of Python and of the libraries that made it.
     libraries: dict[str, str] = field(default_factory=library_versions, repr=False, compare=False)
     bands: int | None = None  #: how many slices were excited together, and share a posterior
+    reused_calibration: bool = False  #: the coil maps and the noise covariance are those of an earlier repetition
 
     def __post_init__(self) -> None:
         """Either of `findings` and `warnings` may be given, and the other follows."""

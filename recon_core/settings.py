@@ -137,6 +137,9 @@ class Settings:
         str, None, "the frames of a slice that share one posterior; auto takes cardiac phases and the planes of a "
         "volume", choices=COUPLINGS,
     )  # fmt: skip
+    reuse_calibration: bool = _option(
+        bool, True, "later repetitions take the coil maps and the noise of an earlier one, for as long as those fit"
+    )
     trajectory_units: str | None = _option(
         str, None, "units of the acquisitions' trajectories; auto finds them from their range",
         choices=("normalised", "radians", "cycles-per-fov", "per-metre", "plus-minus-one", "radians-per-metre"),

@@ -26,10 +26,11 @@ from gadgets.mrd.limits import Limits
 from gadgets.pipeline.fitting import Fitting
 from gadgets.pipeline.intake import Intake
 from gadgets.pipeline.memory import return_freed_memory
+from gadgets.pipeline.repetitions import Repetitions
 from gadgets.pipeline.survey import Survey, survey_in
 from gadgets.pipeline.task import GroupTask, Notice, Pool
 from gadgets.pipeline.unshading import Unshading
-from gadgets.pipeline.workers import ThisProcess, Workers
+from gadgets.pipeline.workers import ThisProcess
 from recon_core.numerics.cores import usable_cores
 from recon_core.settings import Settings
 
@@ -47,7 +48,7 @@ def reconstruct_scan(
     *,
     noise: NoiseScan | None = None,
     own_noise: NoiseScan | None = None,
-    workers: Workers | None = None,
+    workers: Pool | None = None,
     limits: Limits | None = None,
     census: Census | None = None,
     undersampling: Undersampling | None = None,
@@ -93,6 +94,7 @@ class _Scan:
         self._unshading = Unshading(context, census) if context.settings.intensity_correction else None
         protocol = MapProtocol.of(header, context.settings, census.images if census else ())
         self._fitting = protocol and Fitting(protocol, context, census, self._numbering.place)
+        self._repetitions = Repetitions(header, context.settings, census, keep_bytes)
         self._survey: Survey | None = None
         self._tasks: list[GroupTask] = []
         self._said: set[str] = set()
@@ -141,11 +143,13 @@ class _Scan:
                     task.abandon()
                     self._tasks.remove(task)
                     self._grouper.take_back(task.group)
+                    self._repetitions.take_back(task)
             settled = float("inf") if self._census or self._buffer.closed else time.monotonic() - _SETTLE_SECONDS
             for task in self._tasks:
                 if all(release.updated < settled for release in task.group.releases) and task.is_done:
                     self._tasks.remove(task)
                     self._grouper.note_sent(task.group)
+                    self._repetitions.note_sent(task)
                     self._sent += task.new_images
                     return task
         return None
@@ -168,7 +172,8 @@ class _Scan:
         return self._context.settings.threads or max(usable_cores() // (1 if is_alone else self._pool.count), 1)
 
     def _next_task(self) -> GroupTask | None:
-        if len(self._tasks) > 2 * self._pool.count:  # results that wait to be sent hold their raw data
+        # Results that wait to be sent hold their raw data.
+        if len(self._tasks) > 2 * self._pool.count and not all(task.is_held for task in self._tasks):
             return None
         with self._intake.lock:
             self._context.limits.check_images(self._buffer.frame_count)
@@ -177,7 +182,7 @@ class _Scan:
             if group is None:
                 self._context.limits.check_buffered(self._grouper.held_bytes)
                 self._intake.ask_for_more()
-                return None
+                return None if must_wait else self._repetitions.stop_waiting(is_final=self._buffer.closed)
             self._intake.made_room()
             noise = copy.deepcopy(self._noise_scan())
         scan = replace(self._context, noise_scans=[noise, *self._context.noise_scans])
@@ -187,6 +192,7 @@ class _Scan:
                 self._buffer.free_lines(group.due[0])
             return_freed_memory()
         self._tasks.append(task)
+        self._repetitions.add(task)
         return task
 
     def _deliver(self, task: GroupTask) -> Iterator[SliceImages | Notice]:

@@ -16,9 +16,10 @@ from gadgets.images.slices import FinishedFrame, Placement
 from gadgets.layouts.base import Plan, ScanContext
 from gadgets.pipeline.jobs import Place, jobs_for, plan_group
 from gadgets.pipeline.workers import Abandoned
+from recon_core.calls import solve_repetition
 from recon_core.errors import ReconError
 from recon_core.findings import Finding
-from recon_core.reconstruct import solve
+from recon_core.model.precedent import Precedent
 from recon_core.result import Progress, Reconstruction
 
 log = logging.getLogger(__name__)
@@ -61,6 +62,23 @@ class GroupTask:
         due = {index for index, release in enumerate(self._planned) if release in group.due}
         self._jobs = jobs_for(self._plans, due, group.coupling)
         self._fractions = [0.0] * len(self._jobs)  # of each job that is done
+        self._precedent: Precedent | None = None
+        self.is_held = False  #: it waits for an earlier repetition, until `follow` is called
+
+    @property
+    def is_one_slice(self) -> bool:
+        """Whether it is a slice by itself, or the bands of one excitation."""
+        if len(self.group.releases) > 1 or len(self._jobs) != 1:
+            return False
+        return len(self._jobs[0].places) == 1 or self._jobs[0].coupling.shares_samples
+
+    def follow(self, precedent: Precedent | None) -> None:
+        self._precedent, self.is_held = precedent, False
+
+    def precedent(self) -> Precedent | None:
+        """Once it `is_done`: its own, or else the one that it was given."""
+        has_result = self.is_one_slice and self._futures and not self._has_failed()
+        return (self._futures[0].result().precedent if has_result else None) or self._precedent
 
     def _images_of(self, release: Release) -> list[Counters]:
         counters, bands = release.frame.counters, self._planned[release][1].bands if release in self._planned else ()
@@ -82,7 +100,9 @@ class GroupTask:
 
     @property
     def can_submit(self) -> bool:
-        return self.unsubmitted > 0 and not (self._jobs[len(self._futures)].follows and not self._futures[0].done())
+        if self.is_held or not self.unsubmitted:
+            return False
+        return not (self._jobs[len(self._futures)].follows and not self._futures[0].done())
 
     @property
     def parallel_jobs(self) -> int:
@@ -105,13 +125,14 @@ class GroupTask:
     def submit_next(self, pool: Pool, client: object, threads: int, when_done: Callable[[], None]) -> None:
         job, progress = self._jobs[len(self._futures)], partial(self._progress, len(self._futures))
         try:
-            study = job.study(self._plans, self._futures[0].result()[0].diagnostics if job.follows else None)
+            study = job.study(self._plans, self._futures[0].result().results[0].diagnostics if job.follows else None)
+            study = replace(study, precedent=self._precedent)
         except Exception as error:
             self._futures.append(Future())
             self._futures[-1].set_exception(error)
             return
         settings = replace(self._plans[job.places[0][0]].settings, threads=threads)
-        work = partial(solve, extras=["fit_samples"]) if settings.fit_option else solve
+        work = partial(solve_repetition, extras=["fit_samples"] if settings.fit_option else [])
         self._futures.append(pool.submit(work, study, settings, progress=progress, client=client))
         self._futures[-1].add_done_callback(lambda _: when_done())
 
@@ -161,7 +182,7 @@ class GroupTask:
         for job, future in zip(self._jobs, self._futures, strict=False):
             places = [job.places[index] for index in job.kept]
             if any(place[0] == frame for place in places):
-                parts.update(zip(places, future.result(), strict=True))
+                parts.update(zip(places, future.result().results, strict=True))
         return [parts[place] for place in sorted(parts) if place[0] == frame]
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ from recon_core.calibration.noise import whitening
 from recon_core.calibration.shading import ratio, shading_of, strongest_coil
 from recon_core.model.encoding import Encoding
 from recon_core.model.measurement import Measurement
+from recon_core.model.precedent import CoarseMaps
 from recon_core.model.sampling import Weighting
 from recon_core.numerics.boxes import box_mean
 from recon_core.numerics.fourier import resize
@@ -46,6 +47,7 @@ class Coils:
     #: coil shading of the raw data. Summed over the sets, this times that image has the raw data's phase.
     shading: np.ndarray
     tissue: np.ndarray  #: axes (set, y, x): where the low-resolution image is bright, and the set has maps
+    coarse: CoarseMaps | None = None  #: what the maps were made from, if ESPIRiT found them
 
     def with_sets(self, count: int) -> Coils:
         """The same with an empty second set, if it has fewer than `count`."""
@@ -54,12 +56,12 @@ class Coils:
         maps, shading, tissue = (
             np.concatenate([one, np.zeros_like(one)]) for one in (self.maps, self.shading, self.tissue)
         )
-        return Coils(self.mixing, self.unmixing, maps, None, shading, tissue)
+        return replace(self, maps=maps, display=None, shading=shading, tissue=tissue)
 
     def among(self, mixing: np.ndarray, unmixing: np.ndarray) -> Coils:
         """The same in other virtual coils."""
         maps = np.array([mix_coils(mixing @ self.unmixing, one) for one in self.maps])
-        return Coils(mixing, unmixing, maps, self.display, self.shading, self.tissue)
+        return replace(self, mixing=mixing, unmixing=unmixing, maps=maps)
 
     def raw_maps(self) -> np.ndarray:
         """Axes (set, coil, y, x): the raw coils' images are Σ these · `shading[0]` · the image that is shown."""
@@ -116,9 +118,13 @@ def calibrate(
 
 
 def find_coils(
-    measurement: Measurement, covariance: np.ndarray, virtual_coils: int | None, map_sets: int | None
+    measurement: Measurement,
+    covariance: np.ndarray,
+    virtual_coils: int | None,
+    map_sets: int | None,
+    coarse: CoarseMaps | None = None,
 ) -> Coils:
-    """`covariance` is that of a sample of weight 1."""
+    """`covariance` is that of a sample of weight 1. `coarse` maps of an earlier repetition take ESPIRiT's place."""
     sampling, own = measurement.sampling, _Centre.of(measurement)
     counts, map_sets = own.counts, map_sets or sampling.map_sets
     source, fading = own, 1.0
@@ -129,12 +135,12 @@ def find_coils(
         fading = max(reference.unit / (gain * measurement.unit), 1.0) if has_calibration(counts) else 1.0
     wide, wide_mask = surround_with_air(source.kspace, source.counts)
     block, spans = calibration_block(wide, wide_mask), np.divide(wide_mask.shape, source.counts.shape).tolist()
-    mixing, unmixing = whitening(covariance)
-    if block.shape[1] >= SMALLEST_BLOCK:
+    mixing, unmixing = (coarse.mixing, coarse.unmixing) if coarse else whitening(covariance)
+    if block.shape[1] >= SMALLEST_BLOCK and not coarse:
         white = mix_coils(mixing * (fading * np.sqrt(sampling.central_weight)), block)
         principal = principal_coils(white, at_least=virtual_coils or 1)
         mixing, unmixing = principal @ mixing, unmixing @ principal.conj().T
-    elif measurement.maps is None and len(mixing) > 1:
+    elif block.shape[1] < SMALLEST_BLOCK and measurement.maps is None and len(mixing) > 1:
         raise no_calibration_error(source.counts)
 
     centre, width = own.kspace, calibration_block(own.kspace, counts).shape[1]
@@ -152,8 +158,9 @@ def find_coils(
         maps, shading, display = maps / scale, np.zeros((len(maps), *counts.shape), complex), None
         shading[0] = 1 / scale
     else:
-        lines = mix_coils(mixing, calibration_lines(wide, wide_mask))
-        maps, is_covered = _find_maps(lines, guide, brightness, spans, map_sets, sampling.is_pieced)
+        if not coarse and len(mixing) > 1:
+            coarse = _coarse_maps(calibration_lines(wide, wide_mask), mixing, unmixing, brightness, spans, map_sets)
+        maps, is_covered = _fine_maps(coarse, guide, brightness, sampling.is_pieced)
         shading, display = shading_of(maps, unmixing, strongest_coil(block))
         maps *= _grown(is_covered, measurement.margin)
     # Maps and shading come from all useful coils, so that keeping fewer does not change the intensity.
@@ -161,7 +168,7 @@ def find_coils(
     tissue = np.array([brightness >= min(_TISSUE_BRIGHTNESS, brightness.max())] * len(maps))
     if len(maps) == 2 and (overlap := tissue[1] & maps[1, kept].any(0)).any():
         tissue[1] = overlap
-    return Coils(mixing[kept], unmixing[:, kept], maps[:, kept], display, shading, tissue)
+    return Coils(mixing[kept], unmixing[:, kept], maps[:, kept], display, shading, tissue, coarse)
 
 
 def virtual_coils_of(
@@ -175,20 +182,29 @@ def virtual_coils_of(
     return principal @ mixing, unmixing @ principal.conj().T
 
 
-def _find_maps(
+def _coarse_maps(
     lines: np.ndarray,
-    guide: np.ndarray,
+    mixing: np.ndarray,
+    unmixing: np.ndarray,
     brightness: np.ndarray,
     spans: Sequence[float],
     sets: int | None,
-    is_pieced: bool,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Unit maps (set, coil, y, x) with the guide's phase, and the pixels (y, x) that are not air."""
-    if len(guide) == 1:
-        return np.exp(1j * np.angle(guide[None])).astype(np.complex64), np.ones(brightness.shape, bool)
+) -> CoarseMaps:
+    """From the raw coils' `calibration_lines`."""
+    lines = mix_coils(mixing, lines)
     (first, second), block = espirit(lines), resize(lines, lines.shape[1:2])
     has_two = folds_over(first, second, block, brightness, spans) if sets is None else sets == 2
-    if has_two:
+    return CoarseMaps(mixing, unmixing, first, second, has_two, tuple(spans))
+
+
+def _fine_maps(
+    coarse: CoarseMaps | None, guide: np.ndarray, brightness: np.ndarray, is_pieced: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Unit maps (set, coil, y, x) with the guide's phase, and the pixels (y, x) that are not air."""
+    if coarse is None:  # one coil
+        return np.exp(1j * np.angle(guide[None])).astype(np.complex64), np.ones(brightness.shape, bool)
+    first, second, spans = coarse.first, coarse.second, coarse.spans
+    if coarse.has_two:
         maps = two_sets(first, second, guide, spans)
     elif is_pieced:  # pieces that disagree raise the second eigenvalue, which leaves the first eigenvector arbitrary
         maps = guided_set(first, second, guide, spans)[None]

@@ -60,9 +60,13 @@ class SmoothCompression:
         mixed = (unmixing.conj().swapaxes(1, 2) @ hybrid).transpose(1, 2, 0)
         return cls(resize(to_kspace(mixed, (-1,)), (width,)), unmixing)
 
+    def on_grid(self, columns: int) -> np.ndarray:
+        """`unmixing` for fewer columns over the same field of view."""
+        return self.unmixing[:: _FINE // columns]
+
     def restored(self, maps: np.ndarray) -> np.ndarray:
         """Maps (virtual coil, y, x) on a coarser grid, in the coils that the lines had."""
-        return (self.unmixing[:: _FINE // maps.shape[2]] @ maps.transpose(2, 0, 1)).transpose(1, 2, 0)
+        return (self.on_grid(maps.shape[2]) @ maps.transpose(2, 0, 1)).transpose(1, 2, 0)
 
 
 def _pooled(values: np.ndarray, places: np.ndarray, period: int) -> np.ndarray:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
 from recon_core.calibration.columns import SmoothCompression
+from recon_core.model.precedent import Eigenmaps
 from recon_core.numerics.foreign_kernels import import_library, lent_cache
 from recon_core.numerics.fourier import resize
 
@@ -20,15 +21,6 @@ _POWER_ITERATIONS = 30
 _SECOND_ITERATIONS = 8  # where a second set matters, the third eigenvalue is far below it
 
 
-@dataclass(frozen=True)
-class Eigenmaps:
-    """One eigenvector of ESPIRiT's operator in each pixel of the coarse grid."""
-
-    maps: np.ndarray  #: of unit length and arbitrary phase, axes (coil, y, x)
-    values: np.ndarray  #: axes (y, x); near 1 where the calibration data hold signal along the map
-    block_width: int  #: of the calibration data
-
-
 def espirit(lines: np.ndarray) -> tuple[Eigenmaps, Eigenmaps]:
     """The first two eigenvectors, from the square block in the middle of white lines (coil, ky, kx).
 
@@ -36,11 +28,13 @@ def espirit(lines: np.ndarray) -> tuple[Eigenmaps, Eigenmaps]:
     """
     if (compression := SmoothCompression.of(lines)) is None:
         return _eigenmaps(resize(lines, lines.shape[1:2]))
-    first, second = (replace(one, maps=compression.restored(one.maps)) for one in _eigenmaps(compression.block))
+    found = _eigenmaps(compression.block, compression.on_grid(_GRID).conj().sum(1, keepdims=True))
+    first, second = (replace(one, maps=compression.restored(one.maps)) for one in found)
     return first, second
 
 
-def _eigenmaps(block: np.ndarray) -> tuple[Eigenmaps, Eigenmaps]:
+def _eigenmaps(block: np.ndarray, start: np.ndarray | float = 1.0) -> tuple[Eigenmaps, Eigenmaps]:
+    """The power method begins at `start` (x, y, coil), and keeps much of it where two eigenvalues are close."""
     coils, width = block.shape[:2]
     kernel_width = min(_KERNEL_WIDTH, max(2, (width + 2) // 3))
     windows = np.lib.stride_tricks.sliding_window_view(block, (kernel_width, kernel_width), axis=(1, 2))
@@ -57,6 +51,7 @@ def _eigenmaps(block: np.ndarray) -> tuple[Eigenmaps, Eigenmaps]:
         output_eigenvalue=True,
         show_pbar=False,
     )
+    calibration.mps[..., 0] = start
     maps, eigenvalues = calibration.run()
     first = Eigenmaps(np.nan_to_num(maps), np.nan_to_num(eigenvalues.real).reshape(_GRID, _GRID), width)
     return first, _next_eigenmaps(calibration.alg.A, first)

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from recon_core.calibration.espirit import Eigenmaps
 from recon_core.calibration.fine_grid import interpolate, project, smooth_image
+from recon_core.model.precedent import Eigenmaps
 from recon_core.numerics.fourier import resize, to_image, to_kspace
 
 # A narrower calibration block gives lower eigenvalues, so these thresholds run between two widths of block.

@@ -12,6 +12,7 @@ from recon_core.calibration.noise import estimate_noise_covariance, noise_gain
 from recon_core.findings import Finding
 from recon_core.model.coupling import Study
 from recon_core.model.measurement import Measurement
+from recon_core.model.precedent import Precedent
 from recon_core.settings import Settings
 
 #: An estimated σ is at least this share of the data's RMS. Single precision cannot measure a smaller misfit.
@@ -28,6 +29,7 @@ class Inspection:
     covariance: np.ndarray  #: to whiten by, in the units of the measurement
     noise_source: str  #: "noise scan", "data" or "option"
     findings: tuple[Finding, ...]
+    noise_gain: float = 1.0  #: the noise in the data over that of a noise scan that they contradict
 
     @property
     def thermal_sigma(self) -> float:
@@ -37,8 +39,9 @@ class Inspection:
 
 def inspect(study: Study, settings: Settings) -> list[Inspection]:
     """The members in one unit and with one noise covariance. Raises ReconError if they cannot be reconstructed."""
-    unit = max(member.unit for member in study.members)
-    each = [_inspect_alone(member.in_unit(unit), settings) for member in study.members]
+    precedent = study.precedent
+    unit = precedent.unit if precedent else max(member.unit for member in study.members)
+    each = [_inspect_alone(member.in_unit(unit), settings, precedent) for member in study.members]
     sources = study.coupling.map_sources([inspection.measurement for inspection in each])
     for source in dict.fromkeys(sources):
         sampling = (source.reference or source).sampling
@@ -56,14 +59,15 @@ def noise_gain_finding(gain: float) -> Finding:
     return Finding.of("noise-level", text)
 
 
-def _inspect_alone(measurement: Measurement, settings: Settings) -> Inspection:
+def _inspect_alone(measurement: Measurement, settings: Settings, precedent: Precedent | None) -> Inspection:
     measurement, reference = _screened(measurement), measurement.reference
     if reference is not None:
         is_usable = _can_calibrate(reference) or not _can_calibrate(measurement)
         measurement = replace(measurement, reference=_screened(reference) if is_usable else None)
-    covariance, noise_source, gain = _noise(measurement, settings)
+    known = precedent and (precedent.covariance, precedent.noise_source, precedent.noise_gain)
+    covariance, noise_source, gain = known or _noise(measurement, settings)
     findings = [*measurement.sampling.findings(), *[noise_gain_finding(gain)] * (gain != 1)]
-    return Inspection(measurement, measurement, covariance, noise_source, tuple(findings))
+    return Inspection(measurement, measurement, covariance, noise_source, tuple(findings), gain)
 
 
 def _can_calibrate(measurement: Measurement) -> bool:

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from recon_core.inference.noise_level import NoiseRange, with_noise_of
 from recon_core.inference.schedule import Schedule
 from recon_core.model.posterior import Posterior
+from recon_core.model.precedent import Adaptation
 from recon_core.numerics.draws import NormalDraws
 from recon_core.samplers.base import Chain, Sampler
 from recon_core.samplers.langevin import Descent
@@ -23,6 +25,7 @@ _SAMPLE_OVER_MODE = 1.2  # the residual of a sample over that of the mode
 _WARMING_ROUNDS = 2  # samples this close to the mode say nothing about the parameters
 _ENCODING_ROUNDS = 3  # between two adaptations of the encoding, in which the image follows the last
 _WINDOW = 6  # rounds over which the chains and the parameters must be still
+_SHORT_WINDOW = 3  # the same, where the parameters start from those of an earlier repetition
 _DRIFT_TOLERANCE = 0.05
 _PARAMETER_TOLERANCE = 0.05
 _LEAST_STEPS_TO_TUNE = 20
@@ -35,6 +38,7 @@ class Equilibrium:
     posterior: Posterior  #: with σ and the other parameters at their estimates
     chains: list[Chain]
     residual: float  #: RMS misfit of a sample over the object, in the units of the whitened data
+    adaptations: tuple[Adaptation, ...] = ()  #: those that the prior went through
 
 
 def burn_in(
@@ -45,13 +49,17 @@ def burn_in(
     draws: Sequence[NormalDraws],
     schedule: Schedule,
     steps: int | None = None,
+    earlier: Sequence[Adaptation] = (),
 ) -> Equilibrium:
     """Run one chain for each of `draws`: for `steps` steps or, by default, until they settle.
 
-    Parameters are estimated over the pixels of `tissue` (component, x, y).
+    Parameters are estimated over the pixels of `tissue` (component, x, y). The prior's start from where the `earlier`
+    adaptations of another repetition take them, and the chains then need less time to show that they are still.
     """
     until = schedule.max_steps // 2 if steps is None else steps
     posterior, start = descend(posterior, noise_range, draws[0], schedule, until // 2)
+    adaptations = list(earlier)
+    posterior = replace(posterior, prior=reduce(lambda prior, step: prior.adapted(*step), earlier, posterior.prior))
     images, stages = [start] * len(draws), sampler.stages()
     for index, stage in enumerate(stages):
         chains = stage.start(posterior, images, draws)
@@ -63,13 +71,15 @@ def burn_in(
             until=schedule.steps + (until - schedule.steps) // (len(stages) - index),
             stop_when_still=steps is None or stage is not sampler,
             noise_range=noise_range if index == 0 else None,
+            window=_SHORT_WINDOW if earlier else _WINDOW,
+            adapted=adaptations.append,
         )
         if index == 0:
             residual = math.sqrt(np.average(chains[0].misfit(), weights=tissue.sum(2)))
         images = [chain.image for chain in chains]
     if schedule.steps >= _LEAST_STEPS_TO_TUNE:
         sampler.tune(chains, tissue)
-    return Equilibrium(posterior, chains, residual)
+    return Equilibrium(posterior, chains, residual, tuple(adaptations))
 
 
 def descend(
@@ -119,15 +129,18 @@ def settle(
     until: int,
     stop_when_still: bool,
     noise_range: NoiseRange | None = None,
+    window: int = _WINDOW,
+    adapted: Callable[[Adaptation], None] = lambda _: None,
 ) -> Posterior:
     """Run the chains up to step `until`, and return their posterior with its parameters adapted.
 
     The parameters move every `stride` steps: the prior's always, and σ and the encoding's if there is a `noise_range`.
+    `adapted` is told of each step of the prior's. All must be still for `window` rounds.
     """
     posterior = chains[0].posterior
     adapts_noise = noise_range is not None and noise_range.lowest < noise_range.highest
     adapts_encoding = noise_range is not None and any(one.encoding.adapts for one in posterior.likelihood.members)
-    history: deque[_Snapshot] = deque(maxlen=_WINDOW + 1)
+    history: deque[_Snapshot] = deque(maxlen=window + 1)
     pixels = np.flatnonzero(np.broadcast_to(tissue[:, None], chains[0].image.shape))
 
     def measure(chain: Chain) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
@@ -141,7 +154,8 @@ def settle(
         rounds += 1
         if rounds <= _WARMING_ROUNDS:
             continue
-        prior = posterior.prior.adapted(np.mean(statistics, axis=0), gain=1.5 * min(1.0, (rounds / 40) ** -0.8))
+        adapted(step := Adaptation(np.mean(statistics, axis=0), 1.5 * min(1.0, (rounds / 40) ** -0.8)))
+        prior = posterior.prior.adapted(step.statistics, gain=step.gain)
         posterior = replace(posterior, prior=prior)
         if noise_range and adapts_noise:
             posterior = with_noise_of(posterior, np.mean(misfits, axis=0), tissue, noise_range)
@@ -155,7 +169,7 @@ def settle(
             chain.retarget(posterior)
         watched = [posterior.sigma, prior.parameters().get("weight", 0.0), prior.curvature() ** 0.5]
         history.append(_Snapshot(np.log(np.maximum(watched, 1e-30)), samples))
-        if stop_when_still and len(history) > _WINDOW and _is_still(history[0], history[-1]):
+        if stop_when_still and len(history) > window and _is_still(history[0], history[-1]):
             break
     return posterior
 

@@ -73,6 +73,7 @@ def diagnose(run: Run, settings: Settings, seconds: float) -> list[Diagnostics]:
             trace_steps=run.burn_in + stride * np.arange(1, traces.shape[1] + 1),
             joint_frames=count if count > problem.depth and not are_bands else None,
             bands=count if are_bands else None,
+            reused_calibration=problem.precedent is not None,
             frame_weight=parameters.get("frame_weight"),
             corrections=encoding.parameters(),
         ).with_findings([*shared, *inspection.findings, *encoding.findings(), *excess, *misfit.findings])

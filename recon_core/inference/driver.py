@@ -17,6 +17,7 @@ from recon_core.inference.problem import Problem
 from recon_core.inference.schedule import Schedule
 from recon_core.model.image import from_parts, member_of
 from recon_core.model.measurement import Measurement
+from recon_core.model.precedent import Adaptation
 from recon_core.model.residuals import Prediction, Residuals
 from recon_core.numerics.cores import Mapper, usable_cores
 from recon_core.numerics.draws import NormalDraws
@@ -36,6 +37,7 @@ _SAMPLES_IN_MEMORY = 3.5
 _PROBES = 256
 _KEPT = 16  # a chain ends with from half this many samples to all
 _KEPT_BYTES = 2**24  # a slow chain keeps more, up to this size
+_SAME_FIT = (0.96, 1.04)  # the range of a residual over that of the repetition whose maps it has
 _SMALLEST_THREADED = 30_000  # coil pixels; below this, threads spend their time waiting for the interpreter
 
 
@@ -63,6 +65,11 @@ class Run:
     error: float  #: relative Monte Carlo error of the standard deviation
     residual: float  #: RMS misfit of a sample, in the units of the whitened data
     records: list[Record]
+    adaptations: tuple[Adaptation, ...] = ()  #: those that the prior went through in burn-in
+
+
+class Outdated(Exception):
+    """The problem has the coil maps and the noise of an earlier repetition, and they no longer fit."""
 
 
 class Record:
@@ -110,7 +117,7 @@ def worthwhile_threads(problem: Problem, settings: Settings) -> int:
 def run_chains(
     problem: Problem, settings: Settings, progress: Progress | None = None, each: Mapper = map, for_fit: bool = False
 ) -> Run:
-    """Sample the problem's posterior. `for_fit` keeps enough samples for a parameter map."""
+    """Sample the problem's posterior. `for_fit` keeps enough samples for a parameter map. May raise `Outdated`."""
     sampler, members = problem.sampler, [problem.members[index] for index in problem.kept]
     draws = _draws(settings.seed, [member.inspection.measurement for member in members])
     views = [
@@ -118,7 +125,12 @@ def run_chains(
         for member, own in zip(members, (member_of(index, len(problem.members)) for index in problem.kept), strict=True)
     ]
     schedule = Schedule(settings.chosen_max_steps, settings.max_seconds, each, progress)
-    found = burn_in(problem.posterior, sampler, problem.tissue, problem.noise_range, draws, schedule, settings.burn_in)
+    earlier = problem.precedent.adaptations if problem.precedent else ()
+    found = burn_in(
+        problem.posterior, sampler, problem.tissue, problem.noise_range, draws, schedule, settings.burn_in, earlier
+    )
+    if problem.precedent and not _SAME_FIT[0] < found.residual / problem.precedent.residual < _SAME_FIT[1]:
+        raise Outdated
     problem, discarded = problem.with_posterior(found.posterior), schedule.steps
     thinning = _thinning(found.chains[0], settings, schedule)
     is_complex = for_fit or settings.phase
@@ -145,7 +157,8 @@ def run_chains(
             prediction, getattr(found.posterior.likelihood, "encoding", likelihoods[index].encoding)
         )
         sampled.append(Sampled(index, view.own, chains, prediction.residuals, motion, ghosts))
-    return Run(problem, sampled, schedule.steps, discarded, stopped_by, error, found.residual, [*records.values()])
+    progress_made = schedule.steps, discarded, stopped_by, error
+    return Run(problem, sampled, *progress_made, found.residual, [*records.values()], found.adaptations)
 
 
 def _draws(seed: int, measurements: Sequence[Measurement]) -> list[NormalDraws]:

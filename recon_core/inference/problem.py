@@ -16,6 +16,7 @@ from recon_core.model.coupling import Coupling, Study
 from recon_core.model.image import joined
 from recon_core.model.likelihood import DataTerm, JointLikelihood, Likelihood
 from recon_core.model.posterior import Posterior
+from recon_core.model.precedent import Precedent
 from recon_core.model.prior import Prior
 from recon_core.numerics.cores import mapper, usable_cores
 from recon_core.priors.boxed import in_box
@@ -55,6 +56,7 @@ class Problem:
     noise_range: NoiseRange
     widens: bool  #: whether the spread is corrected where the scan contradicts the prior
     prior_digest: str | None  #: of a prior that was read from a file
+    precedent: Precedent | None = None  #: that it has its noise and its coil maps from
 
     @property
     def depth(self) -> int:
@@ -99,6 +101,7 @@ def build_problem(study: Study, settings: Settings, prior: Prior | None = None) 
         noise_range=noise_range,
         widens=prior.widens if settings.widening is None else settings.widening,
         prior_digest=getattr(prior, "digest", None),
+        precedent=study.precedent,
     )
 
 
@@ -109,8 +112,9 @@ def _members_of(study: Study, settings: Settings) -> list[Member]:
     covariance, are_bands = inspections[0].covariance / repeats, study.coupling.shares_samples
     choices = covariance, None if are_bands else settings.virtual_coils, settings.map_sets
     sources = list(dict.fromkeys(one.map_source for one in inspections))
+    coarse = dict(zip(sources, study.precedent.maps, strict=True)) if study.precedent else {}
     with mapper(min(settings.threads or usable_cores(), len(sources)) if are_bands else 1) as each:
-        found = dict(zip(sources, each(lambda source: find_coils(source, *choices), sources), strict=True))
+        found = dict(zip(sources, each(lambda one: find_coils(one, *choices, coarse.get(one)), sources), strict=True))
     if are_bands:
         weight = inspections[0].measurement.sampling.central_weight
         common = virtual_coils_of(list(found), covariance, weight, settings.virtual_coils)

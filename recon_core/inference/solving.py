@@ -12,16 +12,18 @@ import numpy as np
 from recon_core.catalogue import SAMPLERS
 from recon_core.checks.lines import faulty_samples
 from recon_core.corrections.preparation import prepared
-from recon_core.inference.driver import Run, run_chains, worthwhile_threads
+from recon_core.inference.driver import Outdated, Run, run_chains, worthwhile_threads
+from recon_core.inference.precedents import precedent_of, suits_precedent
 from recon_core.inference.problem import build_problem
 from recon_core.inference.results import summarise
 from recon_core.model.coupling import Study
 from recon_core.model.measurement import Measurement
+from recon_core.model.precedent import Solved
 from recon_core.model.prior import Prior
 from recon_core.model.trains import Trains
 from recon_core.numerics.blas import single_threaded_blas
 from recon_core.numerics.cores import mapper
-from recon_core.result import Progress, Reconstruction
+from recon_core.result import Progress
 from recon_core.settings import Settings
 
 _ATTEMPTS, _MOST_REJECTED = 4, 0.15
@@ -35,14 +37,14 @@ def results_of(
     prior: Prior | None,
     extras: Container[str],
     started: float,
-) -> list[Reconstruction]:
-    """One for each kept member. `started` is by the monotonic clock."""
+) -> Solved:
+    """`started` is by the monotonic clock."""
     if settings.max_seconds:  # the budget is that of each slice
         settings = replace(settings, max_seconds=min(settings.max_seconds * len(study.kept), 1e6))
 
     budget = settings.max_seconds or math.inf
 
-    def attempt(study: Study, number: int, unmended: Study) -> list[Reconstruction] | Study:
+    def attempt(study: Study, number: int, unmended: Study) -> Solved | Study:
         """The results, or the study to try next. The chains' memory is free again when it returns.
 
         Bad lines look like motion, so they are left out first. If the signs stay, poses are tried on `unmended`.
@@ -58,16 +60,21 @@ def results_of(
             if is_turn_of_poses and not study.members[0].corrections:
                 has_time = seconds * (1 + _MOVING_COST / number) < budget
                 if moving := _with_motion(unmended, run, settings, has_time):
-                    return replace(study, members=(moving,))
+                    return replace(study, members=(moving,), precedent=None)
             if mended:
-                return replace(study, members=mended)
-            return summarise(run, settings, time.monotonic() - started, extras, each)
+                return replace(study, members=mended, precedent=None)
+            results = summarise(run, settings, time.monotonic() - started, extras, each)
+        return Solved(results, precedent_of(run, results) if number == 1 else None)
 
     with single_threaded_blas():
-        first = study = prepared(study, settings)
-        number = 1
-        while isinstance(outcome := attempt(study, number, first), Study):
-            study, number = outcome, number + 1
+        study = prepared(study, settings)
+        first, number = replace(study, precedent=None), 1
+        try:
+            outcome = attempt(study if suits_precedent(study) else first, number, first)
+        except Outdated:
+            outcome = attempt(first, number, first)
+        while isinstance(outcome, Study):
+            outcome = attempt(outcome, number := number + 1, first)
         return outcome
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from recon_core.model.measurement import Measurement
+from recon_core.model.precedent import Precedent
 from recon_core.model.prior import Prior
 from recon_core.result import Diagnostics
 
@@ -112,3 +113,4 @@ class Study:
     members: tuple[Measurement, ...]
     coupling: Coupling
     kept: range  #: the members whose results are wanted; the others only give these their neighbours
+    precedent: Precedent | None = None  #: of an earlier repetition, to be used if it fits
