@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from recon_core.errors import SettingsError
 from recon_core.settings import Settings
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ def reconstruct_file(
     *,
     output: str | PathLike[str] | None = None,
     overwrite: bool = False,
+    resume: bool = False,
     group: str | None = None,
     noise: str | PathLike[str] | None = None,
     body_coil: str | PathLike[str] | None = None,
@@ -40,6 +42,7 @@ def reconstruct_file(
     Args:
         settings: the options; keywords such as `prior="tv"` or `posterior_samples=64` override them.
         output: an ISMRMRD result to keep as well, for `load_result` and the commands. `overwrite` replaces one.
+        resume: go on where an interrupted call with the same `output` stopped.
         group, noise, body_coil, sequence, axes, trajectory, matrix, field_of_view, workers: as the flags so named.
         progress: show a bar.
 
@@ -52,6 +55,8 @@ def reconstruct_file(
     from gadgets.formats.description import Description
     from gadgets.offline.replay import FramesMissing, Reading, replay_file
 
+    if resume and not output:
+        raise SettingsError("resume needs the output that the interrupted call was given")
     settings, description = (
         (settings or Settings()).updated(options),
         Description(_path(sequence), axes, _path(trajectory), matrix, field_of_view),
@@ -68,7 +73,10 @@ def reconstruct_file(
 
         try:
             outputs = OutputOptions(overwrite=overwrite)
-            replay_file(Path(path), result, settings, options=outputs, reading=reading, workers=workers, progress=show)
+            replay_file(
+                Path(path), result, settings, options=outputs, reading=reading, workers=workers, progress=show,
+                resume=resume, resumable=bool(output),
+            )  # fmt: skip
         except FramesMissing as error:
             log.error("%s", str(error).partition("; the other images")[0])
         return load_result(result)

@@ -46,6 +46,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_body_coil_flag(parser)
     add_output_flags(parser)
     parser.add_argument(
+        "--resume", action="store_true", help="go on where an interrupted run with the same input and options stopped"
+    )
+    parser.add_argument(
         "--workers", metavar="N", type=positive,
         help="processes across slices or files, one core each unless --threads says more (default: use every core)",
     )  # fmt: skip
@@ -84,14 +87,19 @@ def run(arguments: argparse.Namespace) -> int:
     )
     description = description_from(arguments).absolute() if is_cohort else description_from(arguments)
     reading = Reading(arguments.group, noise_file, undersampling, description, body_coil)
-    replay = partial(replay_file, settings=settings, options=options, reading=reading)
+    replay = partial(replay_file, settings=settings, options=options, reading=reading, resume=arguments.resume)
     if is_cohort:
         from gadgets.offline.cohort import run_cohort
 
-        summary = run_cohort(
-            sources, Path(output), replay, settings, options, arguments.workers, arguments.scheduler,
-            reading.recorded(), reading.companions_of,
-        )  # fmt: skip
+        try:
+            summary = run_cohort(
+                sources, Path(output), replay, settings, options, arguments.workers, arguments.scheduler,
+                reading.recorded(), reading.companions_of,
+            )  # fmt: skip
+        except KeyboardInterrupt:
+            again = "; --overwrite would make the finished results again" * options.overwrite
+            log.warning("to go on, run the same command with --resume%s", again)
+            raise
         _write_table(arguments.table, summary.scans)
         verdicts = (tally.verdict for _, tally in summary.scans.values() if tally)
         return 1 if summary.failed else exit_status(arguments, verdicts)

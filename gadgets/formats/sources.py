@@ -35,7 +35,7 @@ def open_source(
     """A file in any of the `FORMATS`. The arguments are those of a `Request`."""
     with contextlib.ExitStack() as stack:
         with refusing_unreadable():
-            file = stack.enter_context(_rereadable(path))
+            file = stack.enter_context(rereadable(path))
             with file_named(file).open("rb") as content:
                 start = content.read(START_BYTES)
         if not start:
@@ -66,7 +66,7 @@ def naming(path: Path | str) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _rereadable(path: Path | str) -> Iterator[Path]:
+def rereadable(path: Path | str) -> Iterator[Path]:
     """The file itself, or a temporary copy of what a pipe gives."""
     is_standard_input = str(path) == STANDARD_INPUT
     if not is_standard_input and not Path(path).is_fifo():

@@ -35,16 +35,17 @@ def open_scan(
     with_survey: bool = False,
     body_coil: Path | str | None = None,
     as_measured: bool = False,
+    copy: Path | None = None,
 ) -> Iterator[Source]:
     """`open_source`, with the lines of `body_coil` (FILE or FILE:GROUP) in place of any survey of its own.
 
-    A refusal names the file that it is about.
+    A refusal names the file that it is about. `copy` is read in place of `path`, which may be a pipe.
     """
     with contextlib.ExitStack() as stack:
         with naming(path):
             own_survey = with_survey and not body_coil
             scan = stack.enter_context(
-                open_source(path, group, description, with_survey=own_survey, as_measured=as_measured)
+                open_source(copy or path, group, description, with_survey=own_survey, as_measured=as_measured)
             )
             coils = _array_coils(scan) if body_coil else 0
         if body_coil:

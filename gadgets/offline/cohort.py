@@ -13,20 +13,20 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError, as_completed
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
-from gadgets.export import OutputOptions, export_result
+from gadgets.export import OutputOptions
 from gadgets.export.columns import as_lines
-from gadgets.export.provenance import fingerprint
 from gadgets.export.verdicts import Tally, cohort_rows
 from gadgets.formats.arrays.bart import file_named
+from gadgets.offline.finished import check_finished, complete
 from gadgets.offline.folders import SCAN_SUFFIXES, scans_in
 from gadgets.offline.replay import FramesMissing, summary_of
 from gadgets.pipeline.workers import Workers
 from recon_core.errors import ReconError
 from recon_core.numerics.cores import usable_cores
-from recon_core.priors.weights import SHIPPED, read_weights
 from recon_core.result import Progress
 from recon_core.settings import Settings
 
@@ -78,9 +78,7 @@ class _FileTask:
 
         try:
             if self.output.exists() and not self.options.overwrite:
-                self._check_finished()
-                missing = {name: not path.exists() for name, path in self.options.companions(self.output).items()}
-                export_result(self.output, replace(self.options, **missing))
+                self._take_finished()
                 return Outcome("skipped", tally=Tally.of_file(self.output))
             logging.getLogger("gadgets.offline.replay").disabled = True  # the cohort logs them, with the file's name
             self.replay(self.source, self.output)
@@ -92,27 +90,12 @@ class _FileTask:
         except Exception as error:  # whatever one file does, the others go on
             return _failure(error)
 
-    def _check_finished(self) -> None:
-        """Raise unless the existing result was made from this scan with these options."""
-        from gadgets.export.result import open_result
-
-        with open_result(self.output) as result:
-            made, errors = result.provenance, [n["text"] for n in result.notices if n["level"] == "error"]
-            digest = result.details(0).figures.get("prior_digest")
+    def _take_finished(self) -> None:
+        """Raise unless the existing result was made from this scan with these options, and has all its frames."""
+        companions = partial(self.companions, self.source) if self.companions else tuple
         advice = "use --overwrite or another folder"
-        if fingerprint(self.source) not in made.inputs:
-            raise ReconError(f"{self.output} was made from another scan; {advice}")
-        for path in self.companions(self.source) if self.companions else ():
-            if fingerprint(path) not in made.inputs:
-                raise ReconError(f"{self.output} was made from another {path.name}, or none; {advice}")
-        asked = self.settings.as_options()
-        used = Settings().as_options() | made.options  # an earlier release lacks the options that came later
-        changed = [name for name in asked if name != "threads" and used[name] != asked[name]]
-        changed += [name for name in made.reading | self.reading if made.reading.get(name) != self.reading.get(name)]
-        if not changed and digest and digest != read_weights(Path(self.settings.prior_file or SHIPPED)).digest:
-            changed = ["the weights of the prior"]
-        if changed:
-            raise ReconError(f"{self.output} was made with other options ({', '.join(changed)}); {advice}")
+        errors = check_finished(self.output, self.source, companions, self.settings, self.reading, advice)
+        complete(self.output, self.options)
         if errors:
             raise FramesMissing(f"{summary_of(errors)}; the other images are in {self.output}")
 

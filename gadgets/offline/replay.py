@@ -5,17 +5,22 @@ from __future__ import annotations
 import contextlib
 import logging
 import math
+import os
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, cast
 
 from gadgets.export import OutputOptions, open_outputs
 from gadgets.export.provenance import fingerprint
+from gadgets.export.staging import check_targets
+from gadgets.formats.arrays.bart import file_named
+from gadgets.formats.base import refusing_unreadable
 from gadgets.formats.description import Description
-from gadgets.formats.sources import STANDARD_INPUT, name_of, naming, open_source
+from gadgets.formats.sources import STANDARD_INPUT, name_of, naming, open_source, rereadable
 from gadgets.frames.census import Census, take_census
 from gadgets.frames.lines import is_noise
 from gadgets.frames.noise_scan import NoiseScan
@@ -23,11 +28,15 @@ from gadgets.layouts.undersampling import Undersampling
 from gadgets.mrd.header import ScanHeader
 from gadgets.mrd.limits import Limits
 from gadgets.offline.body_coil import file_and_group, open_scan
+from gadgets.offline.resume import journal_of
 from gadgets.pipeline import Notice, SliceImages, reconstruct_scan
-from gadgets.pipeline.workers import Workers
+from gadgets.pipeline.workers import ThisProcess, Workers
 from recon_core.errors import ReconError
 from recon_core.numerics.cores import usable_cores
 from recon_core.settings import Settings
+
+if TYPE_CHECKING:
+    from gadgets.offline.resume.journal import Journal
 
 log = logging.getLogger(__name__)
 
@@ -90,8 +99,12 @@ def worthwhile_workers(header: ScanHeader, census: Census) -> int:
     """How many processes the scan can keep busy for long enough; 1 stands for this process."""
     x, y, z = header.encoding_space().recon.matrix
     pixels = len(census.images) * (math.prod((x, y, z)) if census.is_volume else x * y)
-    tasks = len(census.images) * (x if census.is_volume else 1)
-    return max(min(usable_cores(), _MOST_WORKERS, tasks, pixels // _PIXELS_A_WORKER), 1)
+    return max(min(usable_cores(), _MOST_WORKERS, _members(header, census), pixels // _PIXELS_A_WORKER), 1)
+
+
+def _members(header: ScanHeader, census: Census) -> int:
+    """About how many slices or planes there are to sample."""
+    return len(census.images) * (header.encoding_space().recon.matrix[0] if census.is_volume else 1)
 
 
 def replay_file(
@@ -103,21 +116,31 @@ def replay_file(
     reading: Reading | None = None,
     workers: int | None = 1,
     progress: Callable[[int, float], None] | None = None,
+    resume: bool = False,
+    resumable: bool = True,
 ) -> list[Path]:
     """Reconstruct `source` ("-" is standard input) and return the paths written.
 
     If some slices fail, the others are written, and ReconError then names the ones that are missing.
     `workers` is a number of processes, of which 1 is this one and None as many as are worthwhile.
     `progress` is told the number of frames, and how many are done.
+    `resume` goes on from the journal that an interrupted call left beside `output`; unless `resumable`, none is kept.
     """
     settings, reading = settings or Settings(), reading or Reading()
     settings = replace(settings, intensity_correction=True) if reading.body_coil else settings
     errors: list[str] = []
     noise_file = reading.noise_file and file_and_group(reading.noise_file)[0]
     inputs = [Path(path) for path in (source, noise_file) if path and str(path) != STANDARD_INPUT]
-    with contextlib.ExitStack() as stack:
+    output, options = Path(output), options or OutputOptions()
+    is_file = str(source) != STANDARD_INPUT and file_named(Path(source)).is_file()
+    if resume and is_file and output.is_file() and not options.overwrite:
+        return _take_finished(file_named(Path(source)), output, settings, options, reading)
+    with contextlib.ExitStack() as until_written, contextlib.ExitStack() as stack:
+        with naming(source), refusing_unreadable():
+            file = stack.enter_context(rereadable(source))
+        with_survey = settings.intensity_correction
         scan = stack.enter_context(
-            open_scan(source, reading.group, reading.description, settings.intensity_correction, reading.body_coil)
+            open_scan(source, reading.group, reading.description, with_survey, reading.body_coil, copy=file)
         )
         with naming(source):
             census = take_census(
@@ -137,13 +160,21 @@ def replay_file(
                 reading=reading.recorded(),
             )
         )
+        members, journal = _members(scan.header, census), None
+        if resume or (resumable and (members > 1 or os.path.lexists(journal_of(output)))):
+            from gadgets.offline.resume.identity import Identity
+            from gadgets.offline.resume.journal import open_journal
+
+            files = {str(path): path for path in (*inputs, *scan.companions)} | {name_of(source): file_named(file)}
+            identity = Identity.of(files, settings, reading.recorded())
+            journal = until_written.enter_context(open_journal(output, identity, members, resume))
         count = workers or worthwhile_workers(scan.header, census)
         count = count if census.is_volume else min(count, len(census.images))
         results = reconstruct_scan(
             scan.header,
             scan.acquisitions(),
             settings,
-            workers=stack.enter_context(Workers(count, warm=False)) if count > 1 else None,
+            workers=_pool(count, journal, stack),
             limits=FILE_LIMITS,
             census=census,
             undersampling=reading.undersampling,
@@ -164,6 +195,35 @@ def replay_file(
     if errors:
         raise FramesMissing(f"{name_of(source)}: {summary_of(errors)}; the other images were written to {output}")
     return outputs.written
+
+
+def _pool(count: int, journal: Journal | None, stack: contextlib.ExitStack) -> Workers | None:
+    workers = stack.enter_context(Workers(count, warm=False)) if count > 1 else None
+    if journal is None:
+        return workers
+    from gadgets.offline.resume.pool import JournalledPool
+
+    return cast(Workers, JournalledPool(workers or stack.enter_context(ThisProcess()), journal))
+
+
+def _take_finished(
+    source: Path, output: Path, settings: Settings, options: OutputOptions, reading: Reading
+) -> list[Path]:
+    """What is left to resume once the result exists."""
+    from gadgets.offline.finished import check_finished, complete
+
+    check_targets([output], overwrite=True, protect=[source])
+    companions, advice = reading.companions_of(source), "use --overwrite or another output"
+    errors = check_finished(output, source, lambda: companions, settings, reading.recorded(), advice)
+    others = [file_and_group(path)[0] for path in (reading.noise_file, reading.body_coil) if path]
+    for path in (source, *companions, *others):  # the result's fingerprints cover only parts of a large file
+        if path.stat().st_ctime > output.stat().st_mtime:
+            raise ReconError(f"{path} may have changed since {output} was made; {advice}")
+    log.info("%s is finished already, so nothing is sampled", output)
+    written = complete(output, options)
+    if errors:
+        raise FramesMissing(f"{source}: {summary_of(errors)}; the other images are in {output}")
+    return [output, *written]
 
 
 def summary_of(errors: list[str]) -> str:
