@@ -103,9 +103,12 @@ def run(arguments: argparse.Namespace) -> int:
         _write_table(arguments.table, summary.scans)
         verdicts = (tally.verdict for _, tally in summary.scans.values() if tally)
         return 1 if summary.failed else exit_status(arguments, verdicts)
+    result = file_for(output, sources[0])
+    is_finished = arguments.resume and not options.overwrite and result.is_file()
     with contextlib.nullcontext() if arguments.quiet else progress_bar() as progress:
-        written = replay(sources[0], file_for(output, sources[0]), workers=arguments.workers, progress=progress)
-    log.info("wrote %s", ", ".join(map(str, written)))
+        written = replay(sources[0], result, workers=arguments.workers, progress=progress)
+    if new := written[1:] if is_finished else written:
+        log.info("wrote %s", ", ".join(map(str, new)))
     tally = Tally.of_file(written[0])
     log.info("verdict: %s", tally)
     return exit_status(arguments, [tally.verdict])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -50,7 +51,7 @@ def complete(output: Path, options: OutputOptions) -> list[Path]:
     missing = {name: not path.exists() for name, path in options.companions(output).items()}
     written = export_result(output, replace(options, **missing))
     remove_abandoned_folders(output)
-    if journal_of(output).exists():
+    if os.path.lexists(journal_of(output)):
         from gadgets.offline.resume.folder import clear_after
 
         clear_after(output)

@@ -125,6 +125,7 @@ def replay_file(
     `workers` is a number of processes, of which 1 is this one and None as many as are worthwhile.
     `progress` is told the number of frames, and how many are done.
     `resume` goes on from the journal that an interrupted call left beside `output`; unless `resumable`, none is kept.
+    If `resume` finds the finished result, that path comes first all the same.
     """
     settings, reading = settings or Settings(), reading or Reading()
     settings = replace(settings, intensity_correction=True) if reading.body_coil else settings
@@ -132,8 +133,8 @@ def replay_file(
     noise_file = reading.noise_file and file_and_group(reading.noise_file)[0]
     inputs = [Path(path) for path in (source, noise_file) if path and str(path) != STANDARD_INPUT]
     output, options = Path(output), options or OutputOptions()
-    is_file = str(source) != STANDARD_INPUT and file_named(Path(source)).is_file()
-    if resume and is_file and output.is_file() and not options.overwrite:
+    is_finished = resume and output.is_file() and not options.overwrite
+    if is_finished and str(source) != STANDARD_INPUT and file_named(Path(source)).is_file():
         return _take_finished(file_named(Path(source)), output, settings, options, reading)
     with contextlib.ExitStack() as until_written, contextlib.ExitStack() as stack:
         with naming(source), refusing_unreadable():

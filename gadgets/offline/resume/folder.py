@@ -32,12 +32,10 @@ class Folder:
         """Those that have finished a job, the latest last."""
         return sorted((run for run in self._all() if run.count), key=lambda run: run.times[-1])
 
-    def begin(self, name: str, record: bytes) -> Entries:
+    def begin(self, entries: Entries, record: bytes) -> None:
         self._lock.truncate(0)
-        self._lock.write(name.encode())
-        entries = Entries(self.path / name)
+        self._lock.write(entries.folder.name.encode())
         entries.begin(record)
-        return entries
 
     def has_begun_since(self, output: Path) -> bool:
         return os.fstat(self._lock.fileno()).st_mtime > output.stat().st_mtime

@@ -69,7 +69,7 @@ def open_journal(output: Path, identity: Identity, members: int, resume: bool) -
         try:
             folder = stack.enter_context(locked_folder(path))
             _check_earlier_runs(folder, identity, resume)
-            entries: Entries | None = folder.begin(identity.name, identity.record())
+            entries: Entries | None = Entries(path / identity.name)
         except BlockingIOError:
             if resume:
                 raise ReconError(f"cannot resume: another run is still working on {output}") from None
@@ -83,6 +83,10 @@ def open_journal(output: Path, identity: Identity, members: int, resume: bool) -
             return
         try:
             with contextlib.closing(Journal(entries, members, resume)) as journal:
+                try:
+                    folder.begin(entries, identity.record())
+                except OSError as error:  # on a full disk, the jobs that it has are still of use
+                    journal.give_up(error)
                 yield journal
         except BaseException:
             if count := entries.count:
@@ -91,6 +95,7 @@ def open_journal(output: Path, identity: Identity, members: int, resume: bool) -
         if journal.found:
             log.info("took %d of %d jobs from the journal", journal.found, journal.asked)
         with contextlib.suppress(OSError):
+            entries.remove()
             folder.clear()
             folder.mention_others()
 

@@ -24,7 +24,7 @@ class JournalledPool:
         """The future is done only once the result is kept, so nothing can have changed it by then."""
         try:
             job = job_name(function, *arguments)
-        except TypeError as error:
+        except Exception as error:  # an argument that has no digest costs only the journal
             self._journal.give_up(error)
             return self._pool.submit(function, *arguments, progress=progress, client=client)
         kept: Future[Any] = Future()
