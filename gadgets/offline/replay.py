@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 from gadgets.export import OutputOptions, open_outputs
 from gadgets.export.provenance import fingerprint
@@ -30,6 +30,7 @@ from gadgets.mrd.limits import Limits
 from gadgets.offline.body_coil import file_and_group, open_scan
 from gadgets.offline.resume import journal_of
 from gadgets.pipeline import Notice, SliceImages, reconstruct_scan
+from gadgets.pipeline.task import Pool
 from gadgets.pipeline.workers import ThisProcess, Workers
 from recon_core.errors import ReconError
 from recon_core.numerics.cores import usable_cores
@@ -198,13 +199,13 @@ def replay_file(
     return outputs.written
 
 
-def _pool(count: int, journal: Journal | None, stack: contextlib.ExitStack) -> Workers | None:
+def _pool(count: int, journal: Journal | None, stack: contextlib.ExitStack) -> Pool | None:
     workers = stack.enter_context(Workers(count, warm=False)) if count > 1 else None
     if journal is None:
         return workers
     from gadgets.offline.resume.pool import JournalledPool
 
-    return cast(Workers, JournalledPool(workers or stack.enter_context(ThisProcess()), journal))
+    return JournalledPool(workers or stack.enter_context(ThisProcess()), journal)
 
 
 def _take_finished(

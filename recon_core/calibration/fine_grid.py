@@ -6,6 +6,9 @@ import numpy as np
 
 from recon_core.numerics.compiled import kernel
 from recon_core.numerics.fourier import resize
+from recon_core.numerics.lanes import LANES, constant, load, store
+
+_POINT = 2 * LANES  # floats of one coil
 
 
 def _cubic_taps(coarse: int, fine: int, span: float) -> tuple[np.ndarray, np.ndarray]:
@@ -23,55 +26,58 @@ def _cubic_taps(coarse: int, fine: int, span: float) -> tuple[np.ndarray, np.nda
 
 
 @kernel
-def _add_projection(
-    near: np.ndarray, weights: np.ndarray, scale: np.float32, guide: np.ndarray, overlap: np.ndarray, out: np.ndarray
-) -> None:
-    """out += scale · weights · s sᴴ guide, along one row. The maps s are `near`, and axes are (coil, part, x)."""
-    along, across = overlap[0], overlap[1]
-    for x in range(len(along)):
-        along[x] = across[x] = 0
-    for coil in range(len(near)):
-        a, b, c, d = near[coil, 0], near[coil, 1], guide[coil, 0], guide[coil, 1]
-        for x in range(len(along)):
-            along[x] += a[x] * c[x] + b[x] * d[x]
-            across[x] += a[x] * d[x] - b[x] * c[x]
-    for x in range(len(along)):
-        along[x] *= scale * weights[x]
-        across[x] *= scale * weights[x]
-    for coil in range(len(near)):
-        a, b, real, imag = near[coil, 0], near[coil, 1], out[coil, 0], out[coil, 1]
-        for x in range(len(along)):
-            real[x] += a[x] * along[x] - b[x] * across[x]
-            imag[x] += a[x] * across[x] + b[x] * along[x]
+def _add_projections(near: np.ndarray, weights: np.ndarray, scale: np.float32, guide: np.ndarray, out: np.ndarray) -> None:
+    """out += scale · Σ weight · s sᴴ guide over the maps s that are `near` (map, float), for LANES pixels of a row.
+
+    Each coil has a vector of real parts and one of imaginary parts. `weights` has axes (map, lane).
+    """
+    size = len(guide)
+    for index in range(len(near)):
+        along = across = constant(0)
+        for at in range(0, size, _POINT):
+            a, b = load(near, index * size + at), load(near, index * size + at + LANES)
+            c, d = load(guide, at), load(guide, at + LANES)
+            along, across = along + (a * c + b * d), across + (a * d - b * c)
+        weight = constant(scale) * load(weights, index * LANES)
+        along, across = weight * along, weight * across
+        for at in range(0, size, _POINT):
+            a, b = load(near, index * size + at), load(near, index * size + at + LANES)
+            store(out, at, load(out, at) + a * along - b * across)
+            store(out, at + LANES, load(out, at + LANES) + a * across + b * along)
 
 
 @kernel
 def _project(
-    near: np.ndarray, rows: np.ndarray, row_weights: np.ndarray, column_weights: np.ndarray, guide: np.ndarray,
-    scratch: np.ndarray, out: np.ndarray,
+    near: np.ndarray, rows: np.ndarray, row_weights: np.ndarray, weights: np.ndarray, guide: np.ndarray,
+    source: np.ndarray, total: np.ndarray, out: np.ndarray,
 ) -> None:  # fmt: skip
-    """`near` (coarse row, tap, coil, part, x) holds the coarse maps on either side of each fine column."""
-    source, total, overlap = scratch[0], scratch[1], scratch[2, 0]
+    """`near` (coarse row, strip, map, float) holds the coarse maps on both sides of each fine column.
+
+    `guide` and `out` are complex (coil, y, x), seen as floats.
+    """
     for y in range(len(rows)):
-        for coil in range(len(guide)):
-            for x in range(guide.shape[2]):
-                source[coil, 0, x], source[coil, 1, x] = guide[coil, y, x].real, guide[coil, y, x].imag
-                total[coil, 0, x] = total[coil, 1, x] = 0
-        for down in range(rows.shape[1]):
-            for tap in range(len(column_weights)):
-                maps = near[rows[y, down], tap]
-                _add_projection(maps, column_weights[tap], row_weights[y, down], source, overlap, total)
-        scale = overlap[0]
-        for x in range(len(scale)):
-            scale[x] = 0
-        for coil in range(len(guide)):
-            for x in range(len(scale)):
-                scale[x] += total[coil, 0, x] ** 2 + total[coil, 1, x] ** 2
-        for x in range(len(scale)):
-            scale[x] = 1 / max(np.sqrt(scale[x]), np.float32(1e-20))
-        for coil in range(len(guide)):
-            for x in range(len(scale)):
-                out[coil, y, x] = complex(scale[x] * total[coil, 0, x], scale[x] * total[coil, 1, x])
+        for strip in range(near.shape[1]):
+            left = _POINT * strip
+            lanes = min(LANES, (guide.shape[2] - left) // 2)
+            for coil in range(len(guide)):
+                values, at = guide[coil, y, left:], _POINT * coil
+                store(total, at, constant(0))
+                store(total, at + LANES, constant(0))
+                for lane in range(lanes):
+                    source[at + lane], source[at + LANES + lane] = values[2 * lane], values[2 * lane + 1]
+            for tap in range(rows.shape[1]):
+                _add_projections(near[rows[y, tap], strip], weights[strip], row_weights[y, tap], source, total)
+            power = constant(0)
+            for at in range(0, len(total), LANES):
+                power = power + load(total, at) * load(total, at)
+            store(source, 0, power)
+            for lane in range(LANES):
+                source[lane] = np.float32(1) / max(np.sqrt(source[lane]), np.float32(1e-20))
+            for coil in range(len(guide)):
+                values, at = out[coil, y, left:], _POINT * coil
+                for lane in range(lanes):
+                    values[2 * lane] = source[lane] * total[at + lane]
+                    values[2 * lane + 1] = source[lane] * total[at + LANES + lane]
 
 
 def project(coarse: Sequence[np.ndarray], guide: np.ndarray, spans: Sequence[float] = (1, 1)) -> np.ndarray:
@@ -83,12 +89,16 @@ def project(coarse: Sequence[np.ndarray], guide: np.ndarray, spans: Sequence[flo
     (rows, row_weights), (columns, column_weights) = (
         _cubic_taps(*sizes) for sizes in zip(coarse[0].shape[1:], guide.shape[1:], spans, strict=True)
     )
-    parts = np.stack([np.real(coarse), np.imag(coarse)], axis=3).astype(np.float32)  # axes (map, coil, y, part, x)
-    by_row = np.ascontiguousarray(parts.transpose(2, 0, 1, 3, 4))
-    near = np.concatenate([by_row.take(tap, axis=-1) for tap in columns.T], axis=1)
-    weights, fine = np.repeat(column_weights.T, len(coarse), axis=0), np.empty(guide.shape, np.complex64)
-    scratch, guide = np.empty((3, *near.shape[2:]), np.float32), np.ascontiguousarray(guide, np.complex64)
-    _project(np.ascontiguousarray(near), rows, row_weights, np.ascontiguousarray(weights), guide, scratch, fine)
+    padding = ((0, -len(columns) % LANES), (0, 0))
+    columns, column_weights = (np.pad(taps, padding).reshape(-1, LANES, 4) for taps in (columns, column_weights))
+    parts = np.stack([np.real(coarse), np.imag(coarse)], axis=-1, dtype=np.float32).transpose(2, 0, 1, 4, 3)
+    # From axes (y, map, coil, part, strip, lane, tap).
+    near = np.ascontiguousarray(parts.take(columns, axis=-1).transpose(0, 4, 6, 1, 2, 3, 5))
+    near = near.reshape(*near.shape[:2], 4 * len(coarse), -1)
+    weights = np.ascontiguousarray(np.repeat(column_weights.swapaxes(1, 2), len(coarse), axis=1))
+    guide, fine = np.ascontiguousarray(guide, np.complex64), np.empty(guide.shape, np.complex64)
+    source, total = np.zeros((2, near.shape[-1]), np.float32)
+    _project(near, rows, row_weights, weights, guide.view(np.float32), source, total, fine.view(np.float32))
     return fine
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -16,23 +16,30 @@ from recon_core.numerics.fourier import to_image, to_kspace
 class Cartesian(CoilEncoding):
     """Samples have axes (coil, ky, kx), and their weights (ky, kx)."""
 
+    @cached_property
+    def _rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The measured rows, their places in an uncentred transform along y, and the phases (row, 1) that centre it."""
+        rows, size = np.flatnonzero(self.weights.any(1)), len(self.weights)
+        phases = np.exp(2j * np.pi * ((rows - size // 2) * (size // 2) % size) / size)
+        return rows, (rows - size // 2) % size, phases[:, None]
+
     def forward(self, image: np.ndarray) -> np.ndarray:
         """One coil at a time, which stays in the cache, and along x for the measured rows alone."""
-        rows = np.flatnonzero(self.weights.any(1))
-        image, measured = np.ascontiguousarray(image), self.weights[rows] > 0
+        (rows, places, phases), image = self._rows, np.ascontiguousarray(image)
         samples = np.zeros(self.maps.shape[1:], np.result_type(self.maps, image))
-        for coil, own in enumerate(samples):
-            own[rows] = to_kspace(to_kspace((self.maps[:, coil] * image).sum(0), (0,))[rows], (1,)) * measured
+        lines = np.empty((len(samples), len(rows), samples.shape[2]), samples.dtype)
+        for coil, own in enumerate(lines):
+            own[:] = np.fft.fft(reduce(np.add, self.maps[:, coil] * image), axis=0, norm="ortho")[places]
+        samples[:, rows] = to_kspace(lines, (-1,)) * (phases * (self.weights[rows] > 0)).astype(samples.dtype)
         return samples
 
     def adjoint(self, samples: np.ndarray) -> np.ndarray:
-        rows = np.flatnonzero(self.weights.any(1))
-        lines = to_image(samples[:, rows] * (self.weights[rows] > 0), (-1,))
-        image = np.zeros((len(self.maps), *self.weights.shape), np.result_type(self.maps, lines))
-        hybrid = np.zeros(self.weights.shape, lines.dtype)
+        (rows, places, phases), kind = self._rows, np.result_type(self.maps, samples)
+        lines = to_image(samples[:, rows] * (phases.conj() * (self.weights[rows] > 0)).astype(kind), (-1,))
+        image, hybrid = np.zeros((len(self.maps), *self.weights.shape), kind), np.zeros(self.weights.shape, kind)
         for coil, own in enumerate(lines):
-            hybrid[rows] = own
-            image += self.maps[:, coil].conj() * to_image(hybrid, (0,))
+            hybrid[places] = own
+            image += self.maps[:, coil].conj() * np.fft.ifft(hybrid, axis=0, norm="ortho")
         return image
 
     def gram(self) -> Gram:

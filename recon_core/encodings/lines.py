@@ -10,7 +10,6 @@ import numpy as np
 from recon_core.encodings.cartesian import Cartesian
 from recon_core.encodings.column_coils import maps_by_column
 from recon_core.encodings.convolution import StripMaps, covered_box
-from recon_core.numerics.fourier import to_image
 
 _LEFT_OUT = 0.005  # the signal that a column's compression may lose, over the energy of its noise
 _FEW_COILS = 4
@@ -26,7 +25,7 @@ class CartesianLines(Cartesian):
     def compressed_for(self, samples: np.ndarray) -> CartesianLines:
         """The same encoding with a quicker AᴴWA, which leaves out what is far below the noise of these white samples."""
         noise = 2 * len(samples) * np.count_nonzero(self.varying_weights)
-        return replace(self, tails=_LEFT_OUT * noise / np.maximum(self.group_energy(samples), noise))
+        return replace(self, tails=_LEFT_OUT * noise / np.maximum(self._energies(samples, np.complex64), noise))
 
     @cached_property
     def strip_maps(self) -> StripMaps:
@@ -45,6 +44,11 @@ class CartesianLines(Cartesian):
         return np.arange(self.weights.shape[1])
 
     def group_energy(self, samples: np.ndarray) -> np.ndarray:
+        return self._energies(samples, np.complex128)
+
+    def _energies(self, samples: np.ndarray, precision: type) -> np.ndarray:
         lines = self.weights.any(1)
-        power = (np.abs(to_image(samples[:, lines].astype(complex), (-1,))) ** 2).sum(0)
-        return (self.weights[lines] * power).sum(0)
+        parts = np.fft.ifft(samples[:, lines].astype(precision, order="C"), norm="ortho")
+        parts = parts.view(parts.real.dtype)
+        power = np.einsum("clx,clx->lx", parts, parts)
+        return np.fft.fftshift(self.varying_weights[lines] @ (power[:, ::2] + power[:, 1::2]))

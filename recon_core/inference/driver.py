@@ -36,6 +36,7 @@ _LONG_RUN = 100
 _SAMPLES_IN_MEMORY = 3.5
 _PROBES = 256
 _KEPT = 16  # a chain ends with from half this many samples to all
+_JUDGED = 10
 _KEPT_BYTES = 2**24  # a slow chain keeps more, up to this size
 _SAME_FIT = (0.96, 1.04)  # the range of a residual over that of the repetition whose maps it has
 _SMALLEST_THREADED = 30_000  # coil pixels; below this, threads spend their time waiting for the interpreter
@@ -82,6 +83,8 @@ class Record:
         # A wide posterior needs more samples to settle its widening, and its long run makes their cost slight.
         multiple = max(min(thinning, _KEPT_BYTES // (_KEPT * first.image.nbytes)), 1)
         kept = _KEPT * multiple if count == 1 else _KEPT // 2
+        #: The most of each chain's that the widening is judged by, and of all chains' that show what it does.
+        self.judged = _JUDGED * multiple
         #: Samples, each stacked with AᴴWA times it.
         self.kept = Thinned(kept := kept if problem.widens or settings.contrast_recovery else 0)
         #: For phases and fits, where those are too few.

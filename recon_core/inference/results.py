@@ -34,21 +34,24 @@ def summarise(
     if problem.widens:
         count, residuals = len(problem.members), [sampled.residuals for sampled in run.members]
         blocks = Blocks(count, problem.depth, problem.coupling.tightness(posterior.prior) if count > 1 else 0.0)
-        widening = Widening.of(kept, posterior, problem.tissue, residuals, blocks, each)
-    samples = _Samples([pair[0] for pairs in kept for pair in pairs], widening, each)
+        judged = [_spread_over(pairs, min(len(pairs), run.records[0].judged))[::-1] for pairs in kept]
+        widening = Widening.of(judged, posterior, problem.tissue, residuals, blocks, each)
+    plain = [pair[0] for pairs in kept for pair in pairs]
+    paired = _Samples(_spread_over(plain, min(len(plain), run.records[0].judged)), widening, each)
     wanted = _Samples(_evenly([record.samples for record in run.records], settings.posterior_samples), widening, each)
     few: list[np.ndarray] = []
     if run.records[0].spare.items:
         few = _Samples(_evenly([record.spare for record in run.records], FIT_SAMPLES), widening, each).widened
     elif settings.phase or "fit_samples" in extras:
-        few = _spread_over(samples.widened, FIT_SAMPLES)
-    spreads = [_Spread(problem.members[sampled.index], sampled, samples, wanted, few) for sampled in run.members]
+        few = _Samples(_spread_over(plain, FIT_SAMPLES), widening, each).widened
+    spreads = [_Spread(problem.members[sampled.index], sampled, paired, wanted, few) for sampled in run.members]
     results = [
         _result(spread, diagnostics, posterior.sigma, settings, extras)
         for spread, diagnostics in zip(spreads, diagnose(run, settings, seconds), strict=True)
     ]
     if responses := [record.response for record in run.records if record.response]:
-        results = list(_with_recovery(results, spreads, responses, problem, posterior.sigma))
+        samples = _Samples(plain, widening, each).widened
+        results = list(_with_recovery(results, spreads, samples, responses, problem, posterior.sigma))
     shape = problem.members[0].inspection.measurement.kept_shape
     return [_cropped(result, shape) for result in results]
 
@@ -99,11 +102,16 @@ def _result(
 
 
 def _with_recovery(
-    results: list[Reconstruction], spreads: list[_Spread], responses: list[Response], problem: Problem, sigma: float
+    results: list[Reconstruction],
+    spreads: list[_Spread],
+    kept: list[np.ndarray],
+    responses: list[Response],
+    problem: Problem,
+    sigma: float,
 ) -> Iterator[Reconstruction]:
     support = np.array([member.likelihood.air_precision.min(0) == 0 for member in problem.members])
     recoveries = contrast_recovery(responses, support)[problem.kept.start : problem.kept.stop]
-    samples = np.stack([one.kept_magnitudes * np.abs(one.member.coils.shading[0].T) for one in spreads], axis=1)
+    samples = np.stack([one.magnitudes(kept) * np.abs(one.member.coils.shading[0].T) for one in spreads], axis=1)
     samples = across_members(samples, responses[0].depth) * (sigma * problem.members[0].inspection.measurement.unit)
     for result, spread, recovery, own in zip(results, spreads, recoveries, samples.swapaxes(0, 1), strict=True):
         tissue = spread.member.tissue[0]
@@ -145,24 +153,24 @@ class _Spread:
     def __init__(
         self, member: Member, sampled: Sampled, kept: _Samples, wanted: _Samples, few: list[np.ndarray]
     ) -> None:
-        self.member, self.moments = member, sampled.moments
+        self.member, self.moments, self._own = member, sampled.moments, sampled.own
         self._wanted, self._few = ([sample[sampled.own] for sample in some] for some in (wanted.widened, few))
         self.mean = np.mean([chain.mean() for chain in self.moments], axis=0)  #: complex, axes (set, y, x)
-        self.image, show = np.linalg.norm(self.mean, axis=0).T, member.likelihood.encoding.shown
-
-        def magnitudes(samples: list[np.ndarray]) -> np.ndarray:
-            return np.array([magnitude(show(np.ascontiguousarray(sample[sampled.own]))) for sample in samples])
-
-        self.kept_magnitudes = magnitudes(kept.widened)  #: on the chains' grid
+        self.image = np.linalg.norm(self.mean, axis=0).T
         support = member.likelihood.air_precision.min(0) == 0
         ratio = np.ones(support.shape, np.float32)
         if kept.widened is not kept.plain:
-            ratio = spread_ratio(magnitudes(kept.plain), self.kept_magnitudes)
+            ratio = spread_ratio(self.magnitudes(kept.plain), self.magnitudes(kept.widened))
         self.median_widening = float(np.median(ratio[member.tissue[0]]))
         self._ratio = resample_nearest(ratio, self.image.shape)
         measured = np.sqrt(chain_variances(self.moments).mean(0)) * self._ratio
         self.std = continued_into_air(measured, resample_nearest(support, self.image.shape))
         self._in_air = self.std / np.maximum(measured, 1e-12)  # 1 inside the maps
+
+    def magnitudes(self, samples: list[np.ndarray]) -> np.ndarray:
+        """Of its own part of these samples, on the chains' grid."""
+        show = self.member.likelihood.encoding.shown
+        return np.array([magnitude(show(np.ascontiguousarray(sample[self._own]))) for sample in samples])
 
     def mean_magnitude(self) -> np.ndarray:
         """E|x|. Its excess over |E x| grows as the variance in bright tissue, and as the deviation in the dark."""

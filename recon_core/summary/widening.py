@@ -235,7 +235,10 @@ class Widening:
         deviation = sample - self.centre
         for block, rise in zip(self.blocks.of(deviation), self.rises, strict=True):
             spectrum = _spectrum(block)
-            block[:] = _filtered(spectrum, self.gains, block) + rise * _filtered(spectrum, self.prior_gains, block)
+            block[:] = _filtered(spectrum, self.gains, block)
+            for at in np.ndindex(rise.shape[:2]):  # an imaginary part seldom has any
+                if rise[at].any():
+                    block[at] += rise[at] * _filtered(spectrum[at], self.prior_gains[at], block)
         return self.centre + deviation
 
 

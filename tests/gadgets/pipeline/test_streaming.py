@@ -17,6 +17,7 @@ from gadgets.mrd.header import parse_header
 from gadgets.mrd.limits import LimitError, Limits
 from gadgets.pipeline import Notice, SliceImages, reconstruct_scan
 from gadgets.pipeline.workers import Abandoned
+from recon_core.model.precedent import Solved
 from recon_core.numerics.fourier import to_image
 from recon_core.result import Diagnostics, Reconstruction
 from tests.support.layouts import (
@@ -39,7 +40,7 @@ FULL = full_kspace()
 PATIENCE = 60
 
 
-def zero_filled(study, settings, progress):
+def zero_filled(study, settings, progress, extras=()):
     """The map holds the noise variance that it was given, plus a sum over any reference."""
     (measurement,) = study.members
     unit, covariance, reference = measurement.unit, measurement.noise_covariance, measurement.reference
@@ -48,12 +49,12 @@ def zero_filled(study, settings, progress):
     diagnostics = Diagnostics("", "", True, "", 0, 0, 0, 1, 0, 1, 1, "", 1, 1, True, 1, 0)
     if reference is not None:
         variance += reference.unit * np.abs(reference.kspace).sum()
-    return [Reconstruction(mean, np.full_like(mean, variance), diagnostics)]
+    return Solved([Reconstruction(mean, np.full_like(mean, variance), diagnostics)], None)
 
 
 @pytest.fixture(autouse=True)
 def stand_in(monkeypatch):
-    monkeypatch.setattr("gadgets.pipeline.task.solve", zero_filled)
+    monkeypatch.setattr("gadgets.pipeline.task.solve_repetition", zero_filled)
     monkeypatch.setattr("gadgets.pipeline.scan._SETTLE_SECONDS", 0.05)
 
 
@@ -78,7 +79,7 @@ def test_image_leaves_while_the_source_blocks():
 def test_reading_goes_on_while_a_slice_is_sampled_and_overtakes_an_early_flag(monkeypatch):
     sampling, all_read = threading.Event(), threading.Event()
 
-    def slow(*arguments, progress):
+    def slow(*arguments, progress, extras):
         sampling.set()
         assert all_read.wait(PATIENCE)
         return zero_filled(*arguments, progress)
@@ -87,7 +88,7 @@ def test_reading_goes_on_while_a_slice_is_sampled_and_overtakes_an_early_flag(mo
         yield from pausing(lines_of(FULL, last=True), sampling, lines_of(FULL, {*range(ROWS)} - {*KEPT}))
         all_read.set()
 
-    monkeypatch.setattr("gadgets.pipeline.task.solve", slow)
+    monkeypatch.setattr("gadgets.pipeline.task.solve_repetition", slow)
     (finished,) = stream(source())
     assert finished.mask.all()
 
@@ -185,7 +186,7 @@ def test_error_of_the_source_comes_out():
 def test_closing_the_generator_stops_the_sampler(monkeypatch):
     started, stopped = threading.Event(), threading.Event()
 
-    def endless_second_slice(study, settings, progress):
+    def endless_second_slice(study, settings, progress, extras):
         try:
             for _ in range(100 * PATIENCE if any(study.members[0].stream) else 0):
                 started.set()
@@ -195,7 +196,7 @@ def test_closing_the_generator_stops_the_sampler(monkeypatch):
             stopped.set()
         return zero_filled(study, settings, progress)
 
-    monkeypatch.setattr("gadgets.pipeline.task.solve", endless_second_slice)
+    monkeypatch.setattr("gadgets.pipeline.task.solve_repetition", endless_second_slice)
     results = stream(lines_of(FULL) + lines_of(FULL, slice=1))
     next(results)
     assert started.wait(PATIENCE)
