@@ -26,7 +26,9 @@ def _cubic_taps(coarse: int, fine: int, span: float) -> tuple[np.ndarray, np.nda
 
 
 @kernel
-def _add_projections(near: np.ndarray, weights: np.ndarray, scale: np.float32, guide: np.ndarray, out: np.ndarray) -> None:
+def _add_projections(
+    near: np.ndarray, weights: np.ndarray, scale: np.float32, guide: np.ndarray, out: np.ndarray
+) -> None:
     """out += scale · Σ weight · s sᴴ guide over the maps s that are `near` (map, float), for LANES pixels of a row.
 
     Each coil has a vector of real parts and one of imaginary parts. `weights` has axes (map, lane).

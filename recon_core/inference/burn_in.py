@@ -75,7 +75,8 @@ def burn_in(
             adapted=adaptations.append,
         )
         if index == 0:
-            residual = math.sqrt(np.average(chains[0].misfit(), weights=tissue.sum(2)))
+            misfit = np.mean([chain.misfit() for chain in chains], axis=0)
+            residual = math.sqrt(np.average(misfit, weights=tissue.sum(2)))
         images = [chain.image for chain in chains]
     if schedule.steps >= _LEAST_STEPS_TO_TUNE:
         sampler.tune(chains, tissue)

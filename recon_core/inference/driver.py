@@ -38,7 +38,6 @@ _PROBES = 256
 _KEPT = 16  # a chain ends with from half this many samples to all
 _JUDGED = 10
 _KEPT_BYTES = 2**24  # a slow chain keeps more, up to this size
-_SAME_FIT = (0.96, 1.04)  # the range of a residual over that of the repetition whose maps it has
 _SMALLEST_THREADED = 30_000  # coil pixels; below this, threads spend their time waiting for the interpreter
 
 
@@ -132,7 +131,7 @@ def run_chains(
     found = burn_in(
         problem.posterior, sampler, problem.tissue, problem.noise_range, draws, schedule, settings.burn_in, earlier
     )
-    if problem.precedent and not _SAME_FIT[0] < found.residual / problem.precedent.residual < _SAME_FIT[1]:
+    if problem.precedent and not problem.precedent.fits(found.residual, members[0].inspection.measurement):
         raise Outdated
     problem, discarded = problem.with_posterior(found.posterior), schedule.steps
     thinning = _thinning(found.chains[0], settings, schedule)

@@ -7,9 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from recon_core.model.measurement import Measurement
 from recon_core.result import Reconstruction
 
 _LEAD_EVERY = 16  # repetitions
+_LEAST_RESIDUAL, _LARGEST_RESIDUAL = 0.96, 1.02  # over that of the repetition that gave the maps
+_FITTED_SAMPLES = 100  # of each coil: about as many as the maps explain beside the image
+_MOST_FITTED = 0.025  # beyond this, as in a tiny image, a later repetition is better off with maps of its own
 
 
 def is_lead(place: int) -> bool:
@@ -67,6 +71,14 @@ class Precedent:
     noise_gain: float  #: the noise in the data over that of a noise scan that they contradict, or 1
     adaptations: tuple[Adaptation, ...]  #: the steps that took the prior to its parameters
     residual: float  #: RMS misfit of a sample, over the noise
+
+    def fits(self, residual: float, measurement: Measurement) -> bool:
+        """Whether a later repetition's residual is that of the same coils and the same noise.
+
+        Maps fit some of the noise of the data that they come from, so that repetition's own residual is a little low.
+        """
+        fitted = min(_FITTED_SAMPLES / np.count_nonzero(measurement.sampling.counts), _MOST_FITTED)
+        return bool(_LEAST_RESIDUAL < residual / self.residual < _LARGEST_RESIDUAL + fitted)
 
 
 class Solved(NamedTuple):
