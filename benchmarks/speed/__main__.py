@@ -3,12 +3,33 @@
 import shutil
 
 from benchmarks.common import Report, parser_with_data
-from benchmarks.speed import against_bart, epi, exam, formats, kinds, maps, measured, samplers, scaling, step
+from benchmarks.speed import (
+    accuracy,
+    against_bart,
+    coils,
+    epi,
+    exam,
+    formats,
+    kinds,
+    maps,
+    measured,
+    repetitions,
+    samplers,
+    scaling,
+    step,
+)
 from gadgets.commands.warm import warm
 
 PARTS = {
     "bart": against_bart.run,
     "measured": measured.run,
+    "start": measured.compiling,
+    "coils": coils.run,
+    "repetitions": repetitions.times,
+    "run": repetitions.long_run,
+    "multiband": repetitions.multiband,
+    "accuracy": accuracy.run,
+    "independence": accuracy.independence,
     "kinds": kinds.run,
     "epi": epi.run,
     "exam": exam.run,
@@ -20,7 +41,7 @@ PARTS = {
     "maps": maps.run,
     "formats": formats.run,
 }
-_BESIDE_BART = ("bart", "measured", "kinds", "epi", "exam")
+_BESIDE_BART = ("bart", "measured", "coils", "repetitions", "accuracy", "kinds", "epi", "exam")
 
 
 def main() -> None:

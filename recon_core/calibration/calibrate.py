@@ -177,8 +177,8 @@ def virtual_coils_of(
     """`Coils.mixing` and `.unmixing` that serve all these slices, whose signals add up in samples of this weight."""
     mixing, unmixing = whitening(covariance)
     blocks = [calibration_block(*_Centre.of(source)).reshape(len(covariance), -1) for source in sources]
-    white = mix_coils(mixing * np.sqrt(weight * len(blocks)), np.concatenate(blocks, axis=1))
-    principal = principal_coils(white, at_least=most or 1)[:most]
+    white = mix_coils(mixing * np.sqrt(weight), np.concatenate(blocks, axis=1))
+    principal = principal_coils(white, most or 1, len(blocks))[:most]
     return principal @ mixing, unmixing @ principal.conj().T
 
 

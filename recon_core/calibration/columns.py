@@ -73,7 +73,10 @@ def _pooled(values: np.ndarray, places: np.ndarray, period: float) -> np.ndarray
 
 
 def _needed(power: np.ndarray, noise: float) -> int:
-    """The virtual coils of the column that needs most, from their `power` (x, coil) and that of the noise in each."""
-    signal = np.maximum(power - 2 * noise, 0)
+    """The virtual coils of the column that needs most, from their `power` (x, coil) and the least noise in each.
+
+    A reference scan may be noisier than that, as the weaker half of the darkest column's coils shows.
+    """
+    signal = np.maximum(power - 2 * max(noise, np.median(power, axis=1).min()), 0)
     totals = signal.sum(1, keepdims=True)
     return max(int((signal > _LEAST_SHARE * np.maximum(totals, _DIM * totals.max())).sum(1).max()), _LEAST_COILS)

@@ -23,7 +23,7 @@ class CartesianLines(Cartesian):
     tails: np.ndarray | None = None
 
     def compressed_for(self, samples: np.ndarray) -> CartesianLines:
-        """The same encoding with a quicker AᴴWA, which leaves out what is far below the noise of these white samples."""
+        """The same with a quicker AᴴWA, which leaves out what is far below the noise of these white samples."""
         noise = 2 * len(samples) * np.count_nonzero(self.varying_weights)
         return replace(self, tails=_LEFT_OUT * noise / np.maximum(self._energies(samples, np.complex64), noise))
 

@@ -10,13 +10,23 @@ from recon_core.model.measurement import Measurement
 from recon_core.model.precedent import Precedent
 from recon_core.result import Reconstruction
 
+#: Findings whose cause would have spoilt the coil maps too.
+_SPOILING = {
+    "model-misfit",
+    "unexplained-signal",
+    "phase-jump",
+    "motion-suspected",
+    "bad-lines-remain",
+    "ghost-remains",
+}
+
 
 def precedent_of(run: Run, results: Sequence[Reconstruction]) -> Precedent | None:
     """None if it used another's, found no maps, or may have spoilt ones: of data that had faults or that misfit."""
     problem, first = run.problem, run.problem.members[0].inspection
     measurements = [member.inspection.measurement for member in problem.members]
     maps = tuple(member.coils.coarse for member in problem.members if member.coils.coarse)
-    is_sound = all(result.diagnostics.model_fits for result in results)
+    is_sound = not any(finding.code in _SPOILING for result in results for finding in result.diagnostics.findings)
     has_faults = any(one.sampling.rejected_share > 0 for one in measurements)
     if problem.precedent or len(maps) < len(measurements) or has_faults or not is_sound:
         return None
