@@ -1,6 +1,6 @@
 """Uses a library whose loops Numba caches, where no folder is writable or the cache is damaged.
 
-Whatever is changed here is changed for the length of a `with` block, and then put back.
+Whatever is changed here is changed for the length of a `with` block or a call, and then put back.
 """
 
 from __future__ import annotations
@@ -9,20 +9,24 @@ import contextlib
 import importlib
 import threading
 from collections.abc import Iterator
+from functools import cache
 from types import ModuleType
 from typing import Any
 
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.dispatcher import Dispatcher
+from recon_core.numerics.compiled import kernel
 
-from recon_core.numerics.kernel_cache import use_cache
-
-_importing = threading.Lock()
+_lock = threading.Lock()
+_borrowers: list[tuple[ModuleType, str, Any]] = []
+_as_kernel = cache(kernel)
 
 
 def import_library(name: str) -> ModuleType:
     """Numba refuses to define a cached function with no writable folder. Here that function goes without a cache."""
-    with _importing:
+    with _lock:
+        with contextlib.suppress(RuntimeError):
+            return importlib.import_module(name)
+        from numba.core.dispatcher import Dispatcher
+
         strict = Dispatcher.enable_caching
 
         def lenient(self: Dispatcher) -> None:
@@ -37,15 +41,16 @@ def import_library(name: str) -> ModuleType:
 
 
 @contextlib.contextmanager
-def lent_cache(module: ModuleType) -> Iterator[None]:
-    """A loop of this module that is first called in the block comes from our cache. No other thread compiles then."""
-    with global_compiler_lock:
-        loops: list[Any] = [item for item in vars(module).values() if isinstance(item, Dispatcher)]
-        own = {loop: loop._cache for loop in loops}
-        try:
-            for loop in loops:
-                use_cache(loop)
-            yield
-        finally:
-            for loop, cache in own.items():
-                loop._cache = cache
+def as_kernel(module: ModuleType, name: str) -> Iterator[None]:
+    """Within the block, this loop of the module is a `kernel`, from our cache. The blocks of threads may overlap."""
+    with _lock:
+        loop = next((own for *place, own in _borrowers if place == [module, name]), getattr(module, name))
+        _borrowers.append(loan := (module, name, loop))
+        setattr(module, name, _as_kernel(loop.py_func))
+    try:
+        yield
+    finally:
+        with _lock:
+            _borrowers.remove(loan)
+            if loan not in _borrowers:
+                setattr(module, name, loop)

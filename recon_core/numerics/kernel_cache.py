@@ -1,99 +1,87 @@
-"""Numba's cache on disk, made to follow a kernel's sources and to do without a writable folder."""
+"""Keeps the machine code of kernels on disk, for as long as all that it was made from stays the same."""
 
 from __future__ import annotations
 
-import contextlib
 import hashlib
-import inspect
-import logging
+import json
+import os
+import sys
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from types import CodeType, ModuleType
-from typing import Any, cast
+from typing import Any
 
-from numba.core import caching
-from numba.core.dispatcher import Dispatcher
-from numba.core.extending import _Intrinsic
+import llvmlite
+import numpy as np
 
-from recon_core.numerics.cache_files import CheckedFiles
-from recon_core.numerics.processor import REGISTER_FLOATS
+from recon_core.numerics import cache_files
+from recon_core.numerics.machine_code import MachineCode
+from recon_core.numerics.processor import TARGET, Target
+from recon_core.numerics.signatures import Kind, UnsupportedError
+from recon_core.numerics.widths import LANES
 
-log = logging.getLogger(__name__)
-
-
-def use_cache(compiled: object) -> None:
-    """Give this cache to a function that Numba compiles. Anything else is left alone."""
-    if isinstance(compiled, Dispatcher):
-        cast(Any, compiled)._cache = _Cache(compiled.py_func, compiled.targetoptions)
+#: The files here that shape the code of every kernel, and the variables of Numba that do.
+_TOOLS = ("compiled", "compiler", "entries", "instructions", "machine_code", "signatures", "widths")
+_VARIABLES = ("OPT", "BOUNDSCHECK", "DEBUGINFO", "LOOP_VECTORIZE", "SLP_VECTORIZE")
 
 
-def _read_only(name: str) -> Any:
-    """Numba's way of this name to find a cache folder, without its demand that the folder be writable."""
-    locator = getattr(caching, name, None) or getattr(caching, f"_{name}")
-    return type(f"ReadOnly{name}", (locator,), {"__module__": __name__, "ensure_cache_path": lambda self: None})
+class Slot:
+    """The place of one kernel with one signature. It has a file for each target, which an edit replaces."""
+
+    def __init__(self, function: Any, options: dict[str, Any], signature: Kind) -> None:
+        self._title = f"{function.__module__}.{function.__name__}"
+        variables = [os.environ.get(f"NUMBA_{name}") for name in _VARIABLES]
+        self._key = (function.__qualname__, signature, LANES, variables, sys.implementation.cache_tag, sys.platform)
+        fields = [getattr(one, "_fields", None) for one in signature.types()]
+        try:
+            tools = [_file_digest(Path(__file__).with_name(f"{name}.py")) for name in _TOOLS]
+            sources = sorted(set(_sources(function, set())))
+        except OSError as error:
+            raise UnsupportedError("its source is not in a file") from error
+        versions = llvmlite.__version__, np.__version__.partition(".")[0]  # each Numba has an llvmlite of its own
+        #: Of the entry. It changes with all that the code is made from.
+        self.name = f"kernel_{_digest(self._title, self._key, fields, options, tools, sources, versions)}"
+
+    def _file(self, target: Target) -> str:
+        return f"{self._title}-{target.name}-{_digest(self._key, target)}.kernel"
+
+    def read(self) -> MachineCode | None:
+        """The code for this very processor, or else that for its level, which another one may have compiled."""
+        for target in (TARGET, *([Target(TARGET.level)] if TARGET.level else [])):
+            for whole in cache_files.read(self._file(target)):
+                head, _, content = whole.partition(b"\n")
+                name, needs = json.loads(head)
+                if name == self.name:
+                    return MachineCode(name, needs, content)
+        return None
+
+    def write(self, code: MachineCode) -> None:
+        cache_files.write(self._file(TARGET), json.dumps([code.name, code.needs]).encode() + b"\n" + code.content)
 
 
-class _Places(caching.CompileResultCacheImpl):
-    """Where a kernel's files lie."""
-
-    # With no writable folder, kernels are read from one that was filled earlier, or compiled by each process.
-    _locator_classes = [  # noqa: RUF012
-        *caching.CompileResultCacheImpl._locator_classes,
-        *map(_read_only, ("UserProvidedCacheLocator", "InTreeCacheLocator")),
-    ]
-
-    def get_filename_base(self, fullname: str, abiflags: str) -> str:
-        """Apart from the files that Numba itself keeps for a library's function."""
-        return super().get_filename_base(f"bayesrecon-{fullname}", abiflags)
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
 
 
-@cache
-def _say_compiling() -> None:
-    log.info("compiling the kernels, which takes up to a minute; they are kept for later runs if the cache is writable")
-
-
-class _Cache(caching.FunctionCache):
-    """Numba watches only a kernel's own file. This also watches its options and what it takes from other files."""
-
-    _impl_class = _Places
-
-    def __init__(self, function: object, options: dict[str, object]) -> None:
-        super().__init__(function)
-        self._cache_file = CheckedFiles(
-            self.cache_path, self._impl.filename_base, self._impl.locator.get_source_stamp()
-        )
-        self._options = repr([*sorted(options.items()), REGISTER_FLOATS])
-
-    def load_overload(self, signature: object, context: object) -> Any:
-        found = super().load_overload(signature, context)
-        if found is None:
-            _say_compiling()
-        return found
-
-    def save_overload(self, signature: object, data: object) -> None:
-        with contextlib.suppress(OSError):
-            super().save_overload(signature, data)
-
-    def _index_key(self, signature: object, codegen: object) -> tuple[object, ...]:
-        inlined = "\n".join([self._options, *sorted(set(_inlined(self._py_func, set())))])
-        return (*super()._index_key(signature, codegen), hashlib.sha256(inlined.encode()).hexdigest())
-
-
-def _inlined(function: Any, seen: set[object]) -> Iterator[str]:
-    """A digest of the file of each kernel that `function` reaches, and the value of each number that they name."""
+def _sources(function: Any, seen: set[object]) -> Iterator[str]:
+    """A digest of the file of each kernel that `function` reaches, and the value of each constant that they name."""
     seen.add(function)
-    yield _file_digest(inspect.getfile(function))
-    names = set(_names(function.__code__))
+    code = function.__code__
+    yield _file_digest(Path(code.co_filename))
+    # The file may have been edited since it was imported.
+    yield _digest(code.co_code, code.co_names, [one for one in code.co_consts if isinstance(one, int | float | tuple)])
+    names = set(_names(code))
     values = [(name, function.__globals__.get(name)) for name in names]
+    values += zip(code.co_freevars, (cell.cell_contents for cell in function.__closure__ or ()), strict=True)
     modules = [vars(value) for _, value in values if isinstance(value, ModuleType)]
-    for name, value in values + [(name, module.get(name)) for module in modules for name in names]:
-        if isinstance(value, int | float | complex | tuple):
+    for name, value in values + [(name, module[name]) for module in modules for name in names if name in module]:
+        if isinstance(value, int | float | complex | tuple | np.number):
             yield f"{name} = {value!r}"
-        elif isinstance(value, Dispatcher) and value.py_func not in seen:
-            yield from _inlined(value.py_func, seen)
-        elif isinstance(value, _Intrinsic):
-            yield _file_digest(inspect.getfile(value._defn))
+        elif isinstance(value, np.ndarray):
+            yield f"{name} = {_digest(value.dtype, value.shape, value.tobytes())}"
+        elif callable(value) and (inner := getattr(value, "py_func", function)) not in seen:
+            yield from _sources(inner, seen)
 
 
 def _names(code: CodeType) -> Iterator[str]:
@@ -104,5 +92,5 @@ def _names(code: CodeType) -> Iterator[str]:
 
 
 @cache
-def _file_digest(path: str) -> str:
-    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+def _file_digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()

@@ -6,33 +6,12 @@ Indices count floats from the start of a contiguous array, and are not checked.
 from __future__ import annotations
 
 import math
-import operator
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba.core import extending, types
 
 from recon_core.numerics.compiled import intrinsic
-from recon_core.numerics.processor import REGISTER_FLOATS
-
-LANES = REGISTER_FLOATS  #: with more, a butterfly outgrows all the registers
-_VECTOR, _INDEX = ir.VectorType(ir.FloatType(), LANES), ir.IntType(32)
-
-
-class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Lanes")
-
-
-@extending.register_model(_LanesType)
-class _LanesModel(extending.models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _VECTOR)
-
-
-_LANES = _LanesType()
+from recon_core.numerics.widths import LANES as LANES
 
 
 def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
@@ -42,85 +21,26 @@ def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
     return whole[-whole.ctypes.data // 4 % LANES :][:size].reshape(shape)
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, to: Any = _VECTOR) -> Any:
-    if kind.layout != "C" or kind.dtype != types.float32:
-        raise TypeError(f"lanes need a contiguous float32 array, not {kind}")
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [index]), to.as_pointer())
-
-
-def _shuffled(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, LANES)(order))
+@intrinsic
+def load(array: np.ndarray, index: Any) -> Any:
+    """The floats from this index on. Lanes can be added, subtracted, multiplied and divided."""
 
 
 @intrinsic
-def load(typing: Any, array: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, array, *arguments), align=4)
-
-    return _LANES(array, types.intp), emit
+def store(array: np.ndarray, index: Any, values: Any) -> None:
+    """Write the lanes from this index on."""
 
 
 @intrinsic
-def store(typing: Any, array: Any, index: Any, values: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[2], _address(context, builder, array, *arguments[:2]), align=4)
-
-    return types.void(array, types.intp, _LANES), emit
-
-
-def _in_every_lane(builder: Any, value: Any) -> Any:
-    return _shuffled(builder, builder.insert_element(_VECTOR(None), value, _INDEX(0)), _VECTOR(None), [0] * LANES)
-
-
-@intrinsic
-def repeated(typing: Any, array: Any, index: Any) -> Any:
+def repeated(array: np.ndarray, index: Any) -> Any:
     """One float of the array in every lane."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _in_every_lane(
-            builder, builder.load(_address(context, builder, array, arguments[0], arguments[1], ir.FloatType()))
-        )
-
-    return _LANES(array, types.intp), emit
-
 
 @intrinsic
-def constant(typing: Any, value: Any) -> Any:
+def constant(value: Any) -> Any:
     """A number in every lane."""
-    return _LANES(types.float32), lambda context, builder, signature, arguments: _in_every_lane(builder, arguments[0])
 
 
 @intrinsic
-def transpose(typing: Any, source: Any, start: Any, stride: Any, target: Any, first: Any, step: Any) -> Any:
+def transpose(source: np.ndarray, start: int, stride: int, target: np.ndarray, first: int, step: int) -> None:
     """Turn the square whose rows begin at start + row · stride into the one whose rows begin at first + row · step."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        def row(kind: Any, square: Any, number: int) -> Any:
-            array, origin, apart = square
-            return _address(context, builder, kind, array, builder.add(origin, builder.mul(apart, apart.type(number))))
-
-        rows, half = [builder.load(row(source, arguments[:3], n), align=4) for n in range(LANES)], LANES // 2
-        zips = [[offset + lane // 2 + LANES * (lane % 2) for lane in range(LANES)] for offset in (0, half)]
-        for _ in range(LANES.bit_length() - 1):
-            rows = [_shuffled(builder, rows[n], rows[n + half], order) for n in range(half) for order in zips]
-        for number, values in enumerate(rows):
-            builder.store(values, row(target, arguments[3:], number), align=4)
-
-    return types.void(source, types.intp, types.intp, target, types.intp, types.intp), emit
-
-
-def _define(function: Callable[..., Any], instruction: str) -> None:
-    @extending.type_callable(function)
-    def typed(context: Any) -> Any:
-        return lambda first, second: _LANES if first == second == _LANES else None
-
-    @extending.lower_builtin(function, _LanesType, _LanesType)
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return getattr(builder, instruction)(*arguments, flags=["contract"])
-
-
-_define(operator.add, "fadd")
-_define(operator.sub, "fsub")
-_define(operator.mul, "fmul")
-_define(operator.truediv, "fdiv")

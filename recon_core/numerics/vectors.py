@@ -2,52 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils, types
 
 from recon_core.numerics.compiled import intrinsic, kernel
-from recon_core.numerics.processor import REGISTER_FLOATS
-
-#: `weighted_sums` makes this many rows at a time, and this many values of each: as many as the registers hold.
-ROWS = 8
-SPAN = 32 if REGISTER_FLOATS == 16 else 8
-
-
-def _emit_block(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-    vector = ir.VectorType(ir.FloatType(), SPAN)
-    weights, offsets, source, target = (
-        context.make_array(kind)(context, builder, value)
-        for kind, value in zip(signature.args[:4], arguments, strict=False)
-    )
-    block, start, stride = arguments[4:]
-
-    def address(array: Any, index: Any, kind: Any = vector) -> Any:
-        return builder.bitcast(builder.gep(array.data, [index]), kind.as_pointer())
-
-    sums = [cgutils.alloca_once_value(builder, vector(None)) for _ in range(ROWS)]
-    lane, lanes = ir.IntType(32)(0), ir.VectorType(ir.IntType(32), SPAN)(None)
-    with cgutils.for_range(builder, offsets.nitems) as loop:
-        offset = builder.load(builder.gep(offsets.data, [loop.index]))
-        values = builder.load(address(source, builder.add(offset, start)), align=4)
-        first = builder.mul(builder.add(builder.mul(block, offsets.nitems), loop.index), block.type(ROWS))
-        for row, total in enumerate(sums):
-            weight = builder.load(address(weights, builder.add(first, block.type(row)), ir.FloatType()))
-            factor = builder.shuffle_vector(builder.insert_element(vector(None), weight, lane), vector(None), lanes)
-            product = builder.fmul(factor, values, flags=["contract"])
-            builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
-    for row, total in enumerate(sums):
-        index = builder.mul(builder.add(builder.mul(block, block.type(ROWS)), block.type(row)), stride)
-        builder.store(builder.load(total), address(target, builder.add(index, start)), align=4)
+from recon_core.numerics.widths import ROWS as ROWS
+from recon_core.numerics.widths import SPAN as SPAN
 
 
 @intrinsic
-def _block(
-    typing: Any, weights: Any, offsets: Any, source: Any, target: Any, block: Any, start: Any, stride: Any
-) -> Any:
-    return types.void(weights, offsets, source, target, types.intp, types.intp, types.intp), _emit_block
+def block_of_sums(
+    weights: np.ndarray,
+    offsets: np.ndarray,
+    source: np.ndarray,
+    target: np.ndarray,
+    block: int,
+    start: int,
+    stride: int,
+) -> None:
+    """ROWS rows of `weighted_sums`, and SPAN values of each from `start`."""
 
 
 def packed(matrix: np.ndarray) -> np.ndarray:
@@ -67,7 +39,7 @@ def weighted_sums(
     """
     for start in range(first, first + count, SPAN):
         for block in range(len(weights)):
-            _block(weights, offsets, source, target, block, start, target.shape[1])
+            block_of_sums(weights, offsets, source, target, block, start, target.shape[1])
 
 
 @kernel

@@ -102,9 +102,11 @@ def chambolle_prox(
     """Chambolle's fixed point (2004) for the prox of radius · TV; dual (1 + x, part, direction, y) opens with zeros."""
     step = np.float32(0.24)
     for iteration in range(iterations + 1):
-        source, target = image.reshape(-1), out.reshape(-1)
-        for index in range(len(source)):
-            target[index] = source[index]
+        for part in range(len(image)):
+            for x in range(image.shape[1]):
+                source, target = image[part, x], out[part, x]
+                for y in range(len(source)):
+                    target[y] = source[y]
         for x in range(image.shape[1]):
             add_transposed(dual[x + 1], dual[x], x, out)
         if iteration == iterations:
