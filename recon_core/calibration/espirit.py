@@ -11,7 +11,7 @@ import numpy as np
 
 from recon_core.calibration.columns import SmoothCompression
 from recon_core.model.precedent import Eigenmaps
-from recon_core.numerics.foreign_kernels import import_library, lent_cache
+from recon_core.numerics.foreign_kernels import as_kernel, import_library
 from recon_core.numerics.fourier import resize
 
 _GRID = 32  # a grid of 80 changes the error of an image by less than 1%
@@ -60,10 +60,7 @@ def _eigenmaps(block: np.ndarray, start: np.ndarray | float = 1.0) -> tuple[Eige
 @cache
 def _sigpy_espirit() -> Any:
     """sigpy's class. Its one compiled loop is loaded through our cache, which may be read-only or damaged."""
-    espirit_class, blocks = import_library("sigpy.mri").app.EspiritCalib, import_library("sigpy.block")
-    with lent_cache(blocks):
-        blocks.array_to_blocks(np.zeros((2, 2, 2), np.complex64), [1, 1], [1, 1])
-    return espirit_class
+    return as_kernel(import_library("sigpy.block"), "_array_to_blocks2")(import_library("sigpy.mri").app.EspiritCalib)
 
 
 def _next_eigenmaps(operator: Callable[[np.ndarray], np.ndarray], first: Eigenmaps) -> Eigenmaps:
