@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import atexit
+import contextlib
 import difflib
 import gc
 import importlib
@@ -106,13 +108,27 @@ def main(words: Sequence[str] | None = None) -> int:
         return _fail("interrupted", _INTERRUPTED)
 
 
+def _leave(statuses: Sequence[int]) -> None:
+    """End the process without taking its modules apart, unless that of `coverage` has yet to write its report."""
+    if statuses and "coverage" not in sys.modules:
+        with contextlib.suppress(
+            OSError, ValueError, AttributeError
+        ):  # Python then reports what is wrong with a stream
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(statuses[0])
+
+
 def program() -> NoReturn:
     """`main` as a whole process. Collecting garbage among the imported modules would cost a tenth of a slice's time."""
     put_off_slow_imports()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # a reconstruction uses no more, and the others would spin
     if isinstance(sys.stdout, io.TextIOWrapper):  # an ASCII locale has no × or µ
         sys.stdout.reconfigure(errors="backslashreplace")
     gc.set_threshold(50_000)
-    status = main()
+    statuses: list[int] = []
+    atexit.register(_leave, statuses)  # the first to be registered runs last, and after the threads have ended
+    statuses.append(status := main())
     gc.freeze()
     sys.exit(status)
 

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from gadgets.cli import main
+
 SCAN = Path(__file__).parents[1] / "test_data" / "multislice.h5"
 
 #: Other libraries, such as six, have finders and patches of their own. So ours are told by the file that defines them.
@@ -36,6 +38,8 @@ from recon_core import reconstruct, simulation
 reconstruct(simulation.simulate_kspace(simulation.shepp_logan((24, 24)), coils=3, noise_std=1).kspace, max_steps=20)
 """
 SLOW = 'sorted({"scipy.signal", "scipy.linalg", "torch"} & set(sys.modules))'
+#: By a plain scan whose kernels are in the cache.
+UNUSED = {"numba", "pywt", "scipy", "tqdm", "xsdata", "gadgets.formats.arrays.scan", "recon_core.planning"}
 
 
 def run(program, *words):
@@ -62,11 +66,11 @@ def test_the_search_for_traces_finds_each_kind():
     program = f"""{TRACES}
 from gadgets.quick_start import put_off_slow_imports
 put_off_slow_imports()
-import sigpy
-from recon_core.numerics import kernel_cache
-kernel_cache.use_cache(sigpy.block._array_to_blocks2)
-kernel_cache.caching.CacheImpl._locator_classes += kernel_cache._Places._locator_classes
-print(*traces())
+import numba, sigpy
+from recon_core.numerics.foreign_kernels import as_kernel
+numba.core.caching.CacheImpl._locator_classes += [as_kernel]
+with as_kernel(sigpy.block, "_array_to_blocks2"):
+    print(*traces())
 """
     kinds = (
         "meta_path sigpy.conv.__builtins__ sigpy.conv.signal sigpy.block._array_to_blocks2 numba.core.caching.CacheImpl"
@@ -80,12 +84,40 @@ import contextlib, sys
 from gadgets.cli import program
 with contextlib.suppress(SystemExit):
     program()
-found = "sigpy" in sys.modules, {SLOW}
-import numba, numpy, sigpy
-print(*found, sigpy.convolve(numpy.ones(2), numpy.ones(2)), numba.njit(lambda a: a @ a)(numpy.ones(3)))
+found = "sigpy" in sys.modules, {SLOW}, sorted({UNUSED} & set(sys.modules))
+import ismrmrd, numba, numpy, sigpy
+ones = numpy.ones(2)
+print(
+    *found, sigpy.convolve(ones, ones), numba.njit(lambda a: a @ a)(ones), sigpy.soft_thresh(0.25, ones),
+    sigpy.interpolate(ones, ones[:1, None]), ismrmrd.File is sys.modules["ismrmrd.file"].File, ismrmrd.xsd.__name__,
+)
 """
-    words = "recon", SCAN, "-o", tmp_path / "out.h5", "--max-steps", 20, "--workers", 1
-    assert run(program, *words) == "True [] [1. 2. 1.] 3.0"
+    words = ["recon", SCAN, "-o", tmp_path / "out.h5", "--max-steps", 20, "--workers", 1, "--overwrite"]
+    assert main([*map(str, words)]) == 0  # which fills the cache, and leaves a result to replace
+    assert run(program, *words) == "True [] [] [1. 2. 1.] 2.0 [0.75 0.75] [1.] True ismrmrd.xsd"
+
+
+def test_the_command_ends_with_its_status_after_its_output_and_its_exit_handlers():
+    program = """
+import atexit
+from gadgets import cli
+cli.main = lambda: print("said", end=" ") or atexit.register(print, "last", end="") and 3
+cli.program()
+"""
+    done = subprocess.run([sys.executable, "-E", "-c", program], cwd=SCAN.parents[1], capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (3, "said last")
+
+
+def test_the_packages_load_their_names_on_first_use():
+    program = """
+import sys, gadgets.cli, recon_core
+is_light = "numpy" not in sys.modules
+import recon_core.reconstruct
+names = [getattr(package, name) for package in (gadgets, recon_core) for name in package.__all__]
+print(is_light, type(sys) in map(type, names), {*recon_core.__all__} <= {*dir(recon_core)}, recon_core.mapping.__name__,
+      hasattr(recon_core, "absent"))
+"""
+    assert run(program) == "True False True recon_core.mapping False"
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,6 @@ import h5py
 
 from gadgets.formats.arrays.choice import role_of
 from gadgets.formats.arrays.hdf5_arrays import contents_among
-from gadgets.formats.arrays.scan import source_of
 from gadgets.formats.base import Request, Source
 from gadgets.formats.fastmri import FastMriFile, has_fastmri_layout
 from gadgets.formats.hdf5_reading import is_hdf5, own_items, reading, text_of
@@ -55,6 +54,9 @@ def _find_scan(file: h5py.File, request: Request) -> Source:
     groups = {name: item for name, item in items.items() if isinstance(item, h5py.Group)}
     if scans := {name: group for name, group in groups.items() if holds_acquisitions(group.get("data"))}:
         return chosen_scan(scans, request)
+
+    from gadgets.formats.arrays.scan import source_of  # slow to import
+
     contents = contents_among(items)
     if has_fastmri_layout(file, contents, request):
         return FastMriFile(file, text_of(file["ismrmrd_header"]) if "ismrmrd_header" in file else None)

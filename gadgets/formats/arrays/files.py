@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gadgets.formats.arrays.containers import WITHOUT_HDF5, contents_of
-from gadgets.formats.arrays.scan import source_of
 from gadgets.formats.base import Request, Source
 
 
@@ -17,6 +16,8 @@ def recognises(path: Path, start: bytes) -> bool:
 
 @contextlib.contextmanager
 def opened(request: Request) -> Iterator[Source]:
+    from gadgets.formats.arrays.scan import source_of  # slow to import, and every file is shown to this module
+
     with contextlib.ExitStack() as stack:
         contents = contents_of(request.path, stack)
         assert contents is not None

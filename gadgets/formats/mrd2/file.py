@@ -14,7 +14,6 @@ import ismrmrd
 
 from gadgets.formats.base import Request, Source
 from gadgets.formats.mrd2.acquisition import acquisition_of
-from gadgets.formats.mrd2.header import header_of
 from gadgets.formats.mrd2.yardl import MAGIC, Decoder
 from recon_core.errors import ReconError
 
@@ -38,6 +37,8 @@ class Mrd2File:
     companions: tuple[Path, ...] = ()
 
     def __init__(self, path: Path) -> None:
+        from gadgets.formats.mrd2.header import header_of  # slow to import, and `recognises` does without it
+
         self._path = path
         with self._reading() as (schema, steps):
             if (protocol := schema["protocol"]["name"]) != "Mrd":

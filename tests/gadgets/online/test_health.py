@@ -17,7 +17,7 @@ def test_the_containers_health_check_passes_on_a_server_that_reconstructs(tmp_pa
 
 
 def test_it_fails_when_no_worker_can_reconstruct(tmp_path, monkeypatch):
-    (tmp_path / "numba.py").write_text("raise ImportError('a broken installation')")
+    (tmp_path / "llvmlite.py").write_text("raise ImportError('a broken installation')")
     monkeypatch.syspath_prepend(tmp_path)
     with Workers(1, warm=False) as workers:
         assert health(workers) == "no worker can reconstruct: a broken installation"
