@@ -29,7 +29,6 @@ $(VENV)/bin/python:
 
 $(VENV)/.base: pyproject.toml | $(VENV)/bin/python
 	$(VENV)/bin/pip install --quiet --editable .
-	$(VENV)/bin/bayesrecon warm
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(VENV)/bin/python
