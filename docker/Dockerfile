@@ -30,8 +30,9 @@ RUN useradd --system --uid 10001 --create-home bayesrecon && install -d -o bayes
 # A new volume takes this mode, so any --user can save there. Each stream is readable by its owner alone.
 RUN install -d -m 1777 /streams
 USER bayesrecon
-# Kernels are compiled for the processor that builds the image; on another kind they are compiled again at start-up.
-RUN bayesrecon warm
+# The levels of x86-64 that the image serves without compiling, besides that of the processor that builds it.
+ARG CPU_LEVELS="v2 v3 v4"
+RUN bayesrecon warm --cpu-levels ${CPU_LEVELS}
 
 # OpenRecon accepts only images that run as root: build with --build-arg RUN_AS=root.
 ARG RUN_AS=bayesrecon

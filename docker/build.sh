@@ -1,6 +1,7 @@
 #!/bin/bash
 # Build the server image, with its OpenRecon label: docker/build.sh [TAG [FLAGS FOR THE BUILD...]]
-# BASE_IMAGE chooses the base, and RUN_AS=root makes the image that OpenRecon needs.
+# BASE_IMAGE chooses the base, CPU_LEVELS the kinds of x86-64 to compile for, and RUN_AS=root makes the image
+# that OpenRecon needs.
 # The label is made by the `python3` on PATH, which needs the project's dependencies.
 set -euo pipefail
 cd "$(dirname "$0")/.."
@@ -23,6 +24,7 @@ flags=(--secret "id=pip_config,src=$secrets/pip_config")
 certificates=$(pip_setting cert)
 if [[ -f $certificates ]]; then flags+=(--secret "id=pip_cert,src=$certificates"); fi
 if [[ -n ${BASE_IMAGE:-} ]]; then flags+=(--build-arg "BASE_IMAGE=$BASE_IMAGE"); fi
+if [[ -n ${CPU_LEVELS:-} ]]; then flags+=(--build-arg "CPU_LEVELS=$CPU_LEVELS"); fi
 if [[ -n ${RUN_AS:-} ]]; then flags+=(--build-arg "RUN_AS=$RUN_AS"); fi
 
 if ! label=$(python3 -m gadgets.online.openrecon); then

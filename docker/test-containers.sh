@@ -5,7 +5,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 source docker/engine.sh
-export CONTAINER_ENGINE
+export CONTAINER_ENGINE CPU_LEVELS=${CPU_LEVELS:-v2}
 
 image=localhost/bayesrecon-test
 container=bayesrecon-test-$$
@@ -13,7 +13,7 @@ volume=$container-streams
 work=$(mktemp -d)
 finish() {
     if (($?)); then "${ENGINE[@]}" logs "$container" >&2 || true; fi
-    "${ENGINE[@]}" rm --force "$container" >/dev/null 2>&1 || true
+    "${ENGINE[@]}" rm --force "$container" "$container-emulated" >/dev/null 2>&1 || true
     "${ENGINE[@]}" volume rm "$volume" >/dev/null 2>&1 || true
     "${ENGINE[@]}" rmi "$image" >/dev/null 2>&1 || true
     rm -rf "$work"
@@ -26,6 +26,8 @@ step "offline replay, in the background"
 {
     bayesrecon simulate -o "$work/scan.h5" --object asymmetric --matrix 64 80 --coils 4 --slices 3 --acceleration 3
     bayesrecon recon "$work/scan.h5" -o "$work/offline.h5"
+    bayesrecon simulate -o "$work/slice.h5" --object asymmetric --matrix 48 40 --coils 4 --acceleration 2
+    bayesrecon recon "$work/slice.h5" -o "$work/native.h5"
 } >"$work/offline.log" 2>&1 &
 replay=$!
 
@@ -38,6 +40,19 @@ fi
 step "building $image"
 BUILDAH_LAYERS=false docker/build.sh "$image" --force-rm >"$work/build.log" 2>&1 || { tail -n 40 "$work/build.log" >&2 && fail "the build"; }
 wait "$replay" || { cat "$work/offline.log" >&2 && fail "offline replay"; }
+
+# QEMU stands in for a processor without AVX, and ends the program at any instruction that such a one lacks.
+emulated=
+if [[ $(uname -m) == x86_64 && $CPU_LEVELS == *v2* ]] && qemu=$(command -v qemu-x86_64-static); then
+    step "reconstructing in the image on an emulated Nehalem, in the background"
+    "${ENGINE[@]}" run --rm --interactive --name "$container-emulated" "${RUN_FLAGS[@]}" --network none \
+        --volume "$qemu:/qemu:ro" "$image" sh -c \
+        '/qemu -cpu Nehalem /opt/bayesrecon/bin/python -m gadgets.cli recon - -o /tmp/result.h5 && cat /tmp/result.h5' \
+        <"$work/slice.h5" >"$work/emulated.h5" 2>"$work/emulated.log" &
+    emulated=$!
+else
+    step "skipping the test on another processor, which needs x86-64, the level v2 and qemu-x86_64-static"
+fi
 
 inside() { "${ENGINE[@]}" exec "$container" "$@"; }
 
@@ -80,8 +95,8 @@ if [[ ${BASE_IMAGE:-} == localhost/bayesrecon-base ]]; then
     sources=$(inside grep -rlsE '^(deb |URIs:|index-url)' /etc /run /opt/bayesrecon/pip.conf || true)
     [[ -z $sources ]] || fail "this machine's package sources were left in the image: $sources"
 fi
-[[ -n $(inside find /var/cache/bayesrecon -name '*.nbi') ]] || fail "the image has no compiled kernels"
-compiled=$("${ENGINE[@]}" diff "$container" | grep '\.nb[ic]$' || true)
+[[ -n $(inside find /var/cache/bayesrecon -name '*.kernel') ]] || fail "the image has no compiled kernels"
+compiled=$("${ENGINE[@]}" diff "$container" | grep '\.kernel$' || true)
 [[ -z $compiled ]] || fail "the container had to compile: $compiled"
 stop_server
 
@@ -93,4 +108,10 @@ serve_scan "${locked[@]}"
 if inside touch /tmp/writable 2>/dev/null; then fail "the file system was not read-only"; fi
 [[ -n $(inside find /streams -name '*.mrd' -user 4242 -perm 600) ]] || fail "no stream was saved for its owner alone"
 stop_server
+
+if [[ -n $emulated ]]; then
+    wait "$emulated" || { cat "$work/emulated.log" >&2 && fail "the image does not run on another processor"; }
+    if grep compiling "$work/emulated.log"; then fail "the image had to compile on another processor"; fi
+    python docker/check_processor.py "$work/emulated.h5" "$work/native.h5"
+fi
 step "the container test passed"
