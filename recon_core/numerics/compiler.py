@@ -24,9 +24,8 @@ from recon_core.numerics.signatures import Kind, UnsupportedError
 
 def dispatcher(function: Callable[..., Any], options: dict[str, Any], for_python: bool = False) -> Any:
     """Numba's own object for a function. Its wrappers for Python and for C take long to compile."""
-    compiled: Any = numba.njit(
-        function, no_cpython_wrapper=not for_python, no_cfunc_wrapper=True, nogil=True, **options
-    )
+    options = options | {"no_cpython_wrapper": not for_python, "no_cfunc_wrapper": True}
+    compiled: Any = numba.njit(function, nogil=True, **options)
     # Numba would compile it anew for each constant that another kernel passes.
     template = compiled.get_call_template
     compiled.get_call_template = lambda arguments, named: template(tuple(map(types.unliteral, arguments)), named)
@@ -84,5 +83,6 @@ def _type_of(kind: Kind) -> Any:
     if issubclass(kind.type, tuple):
         return types.BaseTuple.from_types([*map(_type_of, kind.items)], kind.type)
     if kind.element:
-        return types.Array(numba.from_dtype(np.dtype(kind.element)), kind.axes, kind.layout, not kind.is_writable)
+        element = numba.from_dtype(np.dtype(kind.element))
+        return types.Array(element, kind.axes, kind.layout, readonly=not kind.is_writable)
     return types.none if kind.type is type(None) else numba.from_dtype(np.dtype(kind.type))

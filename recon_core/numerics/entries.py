@@ -126,7 +126,7 @@ class EntryWriter:
             return whole
         if isinstance(own_type, types.Boolean):
             return self._python("PyBool_FromLong", _OBJECT, self.builder.zext(value, _SIZE))
-        if isinstance(own_type, types.Integer) and own_type.signed:
+        if own_type in types.signed_domain:
             return self._python("PyLong_FromLongLong", _OBJECT, self.builder.sext(value, _SIZE))
         if isinstance(own_type, types.Integer):
             return self._python("PyLong_FromUnsignedLongLong", _OBJECT, self.builder.zext(value, _SIZE))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ class Kind(NamedTuple):
     items: tuple[Kind, ...] = ()  #: of a tuple
     element: Any = None  #: this and the rest are of an array
     axes: int = 0
-    layout: str = ""  #: "C", "F", or "A" for any other
+    layout: Literal["C", "F", "A"] = "A"  #: the last for any other than those two
     is_writable: bool = False
 
     def types(self) -> list[Any]:
@@ -37,7 +37,7 @@ def kind_of(value: Any) -> Kind:
     if isinstance(value, np.ndarray):
         flags = value.flags
         if value.dtype.type in NUMPY_NUMBERS and value.dtype.isnative and flags.aligned:
-            layout = "C" if flags.c_contiguous else "F" if flags.f_contiguous else "A"
+            layout: Any = "C" if flags.c_contiguous else "F" if flags.f_contiguous else "A"
             return Kind(own, (), value.dtype.type, value.ndim, layout, flags.writeable)
     elif own in NUMPY_NUMBERS or own in (bool, float, type(None)) or (own is int and -(2**63) <= value < 2**63):
         return Kind(own)
