@@ -1,7 +1,7 @@
 """Has Numba compile a kernel, and makes machine code of it that runs without Numba.
 
-All that is used of Numba beyond its interface for extensions is in this file: its contexts, the record of a compiled
-function, and its way of calling one.
+All that is used of Numba beyond its interface for extensions is in this file: its contexts, its library of code, the
+record of a compiled function, and its way of calling one.
 """
 
 from __future__ import annotations
@@ -13,6 +13,8 @@ import numba
 import numpy as np
 from llvmlite import binding
 from numba.core import config, types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
@@ -22,10 +24,32 @@ from recon_core.numerics.machine_code import MachineCode, target_machine
 from recon_core.numerics.signatures import Kind, UnsupportedError
 
 
+class _Library(JITCodeLibrary):
+    """Numba would generate machine code of its own for each function, which nothing here runs."""
+
+    def _finalize_final_module(self) -> None:
+        whole: Any = vars(self)["_final_module"]
+        outline = whole.clone()
+        if not any("unresolved" in one.name for one in whole.global_variables):  # recursion goes through that code
+            for function in outline.functions:
+                if not function.is_declaration:
+                    function.linkage = "available_externally"
+        self._final_module = outline
+        super()._finalize_final_module()
+        self._final_module = whole
+
+
+class _Pipeline(Compiler):
+    def __init__(self, typing: Any, target: Any, library: Any, *others: Any) -> None:
+        super().__init__(typing, target, library or _Library(target.codegen(), "kernel"), *others)
+
+
 def dispatcher(function: Callable[..., Any], options: dict[str, Any], for_python: bool = False) -> Any:
-    """Numba's own object for a function. Its wrappers for Python and for C take long to compile."""
-    options = options | {"no_cpython_wrapper": not for_python, "no_cfunc_wrapper": True}
-    compiled: Any = numba.njit(function, nogil=True, **options)
+    """Numba's own object for a function. Unless it is `for_python`, it lacks the parts that only a call needs."""
+    if for_python:
+        return numba.njit(function, nogil=True, **options)
+    options = options | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": _Pipeline}
+    compiled: Any = numba.njit(function, **options)
     # Numba would compile it anew for each constant that another kernel passes.
     template = compiled.get_call_template
     compiled.get_call_template = lambda arguments, named: template(tuple(map(types.unliteral, arguments)), named)

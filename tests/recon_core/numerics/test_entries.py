@@ -84,8 +84,12 @@ def test_an_exception_in_a_kernel_is_not_lost():
 
 def test_other_arguments_and_results_go_through_numba():
     @kernel
+    def add(x, y):
+        return x + y
+
+    @kernel
     def double(x):
-        return 2 * x
+        return add(x, x)
 
     assert [double(x) for x in (1j, np.complex64(2j), np.complex64(2j), 3)] == [2j, 4j, 4j, 6]
     assert len(double._entries) == 1 and goes_through_numba(double)
