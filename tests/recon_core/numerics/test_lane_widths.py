@@ -36,7 +36,7 @@ def test_the_loops_are_right_at_the_other_width(tmp_path):
     chosen = " or ".join(f"({Path(file).name} and {words})" for file, words in TESTS.items())
     words = [str(lanes), "-q", "-rp", "-p", "no:cacheprovider", "-k", chosen, *(str(folder / file) for file in TESTS)]
     # Optimising takes much of the time, and the widths are in the source.
-    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_OPT": "0"}
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_OPT": "1"}
     done = subprocess.run([sys.executable, "-c", PROGRAM, *words], env=env, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     assert done.stdout.startswith(f"widths {lanes} {span}\n")
