@@ -52,7 +52,7 @@ def test_each_array_gets_the_code_of_its_own_kind():
         assert corner(array) == (array[1, 2], array.size)
     assert len(corner._entries) == len(kinds) and not goes_through_numba(corner)
     for unfit in (plain.astype(">f4"), plain.ravel()):
-        with pytest.raises(Exception, match="nopython|Unsupported array"):
+        with pytest.raises(Exception, match=r"nopython|Unsupported array"):
             corner(unfit)
 
 
