@@ -144,7 +144,8 @@ class IsmrmrdFile:
                 runs = np.split(numbers, 1 + np.flatnonzero(np.diff(numbers) != 1))
                 block = np.concatenate([self._records[run[0] : run[-1] + 1].ravel() for run in runs])
                 heads = block["head"].astype(acquisition_header_dtype)
-                keys.append(_sorting_keys(heads))
+                if self._may_sort:
+                    keys.append(_sorting_keys(heads))
                 for index, (samples, trajectory) in enumerate(zip(block["data"], block["traj"], strict=True)):
                     number = start + index if self._order is None else numbers[index]
                     yield _acquisition(heads[index].tobytes(), samples, trajectory, number)

@@ -139,30 +139,30 @@ def place_measured(
     """`KSpace.lines` and `KSpace.counts`, and the rows from which a spike was subtracted.
 
     Readouts are cropped to `size` points, if all of them are whole or it `is_lenient`.
-    One partition is on its grid at a time.
+    One partition is placed at a time, and without its unmeasured rows.
     """
     partitions = defaultdict(list)
     for index, cell in enumerate(cells):
         if cell is not None:
             partitions[cell[0]].append(index)
 
-    def placed(partition: int) -> tuple[np.ndarray, np.ndarray]:
+    def placed(partition: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         own = partitions[partition]
-        rows: list[Cell] = [(0, cell[1]) for index in own if (cell := cells[index])]
+        rows, ranks = np.unique([cell[1] for index in own if (cell := cells[index])], return_inverse=True)
         chosen = [lines[index] for index in own], [windows[index] for index in own]
-        return place(*chosen, rows, (1, *shape[1:]), conjugate, phases[own])
+        return rows, *place(*chosen, [(0, rank) for rank in ranks], (1, len(rows), shape[2]), conjugate, phases[own])
 
     def attempt(size: int) -> tuple[np.ndarray, np.ndarray, list[int]] | None:
         values = np.empty((lines[0].coils, len(set(cells) - {None}), size), np.complex64)
         counts, spiked, filled = np.zeros((*shape[:2], size), np.float32), [], 0
         for partition in sorted(partitions):
-            samples, own = placed(partition)
+            rows, samples, own = placed(partition)
             if size < shape[2]:
                 if not (is_lenient or lines_are_whole(own)):
                     return None
-                samples, own, rows = readout.remove_oversampling(samples, own, size)
-                spiked += rows
-            counts[partition], measured = own[0], samples[:, own.any(-1)]
+                samples, own, ranks = readout.remove_oversampling(samples, own, size)
+                spiked += rows[ranks].tolist()
+            counts[partition, rows], measured = own[0], samples[:, own.any(-1)]
             values[:, filled : filled + measured.shape[1]] = measured
             filled += measured.shape[1]
         return values[:, :filled], counts, spiked

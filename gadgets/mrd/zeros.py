@@ -12,6 +12,8 @@ def measured_samples(values: np.ndarray, spares_ends: bool = False) -> np.ndarra
 
     With `spares_ends`, a few at its ends are values in any case.
     """
+    if values[0].all():
+        return np.ones(values.shape[1], bool)
     measured = np.count_nonzero(values, axis=0) > 0
     if 0 < np.count_nonzero(~measured) <= max(CHANCE_ZEROS * len(measured), 1):
         others = values[:, measured]

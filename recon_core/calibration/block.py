@@ -20,7 +20,7 @@ def calibration_block(kspace: np.ndarray, mask: np.ndarray) -> np.ndarray:
 
     It may lie a little off centre, since a shift in k-space changes no coil's map.
     """
-    return kspace[(slice(None), *_window(mask))]
+    return kspace[:, *_window(mask)]
 
 
 def calibration_lines(kspace: np.ndarray, mask: np.ndarray) -> np.ndarray:

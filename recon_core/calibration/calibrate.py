@@ -28,6 +28,7 @@ from recon_core.model.precedent import CoarseMaps
 from recon_core.model.sampling import Weighting
 from recon_core.numerics.boxes import box_mean
 from recon_core.numerics.fourier import resize
+from recon_core.numerics.power import energy
 
 # A pixel is left out as air only if its ESPIRiT eigenvalue is low and the low-resolution image is dark there too.
 _LEAST_EIGENVALUE = 0.85
@@ -149,7 +150,7 @@ def find_coils(
     width = max(width, _LEAST_GUIDE_WIDTH)
     centre = mix_coils(mixing, resize(centre, np.minimum(counts.shape, width + 1).tolist()))
     guide = smooth_image(centre, width, counts.shape)
-    brightness = np.linalg.norm(guide, axis=0)
+    brightness = np.sqrt(energy(guide))
     brightness /= max(np.percentile(brightness, 99), 1e-30)
 
     if measurement.maps is not None:

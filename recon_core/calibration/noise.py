@@ -4,6 +4,7 @@ import numpy as np
 
 from recon_core.errors import ReconError
 from recon_core.numerics.fourier import to_image
+from recon_core.numerics.power import energy
 
 _PIECE = 32  # samples of a shot that are transformed together
 _BANDS = 32  # along the readout; the quietest are taken to lie in air
@@ -45,7 +46,8 @@ def quiet_pieces(samples: np.ndarray, counts: np.ndarray, points: np.ndarray) ->
 def _quietest_inside(hybrid: np.ndarray) -> np.ndarray:
     """A receiver's filter dims the noise towards both ends of the readout, so the middle is taken if it can be."""
     margin = hybrid.shape[-1] // 6
-    samples, middle = _quietest_bands(hybrid), _quietest_bands(hybrid[..., margin:-margin])
+    power, inner = energy(hybrid).mean(0), slice(margin, -margin)
+    samples, middle = _quietest_bands(hybrid, power), _quietest_bands(hybrid[..., inner], power[inner])
     return middle if _is_flat(middle) and _are_proportional(_covariance(middle), _covariance(samples)) else samples
 
 
@@ -64,8 +66,8 @@ def quiet_lines(kspace: np.ndarray, mask: np.ndarray) -> np.ndarray:
     common = measured[lines].all(0)
     if common.sum() >= max(0.5 * measured[lines].any(0).sum(), 8):
         outer = _outermost(lines, radius[..., counts.shape[-1] // 2], (lines.sum() + 1) // 2)
-        hybrid = to_image((_take(kspace, outer) * np.sqrt(counts[outer]))[..., common].astype(complex), axes=(-1,))
-        return _quietest_inside(hybrid)
+        chosen = _take(kspace, outer) * np.sqrt(counts[outer])
+        return _quietest_inside(to_image((chosen if common.all() else chosen[..., common]).astype(complex), (-1,)))
     outer = _outermost(measured, radius, max(measured.sum() // 4, 1))
     return (_take(kspace, outer) * np.sqrt(counts[outer])).astype(complex)[..., None]
 
@@ -85,15 +87,15 @@ def _is_flat(samples: np.ndarray) -> bool:
     half = samples.shape[1] // 2
     if half == 0:
         return True
-    outer, inner = (np.mean(np.abs(part) ** 2) for part in (samples[:, :half], samples[:, half:]))
+    outer, inner = (part.mean() for part in np.split(energy(samples), [half]))
     return bool(inner <= outer * (1.3 + 4 / np.sqrt(half * samples.shape[2])))
 
 
-def _quietest_bands(hybrid: np.ndarray) -> np.ndarray:
-    """The positions of (coil, line, position) whose power is, within chance, the lowest."""
+def _quietest_bands(hybrid: np.ndarray, profile: np.ndarray) -> np.ndarray:
+    """The positions of (coil, line, position) whose power, which is the `profile`, is the lowest within chance."""
     count = int(np.clip(hybrid[0].size // 64, 1, min(_BANDS, hybrid.shape[-1])))
     bands = np.array_split(hybrid, count, axis=-1)
-    power = np.array([np.mean(np.abs(band) ** 2) for band in bands])
+    power = np.array([band.mean() for band in np.array_split(profile, count)])
     ceiling = np.quantile(power, 0.1) * (1 + 4 / np.sqrt(bands[-1][0].size))
     return np.concatenate([band for band, level in zip(bands, power, strict=True) if level <= ceiling], axis=-1)
 
@@ -143,4 +145,4 @@ def noise_gain(samples: np.ndarray, covariance: np.ndarray) -> float:
         and _is_flat(white)
         and _are_proportional(_covariance(white), np.eye(len(white)))
     )
-    return float(np.sqrt(np.mean(np.abs(white) ** 2) / 2)) if is_noise else 1.0
+    return float(np.sqrt(energy(white).mean() / (2 * len(white)))) if is_noise else 1.0

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from recon_core.calibration.compression import mix_coils
+from recon_core.numerics.power import energy
 
 
 def strongest_coil(block: np.ndarray) -> np.ndarray:
@@ -25,7 +26,7 @@ def shading_of(maps: np.ndarray, unmixing: np.ndarray, strongest: np.ndarray) ->
     """
     seen = [mix_coils(strongest.conj() @ unmixing, one) for one in maps]
     raw = [mix_coils(np.linalg.qr(unmixing).R, one) for one in maps]  # as long and as parallel as among the raw coils
-    gain = np.linalg.norm(raw[0], axis=0)
+    gain = np.sqrt(energy(raw[0]))
     shading = gain * np.exp(1j * np.angle(seen[0]))
     if len(maps) == 1:
         return shading[None], None

@@ -7,6 +7,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from recon_core.numerics.power import energy
+
 _SPIKE = 30.0  # power over the strongest sample nearby in other lines
 _TAIL = 6.0  # the same, for the samples next to a spike
 _WIDEST_SPIKE = 3  # samples; removing oversampling can spread a spike over its whole line
@@ -18,17 +20,24 @@ _PLAINLY_LOST = 20.0  # the same, where a filter has left the outer lines weaker
 
 def plain_faults(kspace: np.ndarray, measured: np.ndarray) -> np.ndarray:
     """Which of the `measured` samples (ky, kx) of centred k-space (coil, ky, kx) to reject."""
-    return _faults((kspace.real**2 + kspace.imag**2).sum(0), measured, _spikes, _lost_lines)
+    return _faults(_power(kspace, measured), measured, _spikes, _lost_lines)
 
 
 def lone_spikes(kspace: np.ndarray, measured: np.ndarray) -> np.ndarray:
     """`plain_faults` without the lost lines."""
-    return _faults((kspace.real**2 + kspace.imag**2).sum(0), measured, _spikes)
+    return _faults(_power(kspace, measured), measured, _spikes)
 
 
 def lost_rows(power: np.ndarray, measured: np.ndarray) -> np.ndarray:
     """The lost lines alone, from the power of each sample."""
     return _faults(power, measured, _lost_lines)
+
+
+def _power(kspace: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    """Summed over the coils, in the rows that were measured."""
+    power, rows = np.zeros(measured.shape, kspace.real.dtype), measured.any(1)
+    power[rows] = energy(kspace[:, rows])
+    return power
 
 
 def _faults(power: np.ndarray, measured: np.ndarray, *tests: Callable[..., np.ndarray]) -> np.ndarray:

@@ -10,6 +10,7 @@ import numpy as np
 from recon_core.encodings.convolution import StripMaps
 from recon_core.model.encoding import Encoding
 from recon_core.numerics.compiled import kernel
+from recon_core.numerics.power import energy
 
 
 @kernel
@@ -40,7 +41,7 @@ class CoilEncoding(Encoding):
     @cached_property
     def coil_power(self) -> np.ndarray:
         """The diagonal of ΦᴴΦ, axes (set, y, x)."""
-        return (np.abs(self.maps) ** 2).sum(1)
+        return np.array([energy(one) for one in self.maps])
 
     @cached_property
     def set_overlap(self) -> float:

@@ -10,6 +10,7 @@ import numpy as np
 from recon_core.encodings.cartesian import Cartesian
 from recon_core.encodings.column_coils import maps_by_column
 from recon_core.encodings.convolution import StripMaps, covered_box
+from recon_core.numerics.power import energy
 
 _LEFT_OUT = 0.005  # the signal that a column's compression may lose, over the energy of its noise
 _FEW_COILS = 4
@@ -48,7 +49,5 @@ class CartesianLines(Cartesian):
 
     def _energies(self, samples: np.ndarray, precision: type) -> np.ndarray:
         lines = self.weights.any(1)
-        parts = np.fft.ifft(samples[:, lines].astype(precision, order="C"), norm="ortho")
-        parts = parts.view(parts.real.dtype)
-        power = np.einsum("clx,clx->lx", parts, parts)
-        return np.fft.fftshift(self.varying_weights[lines] @ (power[:, ::2] + power[:, 1::2]))
+        power = energy(np.fft.ifft(samples[:, lines].astype(precision, order="C"), norm="ortho"))
+        return np.fft.fftshift(self.varying_weights[lines] @ power)

@@ -221,7 +221,7 @@ def gather_moments(
         out_of_time = schedule.elapsed_share() >= 1 and sampled >= least
         if not (out_of_steps or out_of_time or schedule.steps == check_at):
             continue
-        variances = [chain_variances(moments)[:, tissue] for moments, tissue in zip(gathered, tissues, strict=True)]
+        variances = [chain_variances(moments, tissue) for moments, tissue in zip(gathered, tissues, strict=True)]
         error = deviation_error(np.concatenate(variances, axis=1))
         if not math.isfinite(error):
             raise ReconError("the chain diverged; is noise-std, if given, in the units of the data?")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from recon_core.model.likelihood import Likelihood
+from recon_core.numerics.power import energy
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,7 @@ class Residuals:
         predicted = predicted[:, rows]
         residual = likelihood.samples[:, rows] - predicted
         sums = np.zeros((3, *weights.shape))
-        products = np.abs(residual) ** 2, np.abs(predicted) ** 2, (predicted.conj() * residual).imag
-        sums[:, rows] = [product.sum(0) for product in products]
+        sums[:, rows] = energy(residual), energy(predicted), (predicted.conj() * residual).imag.sum(0)
         power, signal, turn = sums * weights
         return cls(power, signal, turn, encoding.noise_shares, encoding.frequencies, len(predicted))
 

@@ -133,24 +133,28 @@ class Moments:
         """Of every tenth sample as the chain holds it, in parts (component, part, x, y)."""
         return self._rough_sum / math.ceil(self.count / _ROUGH_STRIDE)
 
-    def temperature(self) -> np.ndarray:
+    def temperature(self, where: np.ndarray | None = None) -> np.ndarray:
         """Each pixel's mean squared velocity. Its expectation is 1, which is also the value without velocities."""
-        return np.where(self._heat > 0, self._heat / self.count, 1)
+        heat = self._heat if where is None else self._heat[where]
+        return np.where(heat > 0, heat / self.count, 1)
 
-    def magnitude_moments(self) -> tuple[np.ndarray, np.ndarray]:
+    def magnitude_moments(self, where: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the variance of the magnitude."""
-        first, second = self._sums[:2] / self.count
-        return self._origin + first, np.maximum(second - first**2, 0)
+        origin, first, second = (one if where is None else one[where] for one in (self._origin, *self._sums[:2]))
+        first = first / self.count
+        return origin + first, np.maximum(second / self.count - first**2, 0)
 
 
-def chain_variances(chains: list[Moments]) -> np.ndarray:
+def chain_variances(chains: list[Moments], where: np.ndarray | None = None) -> np.ndarray:
     """Each chain's estimate of the variance of the magnitude about the mean of all, axes (chain, x, y).
+
+    With `where` (x, y), of those pixels alone.
 
     A pixel whose temperature was high by chance also strayed further. The temperature is known to average 1, so it
     serves as a control variate, and about halves the steps that a given precision takes.
     """
-    means, variances = map(np.array, zip(*(chain.magnitude_moments() for chain in chains), strict=True))
-    temperatures = np.array([chain.temperature() for chain in chains], np.float32)
+    means, variances = map(np.array, zip(*(chain.magnitude_moments(where) for chain in chains), strict=True))
+    temperatures = np.array([chain.temperature(where) for chain in chains], np.float32)
     return (variances + (means - means.mean(0)) ** 2) / temperatures**_HEAT_POWER
 
 
