@@ -142,6 +142,9 @@ def settle(
     adapts_noise = noise_range is not None and noise_range.lowest < noise_range.highest
     adapts_encoding = noise_range is not None and any(one.encoding.adapts for one in posterior.likelihood.members)
     history: deque[_Snapshot] = deque(maxlen=window + 1)
+    tests = [(window, 1.0)]
+    if len(posterior.likelihood.members) == 1 and noise_range is not None and not adapts_encoding:
+        tests.append((_SHORT_WINDOW, _SHORT_WINDOW / _WINDOW))  # a lone, plain slice is often still much sooner
     pixels = np.flatnonzero(np.broadcast_to(tissue[:, None], chains[0].image.shape))
 
     def measure(chain: Chain) -> tuple[np.ndarray, np.ndarray | None, np.ndarray]:
@@ -170,14 +173,18 @@ def settle(
             chain.retarget(posterior)
         watched = [posterior.sigma, prior.parameters().get("weight", 0.0), prior.curvature() ** 0.5]
         history.append(_Snapshot(np.log(np.maximum(watched, 1e-30)), samples))
-        if stop_when_still and len(history) > window and _is_still(history[0], history[-1]):
+        if stop_when_still and any(len(history) > span and _is_still(history, span, share) for span, share in tests):
             break
     return posterior
 
 
-def _is_still(old: _Snapshot, new: _Snapshot) -> bool:
-    """Whether parameters and samples show no trend across the window; small images allow for chance."""
+def _is_still(history: Sequence[_Snapshot], rounds: int, share: float) -> bool:
+    """Whether parameters and samples moved by less than this share of their tolerances in the last rounds.
+
+    The drift goes as the square of the move. Small images allow for chance.
+    """
+    old, new = history[-1 - rounds], history[-1]
     chance = 1 / math.sqrt(new.samples[0].size)
     drift = common_drift([after - before for before, after in zip(old.samples, new.samples, strict=True)])
     change = np.abs(new.log_parameters - old.log_parameters).max()
-    return bool(drift < _DRIFT_TOLERANCE + chance and change < _PARAMETER_TOLERANCE + chance)
+    return bool(drift < share**2 * _DRIFT_TOLERANCE + chance and change < share * _PARAMETER_TOLERANCE + chance)
