@@ -133,11 +133,11 @@ class Line:
     def reason_to_leave_out(self) -> str | None:
         """Why it is of no use for an image or for coil maps, by the name that `bayesrecon info` gives it."""
         for name, flag in LEFT_OUT.items():
-            if _has(self.flags, flag):
+            if self.flags and _has(self.flags, flag):
                 return name
-        if self.kept.size == 0:
+        if (kept := self.kept).size == 0:
             return "empty"
-        return None if self.kept.any() else "all zero"  # a zero-filled line was never measured
+        return None if kept[0, 0] or kept.any() else "all zero"  # a zero-filled line was never measured
 
     @property
     def has_last_flag(self) -> bool:

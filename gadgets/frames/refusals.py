@@ -68,6 +68,8 @@ class TrajectoryCheck:
         if kind not in self._checked:
             check_space(space, kind[1])
             self._checked.add(kind)
+        if not dimensions and not space.is_echo_planar:
+            return self._limits.check_matrix([acquisition.number_of_samples])
         columns = acquisition.traj[acquisition.discard_pre :][: line.kept.shape[1]]
         if space.is_echo_planar:
             self._limits.check_matrix([acquisition.number_of_samples])

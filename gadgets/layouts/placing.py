@@ -21,6 +21,8 @@ from recon_core.planes import Readouts, among_zeros
 
 Cell = tuple[int, int] | None
 
+_BATCH = 32  # lines whose power is taken at once
+
 
 @dataclass
 class KSpace:
@@ -79,9 +81,15 @@ def distinct(lines: list[Line]) -> list[Line]:
     return kept
 
 
+def _powers(lines: list[Line]) -> np.ndarray:
+    kept = [line.kept for line in lines]
+    batches = [np.stack(kept, axis=-1)] if len({one.shape for one in kept}) == 1 else [one[..., None] for one in kept]
+    return np.concatenate([despiked(np.square(np.abs(batch), dtype=float).sum(0)).sum(0) for batch in batches])
+
+
 def steps_and_power(lines: list[Line]) -> list[tuple[np.ndarray, np.ndarray]]:
     """For kz and ky: each line's step, and the largest power of a line at every step from 0 on."""
-    power = np.array([despiked(np.square(np.abs(line.kept), dtype=float).sum(0)).sum() for line in lines])
+    power = np.concatenate([_powers(lines[first : first + _BATCH]) for first in range(0, len(lines), _BATCH)])
     axes = []
     for steps in np.array([line.position for line in lines]).T:
         profile = np.zeros(steps.max() + 1)
@@ -119,7 +127,7 @@ def place(
         if cell is not None:
             values = readout.forward_samples(line)[:, start - offset : stop - offset]
             measured = measured_samples(values, spares_ends=True)
-            samples[:, cell[0], cell[1], start:stop] += phase * values
+            samples[:, cell[0], cell[1], start:stop] += values if phase == 1 else phase * values
             counts[cell[0], cell[1], start:stop] += measured
     if counts.max() > 1:
         samples /= np.maximum(counts, 1)

@@ -25,7 +25,8 @@ _SAMPLE_OVER_MODE = 1.2  # the residual of a sample over that of the mode
 _WARMING_ROUNDS = 2  # samples this close to the mode say nothing about the parameters
 _ENCODING_ROUNDS = 3  # between two adaptations of the encoding, in which the image follows the last
 _WINDOW = 6  # rounds over which the chains and the parameters must be still
-_SHORT_WINDOW = 3  # the same, where the parameters start from those of an earlier repetition
+_SHORT_WINDOW = 3  # the same, under tolerances that are smaller in proportion
+_FOLLOWING_WINDOW = 2  # the same, where the parameters start from those of an earlier repetition
 _DRIFT_TOLERANCE = 0.05
 _PARAMETER_TOLERANCE = 0.05
 _LEAST_STEPS_TO_TUNE = 20
@@ -71,7 +72,7 @@ def burn_in(
             until=schedule.steps + (until - schedule.steps) // (len(stages) - index),
             stop_when_still=steps is None or stage is not sampler,
             noise_range=noise_range if index == 0 else None,
-            window=_SHORT_WINDOW if earlier else _WINDOW,
+            window=_FOLLOWING_WINDOW if earlier else _WINDOW,
             adapted=adaptations.append,
         )
         if index == 0:
@@ -120,6 +121,12 @@ class _Snapshot(NamedTuple):
     log_parameters: np.ndarray
     samples: Sequence[np.ndarray]  #: of each chain, over the object
 
+    @classmethod
+    def of(cls, posterior: Posterior, samples: Sequence[np.ndarray]) -> _Snapshot:
+        prior = posterior.prior
+        watched = [posterior.sigma, prior.parameters().get("weight", 0.0), prior.curvature() ** 0.5]
+        return cls(np.log(np.maximum(watched, 1e-30)), samples)
+
 
 def settle(
     chains: Sequence[Chain],
@@ -156,6 +163,8 @@ def settle(
         steps = min(stride, until - schedule.steps)
         statistics, misfits, samples = zip(*schedule.advance(chains, steps, then=measure), strict=True)
         rounds += 1
+        if rounds == _WARMING_ROUNDS and window < _WINDOW:  # its parameters are known, so they need not move first
+            history.append(_Snapshot.of(posterior, samples))
         if rounds <= _WARMING_ROUNDS:
             continue
         adapted(step := Adaptation(np.mean(statistics, axis=0), 1.5 * min(1.0, (rounds / 40) ** -0.8)))
@@ -171,8 +180,7 @@ def settle(
                 history.clear()
         for chain in chains:
             chain.retarget(posterior)
-        watched = [posterior.sigma, prior.parameters().get("weight", 0.0), prior.curvature() ** 0.5]
-        history.append(_Snapshot(np.log(np.maximum(watched, 1e-30)), samples))
+        history.append(_Snapshot.of(posterior, samples))
         if stop_when_still and any(len(history) > span and _is_still(history, span, share) for span, share in tests):
             break
     return posterior

@@ -17,7 +17,7 @@ from recon_core.inference.problem import Problem
 from recon_core.inference.schedule import Schedule
 from recon_core.model.image import from_parts, member_of
 from recon_core.model.measurement import Measurement
-from recon_core.model.precedent import Adaptation
+from recon_core.model.precedent import Adaptation, Precedent
 from recon_core.model.residuals import Prediction, Residuals
 from recon_core.numerics.cores import Mapper, usable_cores
 from recon_core.numerics.draws import NormalDraws
@@ -32,6 +32,7 @@ from recon_core.summary.response import Response
 CHAINS = 2
 _SEGMENT = 20  # steps between looks at the clock
 _LEAST_SAMPLING = 60  # steps before the estimate of the error is believed
+_LEAST_FOLLOWING = 40  # the same, where an earlier repetition has shown that they suffice
 _LONG_RUN = 100
 _SAMPLES_IN_MEMORY = 3.5
 _PROBES = 256
@@ -145,6 +146,7 @@ def run_chains(
         max(sampler.thinning, thinning),
         also=lambda chain: records[chain].add(chain),
         retune=lambda: sampler.tune(found.chains, problem.tissue),
+        first_look=_first_look(problem.precedent),
     )
     typical = {
         index: np.float32(found.posterior.sigma) * from_parts(np.mean([one.rough_mean() for one in chains], axis=0))
@@ -161,6 +163,11 @@ def run_chains(
         sampled.append(Sampled(index, view.own, chains, prediction.residuals, motion, ghosts))
     progress_made = schedule.steps, discarded, stopped_by, error
     return Run(problem, sampled, *progress_made, found.residual, [*records.values()], found.adaptations)
+
+
+def _first_look(precedent: Precedent | None) -> int:
+    """The steps of sampling before the precision is first estimated. An earlier repetition may vouch for fewer."""
+    return int(np.clip(precedent.needed_steps, _LEAST_FOLLOWING, _LEAST_SAMPLING)) if precedent else _LEAST_SAMPLING
 
 
 def _draws(seed: int, measurements: Sequence[Measurement]) -> list[NormalDraws]:
@@ -185,6 +192,7 @@ def gather_moments(
     thinning: int = 1,
     also: Callable[[Chain], None] | None = None,
     retune: Callable[[], None] | None = None,
+    first_look: int = _LEAST_SAMPLING,
 ) -> tuple[list[list[Moments]], str, float]:
     """Gather moments until a budget, or the precision over the tissue of all views together, is reached.
 
@@ -203,7 +211,7 @@ def gather_moments(
     if tissues[0].shape != views[0].tissue.shape:  # interpolating a sample costs as much as a step
         thinning = max(thinning, 2)
     least = max(_SEGMENT, thinning * math.ceil(settings.posterior_samples / CHAINS))
-    check_at = discarded + max(least, _LEAST_SAMPLING) if precision else schedule.max_steps
+    check_at = discarded + max(least, first_look) if precision else schedule.max_steps
 
     def gather(chain: Chain) -> None:
         flight = chain.flight

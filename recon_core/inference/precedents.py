@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 from recon_core.inference.driver import Run
@@ -21,7 +22,7 @@ _SPOILING = {
 }
 
 
-def precedent_of(run: Run, results: Sequence[Reconstruction]) -> Precedent | None:
+def precedent_of(run: Run, results: Sequence[Reconstruction], precision: float) -> Precedent | None:
     """None if it used another's, found no maps, or may have spoilt ones: of data that had faults or that misfit."""
     problem, first = run.problem, run.problem.members[0].inspection
     measurements = [member.inspection.measurement for member in problem.members]
@@ -39,6 +40,7 @@ def precedent_of(run: Run, results: Sequence[Reconstruction]) -> Precedent | Non
         noise_gain=first.noise_gain,
         adaptations=run.adaptations,
         residual=run.residual,
+        needed_steps=math.ceil((run.steps - run.burn_in) * (run.error / (precision or run.error)) ** 2),
     )
 
 

@@ -64,7 +64,7 @@ def results_of(
             if mended:
                 return replace(study, members=mended, precedent=None)
             results = summarise(run, settings, time.monotonic() - started, extras, each)
-        return Solved(results, precedent_of(run, results) if number == 1 else None)
+        return Solved(results, precedent_of(run, results, settings.chosen_precision) if number == 1 else None)
 
     with single_threaded_blas():
         study = prepared(study, settings)

@@ -71,6 +71,7 @@ class Precedent:
     noise_gain: float  #: the noise in the data over that of a noise scan that they contradict, or 1
     adaptations: tuple[Adaptation, ...]  #: the steps that took the prior to its parameters
     residual: float  #: RMS misfit of a sample, over the noise
+    needed_steps: int  #: of sampling, for the precision that was asked for
 
     def fits(self, residual: float, measurement: Measurement) -> bool:
         """Whether a later repetition's residual is that of the same coils and the same noise.
