@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import tempfile
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,10 +22,10 @@ _FURTHER, _TURNS = 32, 3
 _SLICES, _VOLUME_SECONDS = 48, 1.5  # of the multiband run
 
 
-def _pair(protocol: Protocol, further: int, folder: Path) -> list[Path]:
-    """The files of one repetition, and of that and `further` more."""
-    paths = [folder / "one.h5", folder / "many.h5"]
-    for path, count in zip(paths, (1, 1 + further), strict=True):
+def _runs(protocol: Protocol, counts: Sequence[int], folder: Path) -> list[Path]:
+    """A file for each of these numbers of repetitions."""
+    paths = [folder / f"{count}.h5" for count in counts]
+    for path, count in zip(paths, counts, strict=True):
         write_simulation(path, replace(protocol, repetitions=count), overwrite=True)
     return paths
 
@@ -41,11 +42,11 @@ def times(report: Report, data: Path) -> None:
     with tempfile.TemporaryDirectory() as folder, sides[0].running(1) as current, sides[1].running(1) as released:
         for name, acceleration in (("shepp-logan", 2), ("brain", 2), ("brain", 4)):
             protocol = replace(SMALL, object=name, acceleration=acceleration)
-            one, many = _pair(protocol, _FURTHER, Path(folder))
+            one, many, more = _runs(protocol, (1, 1 + _FURTHER, 1 + 2 * _FURTHER), Path(folder))
             current(one), released(one)
             turns = [
                 [side(many) - side(one) for side in (current, released)]
-                + [side.process_seconds(many) - side.process_seconds(one) for side in sides]
+                + [side.process_seconds(more) - side.process_seconds(many) for side in sides]  # both start workers
                 for _ in range(_TURNS)
             ]
             now, before, whole_now, whole_before = np.median(turns, axis=0) / _FURTHER
@@ -72,7 +73,7 @@ def multiband(report: Report, data: Path) -> None:
     with tempfile.TemporaryDirectory() as folder, Checkout.current().running(1) as current:
         for coils, bands, acceleration in ((16, 2, 2), (32, 2, 2), (32, 4, 1)):
             protocol = replace(SMALL, object="brain", trajectory="epi", coils=coils, acceleration=acceleration)
-            one, many = _pair(replace(protocol, multiband=bands, slices=bands), further, Path(folder))
+            one, many = _runs(replace(protocol, multiband=bands, slices=bands), (1, 1 + further), Path(folder))
             first = min(current(one), current(one))
             each = (current(many) - first) / further
             cores = math.ceil(each * _SLICES / bands / _VOLUME_SECONDS)
