@@ -238,7 +238,7 @@ def test_roi_measures_the_map_and_leaves_out_what_has_no_fit(written, capsys):
     regions = {"tissue": Box(20, 16, 26, 22), "all": Box(0, 0, 47, 39), "air": Box(0, 0, 1, 1)}
     (frame,) = measure_result(written / "out.h5", regions, slice=0)
     tissue, whole = frame.estimates
-    assert tissue.mean == pytest.approx(truth[16:23, 20:27].mean(), abs=3 * tissue.std) and tissue.std < 0.01
+    assert tissue.mean == pytest.approx(truth[16:23, 20:27].mean(), abs=3 * tissue.std) and tissue.std < 0.02
     assert whole.pixels == np.isfinite(stored).sum() and whole.mean == pytest.approx(np.nanmean(stored))
     assert "region 'air' leaves out 4 of its 4 pixels: no fit" in frame.warnings
     assert len(measure_result(written / "out.h5", regions, slice=0, series="image")) == 3

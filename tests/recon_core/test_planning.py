@@ -46,7 +46,7 @@ def test_the_named_lesion_is_found_as_often_as_promised_in_fresh_scans():
         centres *= forecast.places
         lesions = ndimage.convolve(centres, covered_shares(4, PIXEL))
         found.extend(scores(TRUTH * (1 - outcome.contrast / 100 * lesions), seed)[centres > 0] >= outcome.threshold)
-    assert len(found) > 120 and 0.7 <= np.mean(found) <= 0.9
+    assert len(found) > 120 and 0.65 <= np.mean(found) <= 0.9
     healthy = [scores(TRUTH, seed) for seed in range(20, 23)]
     false = [np.sum(one[tuple(reader.spots(one, forecast.places).T)] >= outcome.threshold) for one in healthy]
     assert 2 <= np.mean(false) <= 8

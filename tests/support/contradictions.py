@@ -193,7 +193,7 @@ def lost_line():
 @case
 def motion_during_a_few_lines():
     lines = lines_of(with_motion(full_kspace(), range(23, 29), (0.7, 0.4)))
-    return Case(COMPLETE, NOISE + lines, (), r"lines? (22|23)")
+    return Case(COMPLETE, NOISE + lines, (), r"lines? (21 to )?(22|23)")
 
 
 @case
