@@ -26,7 +26,7 @@ def calibration_block(kspace: np.ndarray, mask: np.ndarray) -> np.ndarray:
 def calibration_lines(kspace: np.ndarray, mask: np.ndarray) -> np.ndarray:
     """That block, with as many more samples on each side along kx as both sides have, up to a few times its width."""
     rows, columns = _window(mask)
-    is_whole = mask[rows].all(0)
+    is_whole = np.asarray(mask[rows].all(0))
     sides = is_whole[: columns.start][::-1], is_whole[columns.stop :]
     more = min(_LONGEST_SIDE, *(int(np.cumprod(side).sum()) for side in sides))
     return kspace[:, rows, columns.start - more : columns.stop + more]
