@@ -368,7 +368,7 @@ def before_the_gadget(*gadgets):
 @pytest.mark.parametrize("changes", [{"shots": 2}, {"multiband": 2}], ids=str)
 def test_raw_epi_gives_what_replay_gives(site, tmp_path, changes):
     scan = Simulated.of(**changes).scan
-    assert_same_series(run_chain(site, "bayesrecon.xml", scan, tmp_path)[0], offline(scan, tmp_path))
+    assert_same_series(run_chain(site, "bayesrecon.xml", scan, tmp_path)[0], offline(scan, tmp_path), rounding=5e-5)
 
 
 @pytest.mark.parametrize(

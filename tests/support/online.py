@@ -99,13 +99,13 @@ def values(image):
     return np.where(has_no_fit, np.nan, image.data.astype(np.float64) * slope + intercept)
 
 
-def assert_same_series(images, expected):
+def assert_same_series(images, expected, rounding=1e-5):
     """The same images in the same places: floats to rounding error, integers to half a step."""
     found, wanted = by_place(images), by_place(expected)
     assert found.keys() == wanted.keys() and {place[0] for place in found} >= {1, 2}
     for place, image in found.items():
         reference = wanted[place].data
-        allowed = 1e-5 * np.nanmax(np.abs(reference))
+        allowed = rounding * np.nanmax(np.abs(reference))
         if image.data.dtype == np.uint16:  # a value under half a step is lifted to 1
             allowed += float(image.meta["RescaleSlope"]) * np.where(image.data == 1, 1, 0.5)
         assert image.data.shape == reference.shape
