@@ -10,8 +10,9 @@ from typing import Any
 
 from recon_core.errors import SettingsError
 from recon_core.findings import Finding
-from recon_core.intensity.arrays import corrected_together
+from recon_core.intensity.arrays import common_gain
 from recon_core.intensity.body_image import BodyImage
+from recon_core.intensity.correction import ShadingFit
 from recon_core.model.coupling import Coupling, Study
 from recon_core.model.measurement import Measurement
 from recon_core.model.precedent import Solved
@@ -91,10 +92,16 @@ class Call:
                 results.update(zip(piece.kept, found, strict=True))
         return [results[index] for index in range(len(members))]
 
-    def finished(self, results: list[Reconstruction], body: BodyImage | None) -> list[Reconstruction]:
-        """As the caller gets them."""
-        is_corrected = self.settings.intensity_correction or body is not None
-        return _without_lone_set(corrected_together(results, body) if is_corrected else results)
+    def gain(self, results: list[Reconstruction], body: BodyImage | None) -> ShadingFit | None:
+        """That of the intensity correction, if there is to be one."""
+        return common_gain(results, body) if self.settings.intensity_correction or body is not None else None
+
+    def finished(
+        self, results: list[Reconstruction], body: BodyImage | None, gain: ShadingFit | None = None
+    ) -> list[Reconstruction]:
+        """As the caller gets them. They share one `gain`, which by default is their own."""
+        gain = gain or self.gain(results, body)
+        return _without_lone_set([gain.applied_to(result) for result in results] if gain else results)
 
 
 def noting(result: Reconstruction, findings: list[Finding]) -> Reconstruction:

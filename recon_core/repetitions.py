@@ -14,7 +14,7 @@ from recon_core.errors import SettingsError
 from recon_core.inputs import measurement_of, samplings_of, with_shots
 from recon_core.intensity.arrays import body_scan_of
 from recon_core.model.coupling import Study
-from recon_core.model.precedent import Precedent, is_lead
+from recon_core.model.precedent import is_lead
 from recon_core.progress import following
 from recon_core.result import Progress, Reconstruction
 from recon_core.settings import Settings
@@ -42,14 +42,15 @@ def reconstruct_repetitions(
 
     `kspace` gives one repetition after another, and is read as the results are asked for. All else is as for
     `reconstruct`, and is the same for every repetition; `progress` starts anew with each. Later repetitions take the
-    coil maps and the noise of an earlier one for as long as those fit, which about halves their time.
+    coil maps and the noise of an earlier one for as long as those fit, which about halves their time. Intensity
+    correction gives them all the gain of the first.
     """
     call, body = Call.of(settings, options, progress, coil_maps, complex_mean), body_scan_of(body_coil, 2)
     if call.settings.joint and call.settings.is_joint:
         raise SettingsError(f"joint '{call.settings.joint}' samples the frames together: call reconstruct_frames")
 
     def results() -> Iterator[Reconstruction]:
-        precedent: Precedent | None = None
+        precedent, gain = None, None
         for place, frame in enumerate(kspace):
             (sampling,) = samplings_of([frame], [mask], [trajectory], output_shape, call.settings.trajectory_units)
             measurement = measurement_of(
@@ -66,6 +67,7 @@ def reconstruct_repetitions(
                 solved = solve_repetition(study, call.settings, progress_of(0), call.prior, call.extras)
             if is_lead(place) and call.settings.reuse_calibration:
                 precedent = solved.precedent or precedent
-            yield noting(call.finished(solved.results, body)[0], findings)
+            gain = gain or call.gain(solved.results, body)
+            yield noting(call.finished(solved.results, body, gain)[0], findings)
 
     return results()

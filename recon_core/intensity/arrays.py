@@ -39,10 +39,14 @@ def body_scan_of(values: np.ndarray | None, dimensions: int) -> BodyImage | None
     return BodyImage.softened(image.reshape(-1, *shape[-2:]), [0.0, *blur][-3:])
 
 
+def common_gain(results: Sequence[Reconstruction], body: BodyImage | None) -> ShadingFit:
+    """Of the frames of one slice or volume."""
+    return ShadingFit.of(results, None if body is None else _view(body, (1, *results[0].mean.shape)[-3:]))
+
+
 def corrected_together(results: Sequence[Reconstruction], body: BodyImage | None) -> list[Reconstruction]:
-    """The frames of one slice or volume, under one gain."""
-    fit = ShadingFit.of(results, None if body is None else _view(body, (1, *results[0].mean.shape)[-3:]))
-    return [fit.applied_to(result) for result in results]
+    """Those frames under their `common_gain`."""
+    return list(map(common_gain(results, body).applied_to, results))
 
 
 def _view(body: BodyImage, shape: Sequence[int]) -> BodyView:

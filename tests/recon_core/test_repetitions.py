@@ -119,6 +119,12 @@ def test_spokes_follow_too():
     assert second < 1.05 * first
 
 
+def test_all_get_the_intensity_correction_of_the_first():
+    first, second = reconstruct_repetitions(map(frame, range(2)), MASK, intensity_correction=True)
+    np.testing.assert_array_equal(first.intensity_gain, second.intensity_gain)
+    np.testing.assert_allclose(second.mean, run(True)[1].mean * first.intensity_gain, rtol=1e-5)
+
+
 def test_frames_that_share_a_posterior_are_refused():
     with pytest.raises(SettingsError, match="call reconstruct_frames"):
         reconstruct_repetitions([frame(0)], joint="repetition")
