@@ -1,4 +1,4 @@
-"""`python -m benchmarks.speed [PART ...]`. It needs an otherwise idle machine, and `bart` on PATH."""
+"""`python -m benchmarks.speed [PART ...]`. It needs an otherwise idle machine, `bart` on PATH, and git."""
 
 import shutil
 
