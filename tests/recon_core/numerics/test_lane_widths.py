@@ -14,6 +14,7 @@ TESTS = {
     "numerics/test_lane_fft.py": "test_every_radix",
     "numerics/test_shears.py": "spacing1",
     "encodings/test_encodings.py": "(plain_product or whatever_the_lanes or covariance and 2-1) and not shots",
+    "calibration/test_calibration.py": "test_interpolated_maps",
     "priors/test_priors.py": "test_the_gradient_is_that_of_the_potential and adaptive",
     "priors/test_learned.py": "test_the_compiled_gradient and shipped",
     "test_frames.py": "test_the_three_orientations",
