@@ -187,12 +187,12 @@ def settle(
 
 
 def _is_still(history: Sequence[_Snapshot], rounds: int, share: float) -> bool:
-    """Whether parameters and samples moved by less than this share of their tolerances in the last rounds.
+    """Whether the samples in the last rounds, and the parameters in all, moved by less than this share of the limits.
 
     The drift goes as the square of the move. Small images allow for chance.
     """
     old, new = history[-1 - rounds], history[-1]
     chance = 1 / math.sqrt(new.samples[0].size)
     drift = common_drift([after - before for before, after in zip(old.samples, new.samples, strict=True)])
-    change = np.abs(new.log_parameters - old.log_parameters).max()
+    change = np.abs(new.log_parameters - history[0].log_parameters).max()
     return bool(drift < share**2 * _DRIFT_TOLERANCE + chance and change < share * _PARAMETER_TOLERANCE + chance)
