@@ -27,7 +27,7 @@ def parser_with_data(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument(
         "--data", type=Path, default=ROOT / "data", metavar="FOLDER",
-        help="the public scans, laid out as docs/benchmarks.md says (default: data/ in the checkout)",
+        help="the public scans, laid out as docs/method/benchmarks.md says (default: data/ in the checkout)",
     )  # fmt: skip
     return parser
 

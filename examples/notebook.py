@@ -1,4 +1,4 @@
-"""What a notebook needs: a file as labelled arrays, a volume, a picture, and saving. See docs/python.md."""
+"""What a notebook needs: a file as labelled arrays, a volume, a picture, and saving. See docs/guides/python.md."""
 
 from pathlib import Path
 

@@ -1,6 +1,7 @@
 """Add a correction: a receiver whose phase drifts during the scan, by an amount that burn-in finds.
 
-A correction is a class that wraps the encoding, and one entry in the catalogue. docs/architecture.md has the rest.
+A correction is a class that wraps the encoding, and one entry in the catalogue. docs/method/architecture.md has the
+rest.
 """
 
 from dataclasses import dataclass, replace

@@ -1,7 +1,8 @@
 """Add a coupling: frames that show nearly the same object, and are drawn towards their mean.
 
 A coupling is a class that makes the prior across its members, and one entry in the catalogue. The entry names the
-counter in which a file's frames differ, and becomes a value of the option `joint`. docs/architecture.md has the rest.
+counter in which a file's frames differ, and becomes a value of the option `joint`. docs/method/architecture.md has the
+rest.
 """
 
 from dataclasses import dataclass

@@ -1,7 +1,8 @@
 """Add a prior from outside the package, and sample with it.
 
 A prior needs two methods: its gradient, and a bound on its curvature. Images reach it as float32 arrays with axes
-(component, part, x, y), in units of the noise's standard deviation. docs/architecture.md has the optional methods.
+(component, part, x, y), in units of the noise's standard deviation. docs/method/architecture.md has the optional
+methods.
 """
 
 from dataclasses import dataclass

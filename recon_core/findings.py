@@ -1,4 +1,4 @@
-"""What the checks find in a scan, how grave that is, and the verdict that follows. docs/checks.md lists them."""
+"""What the checks find in a scan, how grave that is, and the verdict that follows. docs/method/checks.md lists them."""
 
 from __future__ import annotations
 

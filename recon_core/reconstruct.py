@@ -50,7 +50,7 @@ def reconstruct(
     """Sample the posterior of one slice, and return its mean, its standard deviation and diagnostics.
 
     The model is that of Eldaly, Figini and Alexander, "Trustworthy MRI reconstruction via Bayesian uncertainty
-    quantification with sparsity prior models"; docs/model.md says where this one differs.
+    quantification with sparsity prior models"; docs/method/model.md says where this one differs.
 
     Args:
         kspace: axes (coil, ky, kx) or (ky, kx), centred on index n // 2, whitened or not.

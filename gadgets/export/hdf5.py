@@ -1,4 +1,4 @@
-"""Writes the ISMRMRD result file; docs/results.md describes its layout, and `result` reads it."""
+"""Writes the ISMRMRD result file; docs/reference/results.md describes its layout, and `result` reads it."""
 
 from __future__ import annotations
 

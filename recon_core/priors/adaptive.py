@@ -16,7 +16,7 @@ SMALLEST_WIDTH, LARGEST_WIDTH = 0.3, 1.3
 LARGEST_WIDTH_IN_VOLUME = 0.6
 LARGEST_WEIGHT = 2.0
 #: Tissue spans so many scales that plain SAPG leaves τ just above 1, where the prior hardly shrinks anything.
-#: Aiming this much higher lowered the error on measured scans; docs/model.md has the method.
+#: Aiming this much higher lowered the error on measured scans; docs/method/model.md has the method.
 SHRINKAGE = 1.2
 _NOTHING = np.zeros((0, 0), np.float32)
 

@@ -1,4 +1,4 @@
-"""A small network that corrects the adaptive prior. docs/learned.md is its model card."""
+"""A small network that corrects the adaptive prior. docs/method/learned.md is its model card."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The file of a learned prior: a NumPy archive of float32 arrays, which docs/learned.md lists."""
+"""The file of a learned prior: a NumPy archive of float32 arrays, which docs/method/learned.md lists."""
 
 from __future__ import annotations
 

@@ -3,7 +3,7 @@
 Write G = AᴴWA and Σ for the posterior's covariance. Part of Σ is noise, ΣGΣ. The rest is what the prior supplies for
 detail that the data do not decide, and is only right if the object is as smooth as the prior believes. What was
 measured shows whether it is: there the data pull against the prior with a strength m·g, for the posterior mean m and
-the data's force g, and under a true prior that strength is tr ΣG (MacKay, 1992). docs/model.md has the formula.
+the data's force g, and under a true prior that strength is tr ΣG (MacKay, 1992). docs/method/model.md has the formula.
 """
 
 from __future__ import annotations

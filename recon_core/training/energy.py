@@ -22,7 +22,7 @@ def _ramp(values: torch.Tensor) -> torch.Tensor:
 
 
 def energy(images: torch.Tensor, weights: Mapping[str, torch.Tensor]) -> torch.Tensor:
-    """The energy of each image (image, part, x, y), in units of σ. docs/learned.md describes the layers."""
+    """The energy of each image (image, part, x, y), in units of σ. docs/method/learned.md describes the layers."""
     groups = len(weights["tails"])
     z = functional.conv2d(_periodic(images, 2).contiguous(memory_format=torch.channels_last), weights["filters"])
     pooled = _periodic(functional.conv2d(z * z, weights["pooling"][..., None, None]), 1)

@@ -42,7 +42,7 @@ def test_a_wrong_option_is_named(options, message):
 
 
 def test_the_manual_lists_every_option():
-    page = (Path(__file__).parents[2] / "docs" / "options.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/options.md").read_text()
     assert re.findall(r"^\| `([a-z-]+)` \|", page, re.MULTILINE)[: len(OPTIONS)] == [option.name for option in OPTIONS]
 
 
