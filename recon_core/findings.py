@@ -1,89 +1,14 @@
-"""What the checks find in a scan, how grave that is, and the verdict that follows. docs/method/checks.md lists them."""
+"""What the checks find in a scan, how grave that is, and the verdict that follows. `known_findings` lists the kinds."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
-#: Sound: nothing bears on the image. Mended: a fault was corrected, and the uncertainty map allows for what it cost.
-#: Doubtful: a fault remains or is suspected, and the map does not cover it.
-Verdict = Literal["sound", "mended", "doubtful"]
-VERDICTS: tuple[Verdict, ...] = ("sound", "mended", "doubtful")
-
-
-class Check(NamedTuple):
-    severity: Verdict
-    wording: str  #: a phrase by which its warning is known in a result that stored the text alone
-
-
-CHECKS = {
-    "not-converged": Check("doubtful", "not converged after"),
-    "model-misfit": Check("doubtful", "the model does not fit the data"),
-    "unexplained-signal": Check("doubtful", "of the signal unexplained"),
-    "phase-jump": Check("doubtful", "the phase of the data jumps"),
-    "motion-suspected": Check("doubtful", "motion is suspected"),
-    "motion-not-rigid": Check("doubtful", "no pose explains the motion"),
-    "bad-lines-remain": Check("doubtful", "far above that of its neighbours"),
-    "central-lines-left-out": Check("doubtful", "can make the contrast unreliable"),
-    "centre-not-measured": Check("doubtful", "the centre of k-space was not measured"),
-    "repeats-differ": Check("doubtful", "averaged all the same"),
-    "offset-suspected": Check("doubtful", "centre of the image may be false"),
-    "lines-apart": Check("doubtful", "mm apart, and were merged"),
-    "squashed": Check("doubtful", "the image is squashed"),
-    "trajectory-units": Check("doubtful", "the image has the wrong size"),
-    "partitions-missing": Check("doubtful", "partitions were measured"),
-    "delay-uncertain": Check("doubtful", "leave the delay uncertain"),
-    "too-few-shots": Check("doubtful", "too few shots for"),
-    "position-doubted": Check("doubtful", "shown in the wrong place"),
-    "clipped": Check("doubtful", "could not be restored"),
-    "carrier-in-image": Check("doubtful", "fine detail at that frequency"),
-    "echo-zero-filled": Check("doubtful", "asymmetric echo is zero-filled"),
-    "may-be-mirrored": Check("doubtful", "the image may be mirrored"),
-    "sequence-doubted": Check("doubtful", "may not be the sequence that ran"),
-    "echoes-merged": Check("doubtful", "gradient echoes of each excitation"),
-    "array-doubted": Check("doubtful", "may not be what it was taken for"),
-    "ghost-remains": Check("doubtful", "a ghost remains"),
-    "weak-unfolding": Check("doubtful", "barely separate the pixels"),
-    "map-misfit": Check("doubtful", "of the pixels with signal"),
-    "map-wraps": Check("doubtful", "map wraps around"),
-    "map-joint": Check("doubtful", "frames of the map shared one posterior"),
-    "map-apparent": Check("doubtful", "is the apparent T1*"),
-    "map-frames-missing": Check("mended", "The map was fitted without"),
-    "clipped-restored": Check("mended", "were restored from the air"),
-    "carrier-subtracted": Check("mended", "narrow-band interference"),
-    "points-left-out": Check("mended", "have no place on the trajectory"),
-    "position-applied": Check("mended", "was still in the samples"),
-    "motion-corrected": Check("mended", "between the shots was found, and corrected"),
-    "spikes-left-out": Check("mended", "of the samples)"),
-    "spikes-subtracted": Check("mended", "were subtracted"),
-    "lines-left-out": Check("mended", "contradict the rest"),
-    "offset-subtracted": Check("mended", "It was subtracted"),
-    "noise-level": Check("mended", "times that of the noise scan"),
-    "noise-scan-unused": Check("mended", "The noise is estimated from the data"),
-    "centre-moved": Check("mended", "The signal peaks at step"),
-    "echo-moved": Check("mended", "The readouts are partial echoes"),
-    "read-direction": Check("mended", "read_dir was turned round"),
-    "trajectory-followed": Check("mended", "trajectories contradict their counters"),
-    "lines-outside-matrix": Check("mended", "lie outside the matrix"),
-    "matrix-widened": Check("mended", "lie outside the encoded matrix"),
-    "calibration-left-out": Check("mended", "The calibration lines have no trajectory"),
-    "view-in-metres": Check("mended", "taken to mean metres"),
-    "matrix-inferred": Check("mended", "was inferred from the samples"),
-    "opposite-repeats": Check("mended", "were read out in the other direction"),
-    "sequence-unconfirmed": Check("sound", "has another signature"),
-    "labels-followed": Check("sound", "labels were followed"),
-    "table-position": Check("sound", "relative table position"),
-    "option-ignored": Check("sound", "was ignored"),
-    "file-in-use": Check("sound", "has not saved yet"),
-    "other-encoding-space": Check("sound", "other encoding space"),
-    "body-coil-unused": Check("sound", "body coil's scan was not used"),
-    "other-coils": Check("sound", "such as the body coil's"),
-    "unusable-noise-lines": Check("sound", "noise lines are empty"),
-    "empty-lines": Check("sound", "lines hold no samples"),
-    "blank-frames": Check("sound", "frames hold no signal"),
-}
+from .known_findings import CHECKS, VERDICTS, Verdict
+from .known_findings import Check as Check
 
 
 @dataclass(frozen=True)
