@@ -117,7 +117,11 @@ def _measure_frame(
         warnings += [f"{series.label(row)}: {text}" for text in details.warnings]
         verdicts.append(details.verdict)
     for name, pixels_of in regions.pixels.items():
-        if len(counts[name]) < len(pixels_of):
+        if pixels_of and not counts[name]:  # its frame was refused, which does not cost the other regions
+            warnings.append(f"region {name!r} is left out: the result has no image of its slice in this frame")
+            del sums[name], counts[name]
+            differences = [pair for pair in differences or () if name not in pair]
+        elif len(counts[name]) < len(pixels_of):
             warnings.append(f"region {name!r} is measured in part: the result lacks one of its slices in this frame")
     for name, count in (+unfitted).items():
         warnings.append(f"region {name!r} leaves out {count} of its {count + counts[name].total()} pixels: no fit")

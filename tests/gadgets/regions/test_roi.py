@@ -147,3 +147,16 @@ def test_every_format_gives_each_regions_slices_and_size_and_the_warnings(roi, t
     (frame,) = json.loads(roi(*words, "json"))["frames"]
     assert frame["extents"]["label 5"] == {"slices": [1, 2], "area_mm2": 96, "volume_mm3": 384}
     assert frame["warnings"] == [warning] and caplog.messages == [warning] * 3
+
+
+@pytest.mark.parametrize("form", ["table", "csv"])
+def test_a_frame_that_lacks_a_region_costs_neither_the_other_regions_nor_the_other_frames(tmp_path, caplog, form):
+    made = [sampled_slice(slice=index, contrast=echo) for index, echo in ((0, 0), (1, 0), (0, 1), (2, 2))]
+    path = write_slices(tmp_path / "out.h5", made)
+    regions = {"A": Box(2, 2, 5, 5, 0), "B": Box(2, 2, 5, 5, 1), "C": Box(8, 8, 9, 9, 0)}
+    frames = measure_result(path, regions, differences=[("A", "B"), ("A", "C")])
+    names = [[one.name for one in frame.estimates] for frame in frames]
+    assert names == [["A", "B", "C", "A - B", "A - C"], ["A", "C", "A - C"], []]
+    assert [len(frame.estimates) for frame in measure_result(path, regions)] == [3, 2, 0]
+    assert main(["roi", str(path), "--box", "B=2,2,5,5,1", "--format", form]) == 0
+    assert "region 'B' is left out: the result has no image of its slice in this frame" in caplog.text
