@@ -173,7 +173,7 @@ class GroupTask:
         heads, outputs = [band.head for band in plan.bands] or [plan.head], []
         for result, head, own in zip(results, heads, self._images_of(release), strict=True):
             placement = Placement(head, plan.spacing, own, self._places[own], echo_time, is_cartesian)
-            outputs += _outputs(result, plan, placement, self._scan)
+            outputs += _outputs(result, plan, placement, self._scan, layout.axis)
         return outputs
 
     def _parts(self, frame: int) -> list[Reconstruction]:
@@ -187,7 +187,7 @@ class GroupTask:
 
 
 def _outputs(
-    result: Reconstruction, plan: Plan, placement: Placement, scan: ScanContext
+    result: Reconstruction, plan: Plan, placement: Placement, scan: ScanContext, axis: int
 ) -> list[FinishedFrame | Notice]:
     own, counters = result.diagnostics, placement.counters
     notices = [Notice.of(finding, counters) for finding in own.findings]
@@ -201,6 +201,8 @@ def _outputs(
         text = "NRMSE {nrmse:.4f} against the full scan, from {sampled_fraction:.0%} of its lines"
         text += "; zero filling gives {zero_filled_nrmse:.4f}"
         notices.append(Notice("info", f"{counters}: {text.format(**figures)}"))
+    if result.contrast_recovery is not None:
+        figures = figures | plan.lesion_figures(axis)
     return [
         *notices,
         FinishedFrame(replace(result, diagnostics=diagnostics), plan.mask, placement, figures | plan.figures),
