@@ -1,36 +1,29 @@
-"""One self-contained HTML page: a viewer of the result, with its warnings, its diagnostics and what made it."""
+"""One self-contained HTML page: the verdict and a viewer of the result, with its diagnostics and what made it."""
 
 from __future__ import annotations
 
 import base64
 import hashlib
-import itertools
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 
-from gadgets.export.acquisition import AcquisitionKind
+from gadgets.export.hanging import letters_of
+from gadgets.export.pages import VIEWER_FILES, templates
 from gadgets.export.provenance import DISCLAIMER
 from gadgets.export.report_figures import pattern_figure, pose_figure, still_figure, trace_figure
-from gadgets.export.result import Result, SliceDetails
-from gadgets.export.verdicts import Tally
-from gadgets.export.viewer_data import ViewerData
-from gadgets.images.series import MAP
+from gadgets.export.report_verdict import PlainVerdict, link_to
+from gadgets.export.result import Result
+from gadgets.export.viewer_data import Run, ViewerData
 from gadgets.mrd.header import parse_header
-from recon_core.findings import Finding, gravest_first
 
-_FILES = Path(__file__).with_name("viewer")
-_SCRIPTS = ("data.js", "regions.js", "drawing.js", "controls.js")
-
-_MEANINGS = {
-    "sound": "The checks found no fault.",
-    "mended": "Faults were found and corrected.",
-    "doubtful": "A fault remains or is suspected, and the uncertainty map does not cover it.",
-}
+#: They share one scope, and each uses what those before it define.
+_SCRIPTS = (
+    "numbers", "data", "state", "statistics", "regions", "drawing", "readout", "region_panel", "region_files",
+    "sliders", "panels", "pointer", "keys", "start",
+)  # fmt: skip
 
 _LABELS = {
     "r_hat": "Split R-hat",
@@ -60,93 +53,71 @@ _SCAN_FIELDS = {
 
 def write(result: Result, path: Path) -> None:
     """The page may run its own script and nothing else, and loads nothing. It is written one image at a time."""
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_FILES), autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined
-    )
-    environment.filters |= {"label": _label, "shown": _shown}
-    script = "\n".join((_FILES / name).read_text(encoding="utf-8") for name in _SCRIPTS)
-    groups, data = _groups(result), ViewerData(result)
-    patterns: dict[object, tuple[int, SliceDetails]] = {}
-    pattern_of: list[int | None] = []
-    for rows, details in groups:
-        number = None
-        if details.mask is not None:
-            key = (details.mask.shape, details.mask.tobytes(), details.faulty_rows, details.faulty_columns)
-            number, _ = patterns.setdefault(key, (len(patterns), details))
-        pattern_of += [number] * len(rows)
-    group_of = [number for number, (rows, _) in enumerate(groups) for _ in rows]
-    findings, verdicts = _findings(result, groups), [details.verdict for rows, details in groups for _ in rows]
+    environment = templates()
+    environment.filters |= {"label": _label, "shown": _shown, "sentence": lambda text: text[:1].upper() + text[1:]}
+    script = "\n".join((VIEWER_FILES / f"{name}.js").read_text(encoding="utf-8") for name in _SCRIPTS)
+    data = ViewerData(result)
     page = environment.get_template("page.html").generate(
         name=path.stem,
-        summary=f"{result.provenance.summary()}. {DISCLAIMER}",
+        summary=result.provenance.summary(),
+        disclaimer=DISCLAIMER,
         script=script,
         script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        tally=Tally.of_result(result),
-        meanings=_MEANINGS,
-        findings=findings,
-        other_notices=result.other_notices(findings),
+        verdict=PlainVerdict(result, data.frames, data.runs),
         notices=result.notices,
         scan=_scan(result),
         options={name: _option_text(value) for name, value in result.provenance.options.items()}
         | result.provenance.reading,
         libraries=result.provenance.libraries,
         still=still_figure([(series, data.windows[series.name]) for series in (result.mean, result.std)], data.first),
-        patterns=(_pattern(details) for _, details in patterns.values()),
-        has_poses=any(details.poses for _, details in groups),
-        poses=((_title(result, rows), pose_figure(details.poses)) for rows, details in groups if details.poses),
-        diagnostics=_diagnostics(result, groups),
-        index=data.index() | {"patterns": pattern_of, "groups": group_of, "verdicts": verdicts},
+        patterns=_patterns(data.runs),
+        has_poses=any(run.details.poses for run in data.runs),
+        poses=_poses(data),
+        diagnostics=_diagnostics(data),
+        index=data.index(),
         images=data.images(),
+        samples=data.samples(),
     )
     with path.open("w", encoding="utf-8", errors="replace", newline="\n") as file:
         file.writelines(page)
 
 
-Groups = list[tuple[list[int], SliceDetails]]
+def _patterns(runs: Sequence[Run]) -> Iterator[dict[str, Any]]:
+    """Each sampling pattern once, with the runs that have it."""
+    sharing: dict[object, list[int]] = {}
+    for number, (_, own) in enumerate(runs):
+        if own.mask is not None:
+            key = (own.mask.shape, own.mask.tobytes(), own.faulty_rows, own.faulty_columns)
+            sharing.setdefault(key, []).append(number)
+    for numbers in sharing.values():
+        own = runs[numbers[0]].details
+        mask, rows, columns = np.asarray(own.mask), own.faulty_rows, own.faulty_columns
+        figure = pattern_figure(mask, rows, columns)
+        yield {"runs": numbers, "uri": figure, "share": np.mean(mask > 0), "has_faults": rows or columns}
 
 
-def _groups(result: Result) -> Groups:
-    """The rows that came from one run, such as the slices of a volume, with the details that they share."""
-    is_volume = AcquisitionKind.of(result, parse_header(result.header_xml)).dimensions == "3D"
-    each = ((row, result.details(row)) for row in range(len(result.mean)))
-    groups = []
-    for _, members in itertools.groupby(each, lambda item: repr(item[1].figures) if is_volume else item[0]):
-        rows, details = zip(*members, strict=True)
-        groups.append((list(rows), details[0]))
-    return groups
+def _poses(data: ViewerData) -> Iterator[dict[str, Any]]:
+    """The shifts are named by the patient's directions, since the viewer may have turned the image."""
+    for number, (rows, details) in enumerate(data.runs):
+        if details.poses:
+            geometry = data.frames.geometries[rows[0]]
+            towards = [f"towards {letters_of(axis)}" for axis in geometry.axes[:2]]
+            names = towards if geometry.is_oriented else ["to the right", "downwards"]
+            yield {
+                "run": number,
+                "link": link_to(data.frames, rows),
+                "figures": details.figures,
+                "unexplained": [pose.shot for pose in details.poses if pose.weight < 1],
+                "uri": pose_figure(details.poses, names),
+            }
 
 
-def _title(result: Result, rows: list[int]) -> str:
-    first, last = result.mean.label(rows[0]), result.mean.label(rows[-1])
-    return first.capitalize() + (f" to {last}" if len(rows) > 1 else "")
-
-
-def _findings(result: Result, groups: Groups) -> dict[Finding, list[tuple[int, str]]]:
-    """Each finding, the gravest first, with a row and a title for each place that has it."""
-    places = defaultdict(list)
-    for rows, details in groups:
-        for finding in details.findings:
-            places[finding].append((rows[len(rows) // 2], _title(result, rows)))
-    of_images = set(places)
-    for own, row in result.frames_of_maps().items():
-        maps = result.series[MAP.number]
-        for finding in (one for one in result.details_of(maps, own).findings if one not in of_images):
-            places[finding].append((row, f"Map of {maps.label(own)}"))
-    return {finding: places[finding] for finding in gravest_first(places)}
-
-
-def _pattern(details: SliceDetails) -> dict[str, Any]:
-    mask, rows, columns = np.asarray(details.mask), details.faulty_rows, details.faulty_columns
-    return {"uri": pattern_figure(mask, rows, columns), "share": np.mean(mask > 0), "has_faults": rows or columns}
-
-
-def _diagnostics(result: Result, groups: Groups) -> Iterator[dict[str, Any]]:
-    for rows, details in groups:
-        traces = trace_figure(details) if details.trace_steps.size and details.traces else None
+def _diagnostics(data: ViewerData) -> Iterator[dict[str, Any]]:
+    for rows, details in data.runs:
         yield {
-            "title": _title(result, rows),
+            "title": link_to(data.frames, rows).title,
             "figures": {"verdict": details.verdict} | details.figures,
-            "traces": traces,
+            "traces": trace_figure(details) if details.trace_steps.size and details.traces else None,
         }
 
 

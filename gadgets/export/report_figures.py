@@ -47,19 +47,19 @@ def pattern_figure(mask: np.ndarray, faulty_rows: tuple[int, ...], faulty_column
         return _uri(figure)
 
 
-def pose_figure(poses: Sequence[Pose]) -> str:
-    """The shifts and the angle of each shot. Those that no pose explains are marked in red."""
+def pose_figure(poses: Sequence[Pose], directions: Sequence[str]) -> str:
+    """The angle of each shot, and its shifts in the `directions` of x and y. A shot that no pose explains is red."""
     with styled():
-        figure = Figure((10, 2.2), 90, layout="constrained")
-        shifts, angles = figure.subplots(1, 2)
+        figure = Figure((4, 2.7), 120, layout="constrained")
+        shifts, angles = figure.subplots(2, sharex=True)
         shots, _, down, right, angle, weights = zip(*poses, strict=True)
-        shifts.plot(shots, right, "o-", color="#5cb3ff", label="along the readout")
-        shifts.plot(shots, down, "s-", color="#ffb84c", label="along phase encoding")
-        shifts.legend(fontsize=8)
-        angles.plot(shots, angle, "o-", color="#5cb3ff")
-        for axis, title in ((shifts, "Shift (mm)"), (angles, "Turn (degrees)")):
-            axis.set_title(title, size=10)
-            axis.set_xlabel("Shot")
+        shifts.plot(shots, right, "o-", color="#5cb3ff", label=directions[0])
+        shifts.plot(shots, down, "s-", color="#ffb84c", label=directions[1])
+        figure.legend(fontsize=9, ncols=2, loc="outside upper center", frameon=False)
+        angles.set_xlabel("Shot")
+        angles.plot(shots, angle, "o-", color="#6fd6a0")
+        for axis, title in ((shifts, "Shift (mm)"), (angles, "Turn (°)")):
+            axis.set_ylabel(title)
             axis.xaxis.set_major_locator(MaxNLocator(integer=True))
             for shot in np.array(shots)[np.array(weights) < 1]:
                 axis.axvspan(shot - 0.4, shot + 0.4, color=_FAULT, alpha=0.35, linewidth=0)
@@ -69,9 +69,10 @@ def pose_figure(poses: Sequence[Pose]) -> str:
 def trace_figure(details: SliceDetails) -> str:
     """One plot for each trace, with a line for each chain. Burn-in is shaded."""
     with styled():
-        figure = Figure((5 * len(details.traces), 1.8), 90)
-        figure.subplots_adjust(left=0.14 / len(details.traces), right=0.99, bottom=0.15, top=0.85)
-        axes = figure.subplots(1, len(details.traces), squeeze=False)[0]
+        count = len(details.traces)
+        figure = Figure((4.4, 1.6 * count), 90)
+        figure.subplots_adjust(left=0.16, right=0.97, bottom=0.17 / count, top=1 - 0.17 / count, hspace=0.6)
+        axes = figure.subplots(count, squeeze=False)[:, 0]
         for axis, (name, chains) in zip(axes, details.traces.items(), strict=True):
             axis.set_prop_cycle(color=["#5cb3ff", "#ffb84c"])
             axis.plot(details.trace_steps, chains.T, linewidth=0.9)

@@ -122,6 +122,7 @@ class Result:
         self.mean, self.std = self.series[MEAN.number], self.series[STD.number]
         self.notices: list[dict[str, str]] = []  #: each a level and a text
         self.provenance = self._provenance()
+        self.file_name = ""  #: as `open_result` was given it, without its folder
 
     def rows_in(self, series: StoredSeries, row: int) -> list[int]:
         """The rows of a series that belong to a row of the mean. A frame has the first map that it went into."""
@@ -274,6 +275,7 @@ def open_result(path: Path, group: str | None = None, scan: Path | None = None) 
             raise ReconError(f"cannot read {path}: no such file") from None
         except (OSError, KeyError, ValueError, IndexError) as error:
             raise ReconError(f"{path} is not a whole result of bayesrecon recon or send") from error
+        result.file_name = path.name
         yield result
 
 

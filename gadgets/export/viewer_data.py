@@ -1,8 +1,8 @@
-"""What the report's script reads: an index of the slices, and each image as 16-bit values over its own range."""
+"""What the report's script reads: an index of the images, and the images themselves."""
 
 from __future__ import annotations
 
-import base64
+import itertools
 import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -10,108 +10,148 @@ from typing import Any, NamedTuple
 import matplotlib
 import numpy as np
 
+from gadgets.export.acquisition import AcquisitionKind
 from gadgets.export.figures import colours_of, window_of
-from gadgets.export.geometry import Geometry, series_geometry
-from gadgets.export.result import Result, StoredSeries
-from gadgets.export.stacks import Stack, stacks_of
-from gadgets.images.series import CONTRAST_RECOVERY, MAP, MAP_STD, MEAN, SAMPLES, STD
+from gadgets.export.hanging import Hanging, hanging_of, hanging_of_cut
+from gadgets.export.result import Result, SliceDetails, StoredSeries
+from gadgets.export.viewer_frames import Frames
+from gadgets.export.viewer_lesions import Lesions
+from gadgets.export.viewer_pixels import COARSE, FINE, Packed, packed, packed_samples
+from gadgets.images.series import CONTRAST_RECOVERY, MAP, MAP_SAMPLES, MAP_STD, MEAN, SAMPLES, STD
+from gadgets.mrd.header import parse_header
 from recon_core.regions import FEWEST_SAMPLES, reach
 
-#: Posterior samples are embedded up to this size, for the slices nearest the one that opens.
+#: Posterior samples are embedded up to this size, for the images nearest the one that opens.
 SAMPLE_BYTES = 192 * 2**20
+_FINE_SAMPLE_BYTES = 96 * 2**20  # they get more than one character each only within this size
 _PROBABILITY = 0.9
-_UNKNOWN = 65535
-_LETTERS = ("RL", "AP", "FH")  # towards the negative and the positive end of each of the patient's axes
+_FEWEST_FOR_CUTS = 4
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_OBLIQUE = 0.35  # the share of a direction above which an axis gets a letter
+#: The window and the colours of the overlays that the page works out itself, which are shares of the image.
+_SHARES = {"relative": ((0, 0.25), "plasma"), "lesion": ((0, 0.5), "magma")}
 
 
-class Packed(NamedTuple):
-    """value = low + step × the little-endian integers in `text`, which is base64. The largest stands for NaN."""
+class Run(NamedTuple):
+    """The rows that were sampled as one, such as the slices of a volume, and the details that they share."""
 
-    key: str
-    low: float
-    step: float
-    text: str
+    rows: list[int]
+    details: SliceDetails
 
 
-def _packed(key: str, pixels: np.ndarray) -> Packed:
-    is_known = np.isfinite(pixels)
-    values = pixels[is_known].astype(float) if is_known.any() else np.zeros(1)
-    low, step = float(values.min()), float(np.ptp(values)) / (_UNKNOWN - 1) or 1.0
-    codes = np.where(is_known, np.rint((pixels.astype(float) - low) / step), _UNKNOWN)
-    return Packed(key, low, step, base64.b64encode(codes.astype("<u2").tobytes()).decode())
-
-
-def _letters(direction: np.ndarray) -> str:
-    """Such as "L", or "LP" for an oblique direction."""
-    axes = [axis for axis in np.argsort(-np.abs(direction)) if abs(direction[axis]) > _OBLIQUE]
-    return "".join(_LETTERS[axis][int(direction[axis] > 0)] for axis in axes)
+def _runs_of(result: Result) -> list[Run]:
+    is_volume = AcquisitionKind.of(result, parse_header(result.header_xml)).dimensions == "3D"
+    each = ((row, result.details(row)) for row in range(len(result.mean)))
+    runs = []
+    for _, members in itertools.groupby(each, lambda item: repr(item[1].figures) if is_volume else item[0]):
+        rows, details = zip(*members, strict=True)
+        runs.append(Run(list(rows), details[0]))
+    return runs
 
 
 class ViewerData:
     def __init__(self, result: Result) -> None:
         self._result, self._rows = result, range(len(result.mean))
-        self._series, self._maps = (
-            [result.series[each.number] for each in kinds if each.number in result.series]
-            for kinds in ((MEAN, STD, CONTRAST_RECOVERY), (MAP, MAP_STD))
-        )
-        self.windows = {series.name: window_of(series, range(len(series))) for series in self._series + self._maps}
-        self.fit = self._describe_fit(self._maps[0]) if self._maps and self._maps[0].fit else None
+        self.frames, self.runs = Frames(result), _runs_of(result)
+        kinds = (MEAN, STD, CONTRAST_RECOVERY, MAP, MAP_STD)
+        self._series = {kind.name: result.series[kind.number] for kind in kinds if kind.number in result.series}
+        self._maps = maps if (maps := self._series.get(MAP.name)) and maps.fit else None
+        self.windows = {name: window_of(series, range(len(series))) for name, series in self._series.items()}
         self.first = int(np.argmax([np.nansum(pixels, dtype=float) for pixels in result.mean]))  #: has most signal
-        room = SAMPLE_BYTES // max(2 * result.sample_count * result.mean.pixels(0).size, 1)
-        self._with_samples = set(sorted(self._rows, key=lambda row: abs(row - self.first))[:room])
+        self._lesions: dict[int, Lesions] = {}
+        for rows, details in self.runs:
+            if CONTRAST_RECOVERY.name in self._series and "faintest_lesion" in details.figures:
+                self._lesions |= dict.fromkeys(rows, Lesions(result, rows, float(details.figures["faintest_lesion"])))
+        self._sampled, self._sample_digits = self._choose_samples()
+
+    def _choose_samples(self) -> tuple[list[tuple[StoredSeries, int]], int]:
+        """The images whose samples fit in the page, and the characters for each value. Maps go before their frames."""
+        result, slices = self._result, self.frames.axes["slice"]
+        if not (each := result.sample_count * result.mean.pixels(0).size):
+            return [], FINE
+        middle, wanted = slices.index(self.frames.places[self.first][0]), []
+        for series in (self._maps if MAP_SAMPLES.number in result.series else None, result.mean):
+            if series is not None:
+                away = [
+                    abs(slices.index(index) - middle) if index in slices else 0 for index in series.headers["slice"]
+                ]
+                wanted += [(series, int(row)) for row in np.argsort(away, kind="stable")]
+        return wanted[: SAMPLE_BYTES // each], min(max(_FINE_SAMPLE_BYTES // (each * len(wanted)), 1), FINE)
 
     def _describe_fit(self, maps: StoredSeries) -> dict[str, Any]:
-        """With the row of the map that each row of the mean went into, and each map's verdict."""
         assert maps.fit is not None
         return {
             "title": maps.fit.title,
             "unit": re.sub(r"\^(-?\d+)", lambda power: power[1].translate(_RAISED), maps.fit.unit),
-            "rows": [next(iter(self._result.rows_in(maps, row)), None) for row in self._rows],
-            "verdicts": [self._result.details_of(maps, row).verdict for row in range(len(maps))],
+            "counter": maps.fit.counter,
+            "maps": [
+                {"label": maps.label(row), "verdict": self._result.details_of(maps, row).verdict}
+                for row in range(len(maps))
+            ],
         }
 
-    def _stack(self, stack: Stack, geometries: list[Geometry]) -> dict[str, Any]:
-        first, last = geometries[stack[0][0]], geometries[stack[-1][0]]
-        between = (last.height - first.height) / (len(stack) - 1) if len(stack) > 1 else first.spacing[2]
+    def _describe_row(self, row: int, run: int, hangings: dict[Hanging, int]) -> dict[str, Any]:
+        result, details, lesions = self._result, self.runs[run].details, self._lesions.get(row)
         return {
-            "rows": stack,
-            "spacing": [*first.spacing[:2].tolist(), float(between)],
-            "hasSize": bool(self._result.mean.headers[stack[0][0]]["field_of_view"][:2].all()),
-            "letters": [[_letters(-axis), _letters(axis)] for axis in first.axes] if first.is_oriented else None,
+            "place": self.frames.places[row],
+            "notes": self.frames.notes(row),
+            "hanging": hangings.setdefault(hanging_of(self.frames.geometries[row]), len(hangings)),
+            "verdict": details.verdict,
+            "run": run,
+            "map": next(iter(result.rows_in(self._maps, row)), None) if self._maps else None,
+            "lesion": lesions and lesions.size,
+            "motion": [details.figures.get(name, 0) for name in ("motion_shift", "motion_angle")] * bool(details.poses),
         }
+
+    def _describe_stack(self, rows: list[int]) -> Iterator[dict[str, Any]]:
+        """Nothing unless it can be cut across."""
+        first, last = (self.frames.geometries[row] for row in (rows[0], rows[-1]))
+        if len({round(self.frames.geometries[row].height, 2) for row in rows}) == len(rows) >= _FEWEST_FOR_CUTS:
+            step = (last.height - first.height) / (len(rows) - 1)
+            cuts = [hanging_of_cut(first, along, step)._asdict() for along in (0, 1)]
+            yield {"slices": [self.frames.places[row][0] for row in rows], "cuts": cuts}
 
     def index(self) -> dict[str, Any]:
-        result, geometries, samples = self._result, series_geometry(self._result.mean), self._result.sample_count
+        result, samples, hangings = self._result, self._result.sample_count, dict[Hanging, int]()
         height, width = result.mean.pixels(0).shape
-        colours = {name: colours_of(name, window) for name, window in self.windows.items()} | {"relative": "plasma"}
+        rows = [self._describe_row(row, number, hangings) for number, run in enumerate(self.runs) for row in run.rows]
+        looks = {name: (window, colours_of(name, window)) for name, window in self.windows.items()} | _SHARES
         return {
+            "file": result.file_name,
             "width": width,
             "height": height,
+            "hasSize": bool(result.mean.headers[0]["field_of_view"][:2].all()),
             "first": self.first,
-            "stacks": [self._stack(stack, geometries) for stack in stacks_of(geometries)],
-            "labels": [result.mean.label(row) for row in self._rows],
-            "slices": result.mean.headers["slice"].tolist(),
-            "windows": self.windows | {"relative": (0, 0.25)},
+            "axes": [{"name": name, "values": values} for name, values in self.frames.axes.items()],
+            "rows": rows,
+            "refused": [{"place": one, "reason": text} for text, own in self.frames.errors.items() for one in own],
+            "hangings": [hanging._asdict() for hanging in hangings],
+            "stacks": [described for stack in self.frames.stacks for described in self._describe_stack(stack)],
+            "windows": {name: window for name, (window, _) in looks.items()},
             "colours": {
-                name: matplotlib.colormaps[chosen](np.arange(256), bytes=True).ravel().tolist()
-                for name, chosen in colours.items()
+                name: matplotlib.colormaps[colours](np.arange(256), bytes=True).ravel().tolist()
+                for name, (_, colours) in looks.items()
             },
             "samples": samples,
-            "fit": self.fit,
+            "sampleDigits": self._sample_digits,
+            "fit": self._maps and self._describe_fit(self._maps),
             "reach": reach(_PROBABILITY, samples) if samples >= FEWEST_SAMPLES else None,
         }
 
     def images(self) -> Iterator[Packed]:
-        result = self._result
-        for series in self._maps:
-            yield from (_packed(f"{series.name}-{row}", pixels) for row, pixels in enumerate(series))
+        """All but the samples."""
+        for name, series in self._series.items():
+            digits = COARSE if name == CONTRAST_RECOVERY.name else FINE
+            yield from (packed(f"{name}-{row}", pixels, digits) for row, pixels in enumerate(series))
         for row in self._rows:
-            for series in self._series:
-                yield _packed(f"{series.name}-{row}", series.pixels(row))
-            if (zero_filled := result.zero_filled(row)) is not None:
-                yield _packed(f"zero_filled-{row}", zero_filled)
-            if row in self._with_samples:
-                for number, sample in enumerate(result.sample_rows(row)):
-                    yield _packed(f"sample{number}-{row}", result.series[SAMPLES.number].pixels(sample))
+            if (zero_filled := self._result.zero_filled(row)) is not None:
+                yield packed(f"zero_filled-{row}", zero_filled, COARSE)
+            if row in self._lesions:
+                contrast, level = self._lesions[row].images(row)
+                yield from (packed(f"lesion-{row}", contrast), packed(f"tissue-{row}", level, COARSE))
+
+    def samples(self) -> Iterator[Packed]:
+        for series, row in self._sampled:
+            stored = self._result.series[(MAP_SAMPLES if series.fit else SAMPLES).number]
+            rows = stored.rows_with(series.counters(row))[: self._result.sample_count]
+            samples = np.array([*map(stored.pixels, rows)])
+            yield from packed_samples(series.name, row, series.pixels(row), samples, self._sample_digits)

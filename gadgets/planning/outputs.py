@@ -5,9 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-import jinja2
-
-from gadgets.export import report
+from gadgets.export.pages import templates
 from gadgets.export.provenance import DISCLAIMER, Provenance
 from gadgets.export.staging import staged
 from gadgets.planning import figures, wording
@@ -29,8 +27,7 @@ def write_outputs(
 
 def _page(forecast: Forecast, full: FullSlice, provenance: Provenance, name: str) -> str:
     """It has no script, and loads nothing. It takes the style of the result's report."""
-    loader = jinja2.FileSystemLoader([Path(__file__).parent, Path(report.__file__).with_name("viewer")])
-    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    environment = templates(Path(__file__).parent)
     defaults = Settings().as_options()
     changed = {option: value for option, value in provenance.options.items() if value != defaults[option]}
     changed.pop("threads", None)

@@ -21,7 +21,7 @@ from gadgets.regions import Box, measure_result
 from recon_core import ReconError, Settings
 from recon_core.numerics.fourier import to_kspace
 from tests.support import echo_planar, maps
-from tests.support.browser import Viewer, chromium
+from tests.support.browser import numbers
 from tests.support.layouts import COMPLETE, QUICK, lines_of, pixels, run_pipeline, write_hdf5
 from tests.support.online import Scan, assert_same_series, offline, through_gadget
 from tests.support.results import true_values
@@ -255,19 +255,20 @@ def test_what_a_server_sent_as_integers_keeps_its_marks(written, server, tmp_pat
     assert sent.units == stored.units
 
 
-def test_the_viewer_reads_the_map_in_its_unit(written):
-    stored = load_result(written / "out.h5")
-    with chromium() as browser:
-        viewer = Viewer(browser, written / "out.html")
-        viewer.browser.execute_script("goTo(0)")
-        viewer.point((23, 19))
-        value, std = (float(stored[name][0, 19, 23]) for name in ("map", "map_std"))
-        said = viewer["readout"].text.partition("ADC ")[2].split()
-        assert [float(said[0]), float(said[2])] == pytest.approx([value, std], abs=1e-3)
-        assert said[3:] == ["10⁻³", "mm²/s"] and viewer["map-verdict"].text == "Its ADC map is sound."
-        viewer.point((1, 1))
-        assert viewer["readout"].text.endswith("ADC: no fit") and "Map of slice 1" in viewer["warnings"].text
-        assert viewer.complaints() == []
+def test_the_viewer_reads_the_map_in_its_unit_with_its_interval(written, opened):
+    stored, viewer = load_result(written / "out.h5"), opened(written / "out.h5")
+    viewer.press("Home", "ArrowRight")
+    viewer.point((23, 19), canvas="second")
+    value, std = (float(stored[name][0, 19, 23]) for name in ("map", "map_std"))
+    said = viewer.text("map-value")
+    assert said.startswith("ADC ") and said.count(" 10⁻³ mm²/s") == 2
+    expected = [value, std, 90, value - 1.645 * std, value + 1.645 * std]
+    assert numbers(said.replace("10⁻³", "")) == pytest.approx(expected, abs=std / 19)
+    assert "repetition 1 (b 500 s/mm²)" in viewer.text("title") and viewer.text("map-verdict") == "ADC map: sound"
+    assert viewer.text("second-title") == "ADC (10⁻³ mm²/s)"
+    viewer.point((1, 1))
+    assert viewer.text("map-value") == "ADC: no fit here" and viewer.colour(1, 1, "second") == [0, 0, 0]
+    assert "do not rely on 1 of the 8 images (map of slice 1)" in viewer.text("verdict")
 
 
 def test_the_fbirn_phantom_has_its_t2(shared, tmp_path):

@@ -66,12 +66,14 @@ def sampled_slice(seed=0, count=16, **arguments):
     return with_series(finished_slice(pixels, **arguments), 6, samples)
 
 
-def write_slices(path, slices=None, xml=None, notices=(), **options):
+def write_slices(path, slices=None, xml=None, notices=(), errors=(), **options):
     with open_outputs(path, xml or header_xml(), Settings(seed=7), OutputOptions(**options)) as outputs:
         for finished in [finished_slice()] if slices is None else slices:
             outputs.add(finished)
         for text in notices:
             outputs.note("warning", text)
+        for text in errors:
+            outputs.note("error", text)
     return path
 
 

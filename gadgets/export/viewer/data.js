@@ -1,59 +1,66 @@
-"use strict";
-// The embedded images, and what is being shown. gadgets/export/viewer_data.py writes both the images and the index.
+// The index and the images, as gadgets/export/viewer_data.py and viewer_pixels.py write them.
 
 const element = (id) => document.getElementById(id);
 const index = JSON.parse(element("index").textContent);
 const { width, height } = index;
-const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
-const format = (value, digits = 5) => {
-  const rounded = Number(value.toPrecision(digits));
-  return rounded && Math.abs(rounded) < 1e-3 ? rounded.toExponential() : String(rounded);
-};
+const AREA = width * height;
 
-// One place for each slice, in order of position. Its frames are rows of the result.
-const places = index.stacks.flatMap((stack) => stack.rows.map((frames, depth) => ({ stack, frames, depth })));
-const state = { pan: [0, 0], cross: [width >> 1, height >> 1], pointer: null, regions: [] };
-const setting = (id) => Number(element(id).value);
-const currentPlace = () => places[setting("slice")];
-const rowIn = (frames) => frames[Math.min(setting("frame"), frames.length - 1)];
-const currentRow = () => rowIn(currentPlace().frames);
-const has = (name, row) => element(`${name}-${row}`) !== null;
+// A function from a pixel's number to its value, or null if the page does not hold all `count` images of this name.
+function reader(name, row, count = 1) {
+  const stored = element(`${name}-${row}`), text = stored?.firstChild?.data, digits = Number(stored?.dataset.digits);
+  if (text?.length !== count * AREA * digits) return null;
+  const low = Number(stored.dataset.low), step = Number(stored.dataset.step), unknown = 64 ** digits - 1;
+  const read = (i) => {
+    let code = 0;
+    for (let at = i * digits, end = at + digits; at < end; at++) code = 64 * code + text.charCodeAt(at) - 63;
+    return code === unknown ? NaN : low + step * code;
+  };
+  return Object.assign(read, { step });
+}
 
-const decoded = new Map();
-const MOST_DECODED = Math.ceil(1e8 / (width * height));
+// The posterior samples of "mean" or "map": a pixel's largest distance from it, and each sample's share of that.
+function samplesOf(name, row) {
+  const reach = reader(`${name}_reach`, row), share = reader(`${name}_samples`, row, index.samples);
+  return reach && share && { reach, share: (number, i) => share(number * AREA + i) };
+}
 
-// The pixels of one image, row by row.
-function pixels(name, row) {
-  const key = `${name}-${row}`;
-  if (!decoded.has(key)) {
-    const stored = element(key), bytes = atob(stored.textContent), values = new Float32Array(width * height);
-    const low = Number(stored.dataset.low), step = Number(stored.dataset.step);
-    for (let i = 0; i < values.length; i++) {
-      const code = bytes.charCodeAt(2 * i) + 256 * bytes.charCodeAt(2 * i + 1);
-      values[i] = code === 65535 ? NaN : low + step * code;
-    }
-    if (decoded.size >= MOST_DECODED) decoded.delete(decoded.keys().next().value);
-    decoded.set(key, values);
+// A place lists the value of each of `index.axes`, the slice first. These are undefined where there is none.
+const byPlace = (items, value) => new Map(items.map((item, number) => [item.place.join(), value(item, number)]));
+const ROWS = byPlace(index.rows, (_, row) => row), REFUSALS = byPlace(index.refused, ({ reason }) => reason);
+const rowAt = (place) => ROWS.get(place.join());
+const refusalAt = (place) => REFUSALS.get(place.join());
+const replaced = (place, axis, value) => place.map((own, at) => (at === axis ? value : own));
+const FIT_AXIS = index.axes.findIndex(({ name }) => name === index.fit?.counter);
+
+// The row of the parameter map. A frame that was refused has the map of the others.
+function mapAt(place) {
+  const others = FIT_AXIS < 0 ? [] : index.axes[FIT_AXIS].values.map((value) => replaced(place, FIT_AXIS, value));
+  const frame = [place, ...others].map(rowAt).find((row) => row !== undefined);
+  return index.rows[frame]?.map ?? undefined;
+}
+
+// The reader of anything that can be shown, or null.
+function readerAt(name, place, sample) {
+  if (name.startsWith("map")) return reader(name, mapAt(place));
+  const row = rowAt(place), mean = reader("mean", row), std = reader("std", row);
+  if (!mean) return null;
+  // A share of the image means nothing in air.
+  if (name === "relative") return (i) => (mean(i) > 2 * std(i) ? std(i) / mean(i) : NaN);
+  if (name === "lesion") {
+    const contrast = reader("lesion", row), tissue = reader("tissue", row);
+    return contrast && ((i) => (tissue(i) > 2 * std(i) ? contrast(i) / tissue(i) : NaN));
   }
-  return decoded.get(key);
+  if (name !== "sample") return reader(name, row);
+  const samples = samplesOf("mean", row);
+  return samples && ((i) => mean(i) + samples.reach(i) * samples.share(sample, i));
 }
 
-// The image that is asked for, or the MMSE image where the page lacks it.
-function imageName(row) {
-  const name = element("image").value === "sample" ? `sample${setting("sample")}` : element("image").value;
-  return has(name, row) ? name : "mean";
-}
+// The row that says most about a place: its own, or else one of its slice, or else any.
+const rowLike = (place) => index.rows[rowAt(place)] ?? index.rows.find((row) => row.place[0] === place[0]) ?? index.rows[index.first];
+const hangingAt = (place) => index.hangings[rowLike(place).hanging];
 
-// The parameter map that a frame went into, or its deviation, at a pixel. It is NaN where there is no fit.
-function mapReader(name, row) {
-  const values = index.fit.rows[row] === null ? null : pixels(name, index.fit.rows[row]);
-  return (i) => (values ? values[i] : NaN);
-}
-
-// The overlay's value at a pixel. The relative uncertainty of air means nothing, and is NaN.
-function overlayReader(name, row) {
-  if (name.startsWith("map")) return mapReader(name, row);
-  const values = pixels(name === "relative" ? "std" : name, row), mean = pixels("mean", row);
-  if (name !== "relative") return (i) => values[i];
-  return (i) => (mean[i] > 2 * values[i] ? values[i] / mean[i] : NaN);
+// Such as "contrast 1 (TE 20 ms)".
+function captionAt(place, axis) {
+  const known = index.rows[rowAt(place)] ?? index.rows.find((row) => row.place[axis] === place[axis]), note = known?.notes[axis];
+  return `${index.axes[axis].name} ${place[axis]}${note ? ` (${note})` : ""}`;
 }

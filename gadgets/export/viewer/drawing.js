@@ -1,108 +1,150 @@
-// Paints the slice and the two cuts through its stack.
+// Paints the panes, and the two cuts through a stack of slices.
 
-const REGION_COLOURS = ["#5cb3ff", "#6fd6a0"];
-const colourAt = (value, low, span) => 4 * clamp(Math.round((255 * (value - low)) / span), 0, 255);
+const PALETTES = Object.fromEntries(Object.entries(index.colours).map(([name, bytes]) => [name, new Uint32Array(Uint8Array.from(bytes).buffer)]));
+const SHARES = ["relative", "lesion", "contrast_recovery"];
+const ANNOTATION = "#ffe9a8";
 
-// A picture of `lines`. Each line names a row of the result, and the pixels to take from it.
-function picture(lines, length) {
-  const canvas = Object.assign(document.createElement("canvas"), { width: length, height: lines.length });
-  const out = new ImageData(length, lines.length), overlay = element("overlay").value, opacity = setting("opacity");
-  const span = setting("window") || 1e-30, low = setting("level") - span / 2;
-  const grey = index.colours.mean, colours = index.colours[overlay], [bottom, top] = index.windows[overlay] ?? [];
-  lines.forEach(({ row, start, stride }, line) => {
-    const values = pixels(imageName(row), row), read = overlay ? overlayReader(overlay, row) : () => NaN;
-    for (let step = 0; step < length; step++) {
-      const i = start + step * stride, target = 4 * (line * length + step), over = read(i);
-      const base = colourAt(values[i], low, span), tint = colourAt(over, bottom, top - bottom);
-      for (let channel = 0; channel < 4; channel++) {
-        const plain = grey[base + channel];
-        out.data[target + channel] = Number.isNaN(over) ? plain : plain + opacity * (colours[tint + channel] - plain);
-      }
+// One picture of `lines`, each of which names a place and the pixels to take from it. NaN is left clear.
+function picture(name, look, lines, length) {
+  const out = new ImageData(length, lines.length), pixels = new Uint32Array(out.data.buffer);
+  const palette = PALETTES[look], [low, high] = state.windows[look], gain = 255 / (high - low);
+  let read, readPlace;
+  lines.forEach(({ place, start, stride }, line) => {
+    if (place !== readPlace) [read, readPlace] = [readerAt(name, place, state.sample), place];
+    for (let step = 0; read && step < length; step++) {
+      const value = read(start + step * stride);
+      if (!Number.isNaN(value)) pixels[line * length + step] = palette[clamp(Math.round((value - low) * gain), 0, 255)];
     }
   });
+  const canvas = Object.assign(document.createElement("canvas"), { width: length, height: lines.length });
   canvas.getContext("2d").putImageData(out, 0, 0);
   return canvas;
 }
 
-// Draws a picture in true proportion. The canvas remembers where, so that a pointer can be traced back to a pixel.
-function paint(canvas, source, spacing, letters, zoom = 1, pan = [0, 0]) {
-  const size = [canvas.clientWidth, canvas.clientHeight], counts = [source.width, source.height];
-  [canvas.width, canvas.height] = size.map((length) => length * devicePixelRatio);
-  const perMm = zoom * Math.min(...size.map((length, axis) => length / (counts[axis] * spacing[axis])));
-  const scale = spacing.map((mm) => mm * perMm);
-  const origin = size.map((length, axis) => length / 2 + (pan[axis] - counts[axis] / 2) * scale[axis]);
-  const toScreen = (...point) => point.map((value, axis) => origin[axis] + (value + 0.5) * scale[axis]);
-  canvas.placed = { origin, scale };
-  const context = canvas.getContext("2d");
-  context.scale(devicePixelRatio, devicePixelRatio);
-  context.imageSmoothingEnabled = false;
-  context.drawImage(source, ...origin, counts[0] * scale[0], counts[1] * scale[1]);
-  Object.assign(context, { font: "14px system-ui", textAlign: "center", textBaseline: "middle", shadowColor: "#000", shadowBlur: 3, lineJoin: "round" });
-  Object.assign(context, { fillStyle: "#ffe9a8", strokeStyle: "#000", lineWidth: 3 });
-  const spots = [[14, size[1] / 2], [size[0] - 14, size[1] / 2], [size[0] / 2, 12], [size[0] / 2, size[1] - 10]];
-  letters?.flat().forEach((text, side) => {
-    context.strokeText(text, ...spots[side]);
-    context.fillText(text, ...spots[side]);
-  });
-  return { context, size, perMm, scale, toScreen };
+// The pictures of a pane, from the bottom up, each with its opacity.
+function layersOf(isSecond, lines, length) {
+  const second = (opacity) => [picture(overlayName(), overlayName(), lines, length), opacity];
+  if (isSecond) return [second(1)];
+  const image = [picture(imageName(), "mean", lines, length), 1];
+  return overlayName() && state.isOverlaid ? [image, second(Number(element("opacity").value))] : [image];
 }
 
-function drawScaleBar({ context, size, perMm }, unit) {
-  const longest = size[0] / 5 / perMm, power = 10 ** Math.floor(Math.log10(longest));
+// Draws pictures in true proportion, turned as they hang. `canvas.placed` then takes a pixel to its place on the canvas.
+function paint(canvas, layers, { turn: [a, b, c, d], spacing, letters }, zoom = 1, pan = [0, 0]) {
+  const size = [canvas.clientWidth, canvas.clientHeight], counts = [layers[0][0].width, layers[0][0].height];
+  const dots = size.map((length) => Math.round(length * devicePixelRatio));
+  if (canvas.width !== dots[0] || canvas.height !== dots[1]) [canvas.width, canvas.height] = dots;
+  const extent = counts.map((count, axis) => count * spacing[axis]), [across, down] = a ? extent : extent.reverse();
+  const perMm = zoom * Math.min(size[0] / across, size[1] / down);
+  canvas.placed = new DOMMatrix([a, c, b, d, size[0] / 2 + pan[0], size[1] / 2 + pan[1]])
+    .scale(perMm * spacing[0], perMm * spacing[1])
+    .translate(0.5 - counts[0] / 2, 0.5 - counts[1] / 2);
+  const context = canvas.getContext("2d", { alpha: false }), screen = new DOMMatrix().scale(devicePixelRatio);
+  context.setTransform(screen);
+  context.clearRect(0, 0, ...size);
+  context.setTransform(screen.multiply(canvas.placed));
+  context.imageSmoothingEnabled = element("smooth").checked;
+  for (const [source, opacity] of layers) {
+    context.globalAlpha = opacity;
+    context.drawImage(source, -0.5, -0.5);
+  }
+  context.setTransform(screen);
+  Object.assign(context, { globalAlpha: 1, font: "13px system-ui", textAlign: "center", textBaseline: "middle", lineJoin: "round" });
+  const spots = [[14, size[1] / 2], [size[0] - 14, size[1] / 2], [size[0] / 2, 12], [size[0] / 2, size[1] - 10]];
+  letters?.forEach((text, side) => write(context, text, spots[side]));
+  return { canvas, context, size, perMm };
+}
+
+function onCanvas(canvas, [x, y]) {
+  const point = canvas.placed.transformPoint({ x, y });
+  return [point.x, point.y];
+}
+
+function write(context, text, at, colour = ANNOTATION) {
+  Object.assign(context, { fillStyle: colour, strokeStyle: "#000", lineWidth: 3 });
+  context.strokeText(text, ...at);
+  context.fillText(text, ...at);
+}
+
+// A line with a dark edge, which shows on any grey.
+function outline(context, path, colour, thickness = 1.5) {
+  for (const [strokeStyle, lineWidth] of [["#000a", thickness + 2], [colour, thickness]]) Object.assign(context, { strokeStyle, lineWidth }).stroke(path);
+}
+
+function drawScaleBar({ context, size, perMm }) {
+  const longest = size[0] / 5 / perMm, power = 10 ** decade(longest);
   const length = power * [5, 2, 1].find((factor) => factor * power <= longest * 1.000001);
-  context.fillRect(14, size[1] - 14, length * perMm, 3);
-  context.fillText(`${format(length)} ${unit}`, 14 + (length * perMm) / 2, size[1] - 26);
+  outline(context, new Path2D(`M 12 ${size[1] - 12} h ${length * perMm}`), ANNOTATION, 2);
+  write(context, `${format(length)} ${index.hasSize ? "mm" : "px"}`, [Math.max(12 + (length * perMm) / 2, 28), size[1] - 24]);
 }
 
 function drawColourBar({ context, size }, name) {
-  const colours = index.colours[name], left = size[0] - 174;
-  const isMap = name.startsWith("map"), text = (value) => (name === "std" || isMap ? format(value, 3) : `${100 * value}%`);
-  context.save();
-  context.shadowBlur = 0;
-  for (let step = 0; step < 128; step++) {
-    context.fillStyle = `rgb(${colours.slice(8 * step, 8 * step + 3)})`;
-    context.fillRect(left + step, size[1] - 18, 1.5, 9);
+  const left = size[0] - 128, unit = name.startsWith("map") ? index.fit.unit : SHARES.includes(name) ? "%" : "";
+  for (let step = 0; step < 112; step++) {
+    const at = 4 * Math.round((255 * step) / 111);
+    context.fillStyle = `rgb(${index.colours[name].slice(at, at + 3)})`;
+    context.fillRect(left + step, size[1] - 16, 1.5, 9);
   }
-  context.restore();
-  index.windows[name].forEach((value, end) => context.fillText(text(value), left + 128 * end, size[1] - 30));
-  if (isMap) context.fillText(index.fit.unit, left + 64, size[1] - 46);
+  state.windows[name].forEach((value, end) => {
+    context.textAlign = ["left", "right"][end];
+    write(context, format(unit === "%" ? 100 * value : value, 3), [left - 8 + 128 * end, size[1] - 26]);
+  });
+  write(context, unit, [left + 120, size[1] - 42]);
+  context.textAlign = "center";
 }
 
-function drawRegion({ context, scale, toScreen }, { kind, numbers: [a, b, c, d] }, number) {
-  context.fillStyle = context.strokeStyle = REGION_COLOURS[number];
-  context.lineWidth = 2;
-  context.beginPath();
-  if (kind === "circle") context.ellipse(...toScreen(a, b), c * scale[0], c * scale[1], 0, 0, 2 * Math.PI);
-  else context.rect(...toScreen(a - 0.5, b - 0.5), (c - a + 1) * scale[0], (d - b + 1) * scale[1]);
-  context.stroke();
-  const [x, y] = toScreen(a, kind === "circle" ? b - c : b - 0.5);
-  context.fillText("AB"[number], x, y - 9);
+function drawCross({ canvas, context }) {
+  const [x, y] = onCanvas(canvas, state.cross);
+  outline(context, new Path2D(`M ${x - 10} ${y} h 6 m 8 0 h 6 M ${x} ${y - 10} v 6 m 0 8 v 6`), ANNOTATION, 1);
 }
 
-// `along` is 0 for the cut that holds the cross's row, and 1 for its column. The last slice is at the top.
+// Where a region is resized: on its outline, beside the pixel that `handleOf` gives.
+function gripOf(region) {
+  const [x, y] = handleOf(region);
+  return [x + 0.5, region.kind === "box" ? y + 0.5 : y];
+}
+
+function drawRegion({ canvas, context }, region) {
+  const [a, b, c, d] = region.numbers, shape = new Path2D(), path = new Path2D(), colour = colourOf(region);
+  if (region.kind === "circle") shape.arc(a, b, c, 0, 2 * Math.PI);
+  else shape.rect(a - 0.5, b - 0.5, c - a + 1, d - b + 1);
+  path.addPath(shape, canvas.placed);
+  if (region === selectedRegion()) path.rect(...onCanvas(canvas, gripOf(region)).map((at) => at - 3), 6, 6);
+  outline(context, path, colour);
+  const bounds = boundsOf(region), [[x0, y0], [x1, y1]] = [bounds.slice(0, 2), bounds.slice(2)].map((corner) => onCanvas(canvas, corner));
+  const margin = region.kind === "box" ? Math.abs(canvas.placed.b + canvas.placed.d) / 2 : 0;
+  write(context, region.name, [(x0 + x1) / 2, Math.min(y0, y1) - margin - 10], colour);
+}
+
+function drawPane(canvas, isSecond) {
+  const lines = Array.from({ length: height }, (_, y) => ({ place: state.place, start: y * width, stride: 1 }));
+  const pane = paint(canvas, layersOf(isSecond, lines, width), hangingAt(state.place), state.zoom, state.pan);
+  if (!pane.perMm) return; // the window leaves it no room
+  drawScaleBar(pane);
+  drawColourBar(pane, overlayName() && (isSecond || state.isOverlaid) ? overlayName() : "mean");
+  drawCross(pane);
+  for (const region of regionsInView()) drawRegion(pane, region);
+}
+
+const currentStack = () => index.stacks.find(({ slices }) => slices.includes(state.place[0]));
+
+// `along` is 0 for the cut that holds the cross's row, and 1 for its column.
 function drawCut(canvas, along) {
-  const { stack, depth } = currentPlace(), [x, y] = state.cross;
+  const { slices, cuts } = currentStack(), [x, y] = state.cross;
   const line = along ? { start: x, stride: width } : { start: y * width, stride: 1 };
-  const lines = stack.rows.map((frames) => ({ row: rowIn(frames), ...line })).reverse();
-  const letters = stack.letters && [stack.letters[along], [...stack.letters[2]].reverse()];
-  const source = picture(lines, along ? height : width);
-  const { context, size, toScreen } = paint(canvas, source, [stack.spacing[along], stack.spacing[2]], letters);
-  const [left, top] = toScreen(state.cross[along], lines.length - 1 - depth);
-  Object.assign(context, { globalAlpha: 0.5, shadowBlur: 0 });
+  const lines = slices.map((slice) => ({ place: replaced(state.place, 0, slice), ...line }));
+  const { context, size } = paint(canvas, layersOf(false, lines, along ? height : width), cuts[along]);
+  const [left, top] = onCanvas(canvas, [state.cross[along], slices.indexOf(state.place[0])]);
+  context.fillStyle = `${ANNOTATION}80`;
   context.fillRect(left - 0.5, 0, 1, size[1]);
   context.fillRect(0, top - 0.5, size[0], 1);
 }
 
 function draw() {
-  const place = currentPlace(), { spacing, letters, hasSize, rows } = place.stack, row = currentRow();
-  const lines = Array.from({ length: height }, (_, y) => ({ row, start: y * width, stride: 1 }));
-  const view = paint(element("view"), picture(lines, width), spacing.slice(0, 2), letters?.slice(0, 2), 2 ** setting("zoom"), state.pan);
-  drawScaleBar(view, hasSize ? "mm" : "pixels");
-  if (element("overlay").value) drawColourBar(view, element("overlay").value);
-  element("cuts").hidden = rows.length < 4;
-  if (!element("cuts").hidden) {
-    view.context.fillText("+", ...view.toScreen(...state.cross));
-    ["across", "down"].forEach((id, along) => drawCut(element(id), along));
-  }
-  state.regions.forEach((region, number) => region.place === place && drawRegion(view, region, number));
+  const hasSecond = Boolean(overlayName()) && !state.isOverlaid;
+  element("second").parentElement.hidden = !hasSecond;
+  element("cuts").hidden = !currentStack();
+  drawPane(element("view"), false);
+  if (hasSecond) drawPane(element("second"), true);
+  if (state.tab === "cuts" && currentStack()) ["across", "down"].forEach((id, along) => drawCut(element(id), along));
 }

@@ -1,60 +1,125 @@
-// The figures of drawn regions. They follow recon_core/regions.py.
+// The drawn regions: their shapes, their history and their figures. Shapes are those of `bayesrecon roi`.
 
-function regionPixels({ kind, numbers }) {
-  const [a, b, c, d] = numbers, inside = [];
-  for (let y = 0; y < height; y++) {
-    for (let x = 0; x < width; x++) {
-      if (kind === "circle" ? Math.hypot(x - a, y - b) <= c : a <= x && x <= c && b <= y && y <= d) inside.push(y * width + x);
+const REGION_COLOURS = ["#5cb3ff", "#6fd6a0", "#ffd84c", "#d79bff", "#ff9d6b", "#6be4e4"];
+
+// Each is { name, kind, numbers, slice }. The list and its items are replaced and never changed, so a list is a snapshot.
+const regions = { list: [], selected: null, past: [], future: [] };
+
+const colourOf = (region) => REGION_COLOURS[regions.list.indexOf(region) % REGION_COLOURS.length];
+const regionsInView = () => regions.list.filter(({ slice }) => slice === state.place[0]);
+const selectedRegion = () => regionsInView().find(({ name }) => name === regions.selected);
+
+function covers({ kind, numbers: [a, b, c, d] }, [x, y]) {
+  return kind === "circle" ? (x - a) ** 2 + (y - b) ** 2 <= c * c : a <= x && x <= c && b <= y && y <= d;
+}
+const boundsOf = ({ kind, numbers: [a, b, c, d] }) => (kind === "circle" ? [a - c, b - c, a + c, b + c] : [a, b, c, d]);
+
+// The numbers of its pixels, and whether it has more beyond the image.
+function pixelsOf(region) {
+  const [left, top, right, bottom] = boundsOf(region), inside = [];
+  let isCut = false;
+  for (let y = Math.max(Math.floor(top), -1); y <= Math.min(bottom, height); y++) {
+    for (let x = Math.max(Math.floor(left), -1); x <= Math.min(right, width); x++) {
+      if (!covers(region, [x, y])) continue;
+      if (isInImage([x, y])) inside.push(y * width + x);
+      else isCut = true;
     }
   }
-  return inside;
+  return { inside, isCut };
 }
 
-// The region's mean in the MMSE image, and then in each sample that the page holds.
-function regionMeans(region) {
-  const row = rowIn(region.place.frames), inside = regionPixels(region);
-  const count = index.reach && has("sample0", row) ? index.samples : 0;
-  const images = ["mean", ...Array.from({ length: count }, (_, number) => `sample${number}`)].map((name) => pixels(name, row));
-  return images.map((values) => inside.reduce((sum, i) => sum + values[i], 0) / inside.length);
+// A shape spans from its anchor, which is a circle's centre or a box's first corner, to its handle.
+const anchorOf = ({ numbers }) => numbers.slice(0, 2);
+const handleOf = ({ kind, numbers: [a, b, c, d] }) => (kind === "circle" ? [a + Math.floor(c), b] : [c, d]);
+function spanning(region, [x0, y0], [x, y]) {
+  const corners = [Math.min(x0, x), Math.min(y0, y), Math.max(x0, x), Math.max(y0, y)];
+  return { ...region, numbers: region.kind === "box" ? corners : [x0, y0, Math.round(Math.hypot(x - x0, y - y0)) + 0.5] };
 }
 
-// Student's distribution function, by its finite series for whole degrees of freedom.
-function student(t, freedom) {
-  const angle = Math.atan(t / Math.sqrt(freedom)), odd = freedom % 2;
-  let sum = 0, term = Math.sin(angle) * (odd ? Math.cos(angle) : 1);
-  for (let k = 2 + odd; k <= freedom; k += 2) {
-    sum += term;
-    term *= ((k - 1) / k) * Math.cos(angle) ** 2;
+// A box stays in the image, and so does a circle's centre.
+function shifted(region, [right, down]) {
+  const [a, b, c, d] = region.numbers, [farX, farY] = region.kind === "box" ? [c, d] : [a, b];
+  const [x, y] = [clamp(right, -a, width - 1 - farX), clamp(down, -b, height - 1 - farY)];
+  return { ...region, numbers: region.kind === "box" ? [a + x, b + y, c + x, d + y] : [a + x, b + y, c] };
+}
+
+function freeName(list = regions.list) {
+  for (let number = 0; ; number++) {
+    const name = String.fromCharCode(65 + (number % 26)) + (Math.floor(number / 26) || "");
+    if (!list.some((region) => region.name === name)) return name;
   }
-  return 0.5 + (odd ? (angle + sum) / Math.PI : sum / 2);
+}
+const newRegion = (kind, at) => spanning({ name: freeName(), kind, slice: state.place[0] }, at, at);
+
+// Show a region in place of the one of this name, or beside the others. `remember` makes it a step of the history.
+function putRegion(region, name = region.name) {
+  const isNew = !regions.list.some((other) => other.name === name);
+  regions.list = isNew ? [...regions.list, region] : regions.list.map((other) => (other.name === name ? region : other));
+  regions.selected = region.name;
+  set({ tab: "regions" });
 }
 
-function estimate([mean, ...draws]) {
-  if (!draws.length || draws.some(Number.isNaN)) return { mean };
-  const centre = draws.reduce((sum, value) => sum + value) / draws.length;
-  const variance = draws.reduce((sum, value) => sum + (value - centre) ** 2, 0) / (draws.length - 1);
-  const std = Math.max(Math.sqrt(variance), Math.abs(centre - mean));
-  const positive = student(mean ? mean / std : 0, draws.length - 1);
-  return { mean, lower: mean - index.reach * std, upper: mean + index.reach * std, positive };
-}
+// The browser keeps the regions with the tab, so they outlast a reload.
+const keepRegions = () => history.replaceState({ regions: regionsAsRecord() }, "");
 
-function showRegions() {
-  const panel = element("regions"), means = state.regions.map(regionMeans), rows = means.map(estimate);
-  const add = (tag, text) => Object.assign(panel.appendChild(document.createElement(tag)), { textContent: text });
-  panel.replaceChildren();
-  if (!rows.length) return add("p", "Drag a circle or a box for its interval, and a second one for the difference.");
-  if (rows.length === 2) rows.push(estimate(means[0].map((value, i) => value - means[1][i])));
-  const cells = rows.map(({ mean, lower, upper }, i) => [
-    ["A", "B", "A − B"][i], format(mean), lower === undefined ? "" : `${format(lower)} to ${format(upper)}`,
-  ]);
-  const table = add("table", "");
-  for (const texts of [["Region", "Mean", "90% interval"], ...cells]) {
-    const line = table.insertRow();
-    for (const text of texts) line.insertCell().textContent = text;
+function remember(before) {
+  if (JSON.stringify(before) !== JSON.stringify(regions.list)) {
+    Object.assign(regions, { past: [...regions.past, before], future: [] });
+    keepRegions();
   }
-  if (rows[2]?.positive !== undefined) add("p", `A is above B with probability ${rows[2].positive.toFixed(3)}.`).id = "chance";
-  if (!index.reach) add("p", "An interval needs samples: reconstruct with --posterior-samples 64.");
-  else if (rows.some(({ lower }) => lower === undefined)) add("p", "This slice's samples did not fit in the page. Run:");
-  const flags = state.regions.map(({ kind, numbers, place }) => `--${kind} ${numbers},${index.slices[rowIn(place.frames)]}`);
-  add("p", `bayesrecon roi RESULT ${flags.join(" ")}`).id = "command";
+  update();
+}
+
+function asOneStep(change) {
+  const before = regions.list;
+  change();
+  remember(before);
+}
+const deleteRegion = (name) => asOneStep(() => (regions.list = regions.list.filter((region) => region.name !== name)));
+
+function travel(from, to) {
+  if (!regions[from].length) return;
+  regions[to].push(regions.list);
+  regions.list = regions[from].pop();
+  keepRegions();
+  update();
+}
+const undo = () => travel("past", "future"), redo = () => travel("future", "past");
+
+function goToRegion({ name, slice }) {
+  regions.selected = name;
+  set({ place: replaced(state.place, 0, slice), tab: "regions" });
+}
+
+const measuredSeries = () => element("series")?.value ?? "mean";
+const sums = new WeakMap();
+
+// A region in its own slice and in the frame that is shown. It has `means` unless it has no image or no pixel.
+function measure(region) {
+  const name = measuredSeries(), place = replaced(state.place, 0, region.slice), isMap = name === "map";
+  const row = isMap ? mapAt(place) : rowAt(place), axes = [...index.axes.keys()];
+  // Only the directions of a velocity have a map each along the counter that is fitted.
+  const isOneMap = isMap && !index.fit.maps[row]?.label.includes(index.fit.counter);
+  const where = axes.filter((axis) => !(isOneMap && axis === FIT_AXIS)).map((axis) => captionAt(place, axis)).join(", ");
+  if (row === undefined) return { where, cautions: [isMap ? "It has no map here." : "It has no image in this frame."] };
+  const key = `${name}-${row}-${document.readyState}`;
+  if (sums.get(region)?.key !== key) {
+    const { inside, isCut } = pixelsOf(region);
+    sums.set(region, { key, isCut, drawn: inside.length, ...meansOf(name, row, inside) });
+  }
+  const { isCut, drawn, pixels, means } = sums.get(region), { verdict } = isMap ? index.fit.maps[row] : index.rows[row];
+  const cautions = [
+    verdict !== "sound" && `The ${isMap ? "map" : "image"} is ${verdict}.`,
+    isCut && "It reaches beyond the image; only the part inside is measured.",
+    pixels < drawn && `It leaves out ${drawn - pixels} of its ${plural(drawn, "pixel")}: no fit.`,
+  ].filter(Boolean);
+  const [across, down] = hangingAt(place).spacing;
+  return { where, cautions, verdict, pixels, area: index.hasSize ? pixels * across * down : undefined, means: pixels ? means : undefined };
+}
+
+// Of two measured regions. It has samples only if both have.
+function differenceOf(first, second) {
+  if (!first.means || !second.means) return {};
+  const shared = first.means.slice(0, Math.min(first.means.length, second.means.length));
+  return { pixels: first.pixels + second.pixels, means: shared.map((value, at) => value - second.means[at]) };
 }

@@ -7,8 +7,10 @@ import pytest
 
 from gadgets.cli import main
 from gadgets.export.result import open_result
+from gadgets.images.meta import LESION_PIXELS
 from recon_core import reconstruct
 from recon_core.simulation import asymmetric_object, regular_lines_mask, simulate_kspace
+from tests.support.layouts import HEADER, QUICK, full_kspace, lines_of, run_pipeline
 from tests.support.online import small_scan
 
 
@@ -36,7 +38,7 @@ def test_series_7_is_in_every_export(tmp_path, shape):
     stored = pydicom.dcmread(tmp_path / "out_dicom/contrast_recovery_0001.dcm")
     np.testing.assert_allclose(stored.pixel_array * float(stored.RescaleSlope), recovery[0], atol=1e-4)
     page = (tmp_path / "out.html").read_text(encoding="utf-8")
-    assert page.count("<section>") == (1 if "volume" in shape else 2) and 'id="contrast_recovery-1"' in page
+    assert page.count("<section ") == (1 if "volume" in shape else 2) and 'id="contrast_recovery-1"' in page
 
 
 def test_the_zero_filled_image_has_the_units_of_the_mean():
@@ -63,3 +65,10 @@ def test_a_spike_is_marked_on_the_stored_pattern(tmp_path, is_volume):
     with open_result(tmp_path / "out.h5") as result:
         details = result.details(0)
     assert (details.faulty_columns if is_volume else details.faulty_rows) == (28,)
+
+
+@pytest.mark.parametrize(("recon", "expected"), [((48, 40, 1), (3, 3)), ((96, 60, 1), (6, 4.5))])
+def test_the_lesion_is_recorded_in_pixels_of_the_image_so_interpolation_makes_it_no_smaller(recon, expected):
+    header = HEADER.but(recon=recon, recon_view=(96, 80, 5))
+    (finished,), _ = run_pipeline(header, lines_of(full_kspace()), QUICK.updated({"contrast-recovery": "true"}))
+    assert tuple(float(finished.images[0].meta[key]) for key in LESION_PIXELS) == expected

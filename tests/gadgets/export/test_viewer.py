@@ -1,204 +1,260 @@
-"""The report in a real browser."""
+"""What the report says and shows, in a real browser."""
 
-import re
 import shutil
 from dataclasses import replace
 
-import h5py
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 from selenium.webdriver.common.keys import Keys
 from selenium.webdriver.support.wait import WebDriverWait
 
 from gadgets.cli import main
-from gadgets.export import viewer_data
-from gadgets.offline.simulate import Protocol, write_simulation
-from gadgets.regions import Box, Circle, measure_result
-from tests.support.browser import Viewer, chromium
-from tests.support.results import finished_slice, header_xml, sampled_slice, with_series, write_slices
+from gadgets.offline.simulate import Protocol, truth, write_simulation
+from recon_core.result import Pose
+from tests.support.browser import LAPTOP, SHIFT, TABLET, numbers
+from tests.support.exam import ERROR, REFUSED, stored
+from tests.support.results import finished_slice, header_xml, with_series, write_slices
 
 MARKUP = """</dd></script><script>alert("x")</script><img src=x onerror='y'> &amp; {{ 0 }} ü"""
+FIRST = {"slice": 3, "contrast": 0, "repetition": 0}
 
 
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as started:
-        yield started
+@pytest.mark.parametrize("screen", [LAPTOP, TABLET])
+def test_the_verdict_the_image_and_the_readout_are_in_view_and_the_refusal_is_first(opened, exam, screen):
+    viewer = opened(exam, screen)
+    assert viewer.text("verdict") == (
+        "Incomplete: 1 image could not be made (slice 2, contrast 1, repetition 0). "
+        "The other 47 images can be used. Faults were corrected in 7."
+    )
+    assert "Found: data that could not be used; spikes in the raw data. Done: " in viewer.text("faults")
+    assert viewer.texts(".fault summary") == [
+        "Refused: data that could not be used (1 image)",
+        "Mended: spikes in the raw data (7 images)",
+    ]
+    for part in ("#verdict", "#faults", "#view", "#value", "#lesion", "#slice", ".fault summary", "#box-tool"):
+        assert viewer.is_in_view(part), part
+    assert viewer.run("return document.documentElement.scrollHeight") == screen[1]
+    left, top, right, bottom = viewer.box("#view")
+    assert min(right - left, bottom - top) > 450
+    viewer.screenshot(f"findings_{screen[0]}")
 
 
-@pytest.fixture(scope="module")
-def result(tmp_path_factory):
-    """Five slices, numbered against their positions, in two repetitions. Slice 3 is the brightest."""
-    slices = []
-    for index, repetition in np.ndindex(5, 2):
-        made = sampled_slice(2 * index + repetition, position=(0, 0, -4 * index), slice=index, repetition=repetition)
-        for image in made.images:
-            image.data[:] *= 1e-5 * (2 if (index, repetition) == (3, 0) else 1)
-        made.zero_filled = made.images[0].data[0, 0] / 2
-        slices.append(with_series(made, 7, [np.full((24, 32), 0.1 * index)]))
-    return write_slices(tmp_path_factory.mktemp("viewer") / "out.h5", slices, report=True)
+def test_marks_on_the_slices_lead_to_their_gravest_frame(opened, exam):
+    viewer = opened(exam)
+    marks = viewer.all("label:has(#slice) i")
+    assert "".join(mark.text for mark in sorted(marks, key=lambda mark: mark.location["x"])) == "••••×••"
+    viewer.all("label:has(#slice) i.refused")[0].click()
+    assert viewer.place == REFUSED and viewer.text("absent") == f"This image was refused.\n{ERROR}"
+    assert viewer.text("value") == "" and viewer.colour(15, 12) == [0, 0, 0]
+    assert viewer.texts("label:has(#contrast) i") == ["•", "×"]
+    viewer.screenshot("refused")
+    viewer.press("ArrowRight")
+    assert viewer.place == REFUSED | {"contrast": 2} and viewer.text("own-verdict") == "Image: sound"
 
 
-@pytest.fixture
-def viewer(browser, result):
-    opened = Viewer(browser, result.with_suffix(".html"))
-    yield opened
-    assert opened.complaints() == []
-    assert opened.requests() == [result.with_suffix(".html").as_uri()]
-
-
-def stored(path, series):
-    with h5py.File(path) as file:
-        return file[f"dataset/image_{series}/data"][:, 0, 0]
-
-
-def numbers(text):
-    return [float(word) for word in re.findall(r"-?\d+(?:\.\d+)?(?:e-?\d+)?", text)]
-
-
-def test_it_opens_on_the_slice_with_most_signal_and_scrolls_by_position(viewer, result):
-    assert viewer["title"].text == "slice 3, repetition 0: MMSE"
-    viewer.scroll(2)
-    viewer.scroll(1, Keys.SHIFT)
-    assert viewer["title"].text == "slice 1, repetition 1: MMSE"
+def test_each_counter_has_a_slider_that_says_what_it_stands_for(opened, exam):
+    viewer = opened(exam)
+    assert viewer.place == FIRST
+    viewer["contrast"].send_keys(Keys.RIGHT)
+    viewer["repetition"].send_keys(Keys.RIGHT)
+    assert viewer.texts(".caption")[:3] == [
+        "Slice 3 (F 4.0 mm) · 5 of 8",
+        "Contrast 1 (TE 35 ms) · 2 of 3",
+        "Repetition 1 (at 3 s) · 2 of 2",
+    ]
     viewer.point((20, 7))
-    x, y, value, deviation, recovery = numbers(viewer["readout"].text)
-    assert (x, y, recovery) == (20, 7, 10)
-    assert value == pytest.approx(stored(result, 1)[6, 7, 20], rel=2e-4)
-    assert deviation == pytest.approx(stored(result, 2)[6, 7, 20], rel=1e-3)
-    viewer["view"].send_keys(Keys.ARROW_UP, Keys.ARROW_LEFT)
-    assert viewer["title"].text == "slice 2, repetition 0: MMSE"
+    value, deviation, _, lower, upper = numbers(viewer.text("value"))
+    mean, std = (stored(exam, series, slice=3, contrast=1, repetition=1)[0, 7, 20] for series in (1, 2))
+    expected = [mean, std, mean - 1.645 * std, mean + 1.645 * std]
+    assert numbers(viewer.text("place")) == [20, 7]
+    assert [value, deviation, lower, upper] == pytest.approx(expected, abs=float(std) / 19)
 
 
-def test_the_grey_of_a_pixel_follows_window_level_and_zoom(viewer, result):
-    def check():
-        level, window = (float(viewer[name].get_attribute("value")) for name in ("level", "window"))
-        grey = 255 * ((stored(result, 1)[3, 12, 15] - level) / window + 0.5)
-        assert 5 < grey < 250 and viewer.colour(15, 12) == pytest.approx([grey] * 3, abs=1.5)
-        return level, window
-
-    before = check()
-    viewer.point((10, 10), (14, 11))
-    assert all(np.greater(check(), before))
-    width = viewer.on_screen(17, 12)[0] - viewer.on_screen(15, 12)[0]
-    viewer.scroll(-4, Keys.CONTROL)
-    assert viewer.on_screen(17, 12)[0] - viewer.on_screen(15, 12)[0] == pytest.approx(2 * width, abs=3)
-    check()
-
-
-def test_drawn_regions_have_the_figures_of_roi(viewer, result):
-    viewer.choose("tool", "circle")
-    viewer.point((10, 12), (13, 12))
-    viewer.choose("tool", "box")
-    viewer.point((22, 15), (17, 9))
-    assert viewer["command"].text.endswith("--circle 10,12,3.5,3 --box 17,9,22,15,3")
-    for frame in measure_result(result, {"A": Circle(10, 12, 3.5), "B": Box(17, 9, 22, 15)}, slice=3):
-        shown = [numbers(row.text) for row in viewer.all("#regions tr")[1:]]
-        np.testing.assert_allclose(shown, [(one.mean, one.lower, one.upper) for one in frame.estimates], 1e-4, 2e-8)
-        viewer.scroll(1, Keys.SHIFT)
-
-
-@pytest.mark.parametrize("samples", [8, 9])
-def test_the_probability_of_a_difference_is_that_of_roi(browser, tmp_path, samples):
-    draws = 100 + 3 * np.random.default_rng(0).normal(size=(samples, 24, 32))
-    made = with_series(finished_slice(100 + np.indices((24, 32))[1] / 10), 6, draws)
-    viewer = Viewer(browser, write_slices(tmp_path / "out.h5", [made], report=True).with_suffix(".html"))
-    viewer.choose("tool", "box")
-    viewer.point((14, 3), (17, 6))
-    viewer.point((3, 3), (6, 6))
-    (frame,) = measure_result(tmp_path / "out.h5", {"A": Box(14, 3, 17, 6), "B": Box(3, 3, 6, 6)})
-    assert 0.6 < (chance := frame.estimates[2].probability_positive) < 0.97
-    assert numbers(viewer["chance"].text) == pytest.approx([chance], abs=1e-3)
-
-
-def test_other_images_and_overlays(viewer, result):
-    viewer.choose("image", "zero_filled")
+def test_the_readout_has_no_pixel_in_the_margin_and_no_digit_that_is_not_known(opened, tmp_path):
+    pixels = np.where(np.indices((24, 32))[1] < 16, 1.234567e-3, 987.654321)
+    viewer = opened(write_slices(tmp_path / "out.h5", [finished_slice(pixels, size_mm=(64, 24, 4))], report=True))
     viewer.point((20, 7))
-    assert numbers(viewer["readout"].text)[4] == pytest.approx(stored(result, 1)[3, 7, 20] / 2, rel=1e-3)
-    viewer.choose("image", "sample")
-    viewer["sample"].send_keys(Keys.ARROW_RIGHT)
+    assert viewer.text("value").startswith("Image 988 ± 11 ")
+    viewer.point((3, 7))
+    assert viewer.text("value") == "Image 0 ± 0.99 no clear signal"
+    viewer.point((3, -2), (3, -2))
+    assert viewer.text("readout") == "The pointer is outside the image."
+    viewer.mouse("mouseMoved", (5, 5))
+    assert viewer.text("place") == "At the cross: x 16, y 12"
+
+
+def test_other_images_and_second_views(opened, exam):
+    viewer = opened(exam)
+    for name, series, scale in (("zero_filled", 1, 0.5), ("sample", 6, 1)):
+        viewer.choose("image", name)
+        viewer.point((20, 7))
+        expected = scale * stored(exam, series, **FIRST)[0, 7, 20]
+        assert numbers(viewer.text("place"))[2] == pytest.approx(expected, rel=2e-3)
+    viewer["sample"].send_keys(Keys.RIGHT)
     viewer.point((20, 7))
-    assert numbers(viewer["readout"].text)[4] == pytest.approx(stored(result, 6)[3 * 16 + 1, 7, 20], rel=1e-3)
-    colours = set()
-    for overlay in ("", "std", "relative", "contrast_recovery"):
+    assert numbers(viewer.text("place"))[2] == pytest.approx(stored(exam, 6, **FIRST)[1, 7, 20], rel=2e-3)
+    plain, colours = viewer.colour(15, 12), set()
+    for overlay in ("std", "relative", "lesion", "contrast_recovery"):
         viewer.choose("overlay", overlay)
-        colours.add(tuple(viewer.colour(15, 12)))
+        colours.add(tuple(beside := viewer.colour(15, 12, "second")))
+        viewer["over"].click()
+        assert viewer.colour(15, 12) == pytest.approx(0.3 * np.array(plain) + 0.7 * np.array(beside), abs=4)
+        viewer["over"].click()
     assert len(colours) == 4
+    viewer["slice"].send_keys(Keys.HOME)  # to slice 7, whose contrast recovery is stored as 1.25
+    viewer.point((20, 7))
+    assert "100% of a faint lesion's contrast is kept" in viewer.text("place")
 
 
-def test_a_click_in_a_cut_goes_to_that_slice(viewer):
-    viewer["across"].click()  # at its centre
-    assert viewer["title"].text.startswith("slice 2,")
+def test_the_lesion_has_its_size_in_mm_and_needs_more_contrast_in_a_noisier_scan(opened, tmp_path):
+    needs, square = [], np.pad(np.full((32, 32), 150.0), 8)
+    for noise in (3, 12):
+        scan, result = tmp_path / f"scan{noise}.h5", tmp_path / f"out{noise}.h5"
+        protocol = Protocol(matrix=(48, 48), coils=4, acceleration=2, calibration=12, noise_std=noise)
+        write_simulation(scan, protocol, image=np.broadcast_to(square, truth(protocol).shape))
+        assert main(["recon", str(scan), "-o", str(result), "--report", "--contrast-recovery"]) == 0
+        viewer = opened(result)
+        viewer.point((24, 24))
+        size, percent, contrast = numbers(viewer.text("lesion"))
+        assert size == 3 * 240 / 48 and percent == pytest.approx(100 * contrast / stored(result, 1)[0, 24, 24], rel=0.1)
+        needs.append(contrast)
+    assert 2 < needs[1] / needs[0] < 8
+    viewer.point((0, 0))
+    assert "would not show here" in viewer.text("lesion")
 
 
-def test_letters_follow_the_directions_and_are_absent_without_them(tmp_path):
-    def letters(name, axes):
-        page = write_slices(tmp_path / name, [finished_slice(axes=axes)], report=True).with_suffix(".html")
-        return re.search(r'"letters": (null|\[.*?\]\])', page.read_text(encoding="utf-8"))[1]
+def test_motion_is_named_on_the_image_and_plotted_for_the_slice_in_view(opened, tmp_path):
+    moved, poses = finished_slice(slice=1), (Pose(0, 0, 0, 0, 0, 1), Pose(1, 3, 2, 0.5, 1.5, 0.2))
+    corrections = {"motion_shift": 2.06, "motion_angle": 1.5}
+    moved.diagnostics = replace(moved.diagnostics, poses=poses, corrections=corrections)
+    viewer = opened(write_slices(tmp_path / "out.h5", [finished_slice(), moved], report=True))
+    viewer["motion-tab"].click()
+    assert viewer["motion-panel"].text == "No motion was corrected in this image." and not viewer.text("own-motion")
+    viewer.press("ArrowDown")
+    assert viewer.text("own-motion") == "Moved 2.1 mm, 1.5°" and viewer.is_in_view("#motion-panel img")
+    assert viewer["motion-panel"].text.endswith("2.1 mm and 1.5°. No pose explains the red shots: 1.")
+    assert "--contrast-recovery" in viewer.text("lesion")
 
-    assert letters("sagittal.h5", [(0, 1, 0), (0, 0, -1), (-1, 0, 0)]) == '[["A", "P"], ["H", "F"], ["L", "R"]]'
-    assert letters("unknown.h5", np.zeros((3, 3))) == "null"
+
+def _turned(degrees):
+    return Rotation.from_euler("xyz", degrees, degrees=True).as_matrix().T
 
 
-def test_header_text_stays_text_and_warnings_come_first(browser, tmp_path):
+def _named(direction):
+    strongest = (axis for axis in np.argsort(-abs(direction)) if abs(direction[axis]) > 0.35)
+    return "".join(("RL", "AP", "FH")[axis][int(direction[axis] > 0)] for axis in strongest)
+
+
+#: Read and phase directions, and the letters at the left, the right, the top and the bottom.
+PLANES = {
+    "axial": ([(1, 0, 0), (0, 1, 0)], "R L A P"),
+    "axial, mirrored": ([(-1, 0, 0), (0, 1, 0)], "R L A P"),
+    "axial, on its side": ([(0, -1, 0), (1, 0, 0)], "R L A P"),
+    "sagittal": ([(0, 0, 1), (0, -1, 0)], "A P H F"),
+    "coronal": ([(0, 0, -1), (-1, 0, 0)], "R L H F"),
+    "oblique": (np.array([(0, 0, 1), (0, 1, 0)]) @ _turned((25, 0, 30)), "ALF PRH HA FP"),
+}
+
+
+@pytest.mark.parametrize("plane", PLANES)
+def test_every_plane_hangs_as_radiologists_read_it(opened, tmp_path, plane):
+    """Each slice's pixels hold their distance towards the left, the back or the head, which is read off the screen."""
+    (read, phase), letters = np.array(PLANES[plane][0], float), PLANES[plane][1].split()
+    y, x = np.indices((24, 32)) - np.array([12, 16])[:, None, None]
+    millimetres = 2 * x[..., None] * read + 3 * y[..., None] * phase
+    axes = [read, phase, np.cross(read, phase)]
+    slices = [finished_slice(100 + millimetres[..., axis], axes=axes, slice=axis) for axis in range(3)]
+    viewer = opened(write_slices(tmp_path / "out.h5", slices, report=True))
+    left, top, right, bottom = viewer.box("#view")
+    rises = np.zeros((2, 3))
+    for axis in range(3):
+        viewer.press("Home", *["ArrowDown"] * axis)
+        for way, step in enumerate(([150, 0], [0, 150])):
+            ends = []
+            for sign in (-1, 1):
+                viewer.mouse(
+                    "mouseMoved", np.add([(left + right) / 2, (top + bottom) / 2], sign * np.array(step)).tolist()
+                )
+                ends.append((numbers(viewer.text("value"))[0], viewer.colour(*numbers(viewer.text("place")))[0]))
+            rises[way, axis], brighter = np.subtract(ends[1], ends[0])
+            assert np.sign(brighter) == np.sign(rises[way, axis])
+    lengths = np.linalg.norm(rises, axis=1)
+    assert lengths[0] == pytest.approx(lengths[1], rel=0.1)  # millimetres are as long across as down
+    named = [_named(way) for rise in rises / lengths[:, None] for way in (-rise, rise)]
+    assert named == letters == viewer.run("return hangingAt(state.place).letters")
+    viewer.press("ArrowRight", "ArrowDown", modifiers=SHIFT)
+    assert np.all(np.subtract(viewer.on_screen(*numbers(viewer.text("place"))), viewer.on_screen(16, 12)) > 5)
+
+
+def test_a_scan_without_directions_is_shown_as_stored_and_says_so(opened, tmp_path):
+    viewer = opened(write_slices(tmp_path / "out.h5", [finished_slice(axes=np.zeros((3, 3)))], report=True))
+    assert "orientation unknown" in viewer.text("title") and viewer.run("return hangingAt(state.place).letters") is None
+    assert np.all(np.subtract(viewer.on_screen(20, 15), viewer.on_screen(10, 5)) > 0)
+
+
+def test_header_text_stays_text(opened, tmp_path):
     xml = header_xml(subjectInformation={"patientName": MARKUP}, measurementInformation={"protocolName": MARKUP})
     warned = finished_slice(np.ones((24, 32)), warnings=[MARKUP], slice=1)
     warned.diagnostics = replace(warned.diagnostics, faulty_rows=(4,))
-    path = write_slices(tmp_path / "<script>.h5", [finished_slice(), warned], xml, ["a notice"], report=True)
-    viewer = Viewer(browser, path.with_suffix(".html"))
-    assert [each.text for each in viewer.all(".warning")] == [f"Doubtful: {MARKUP}. Slice 1", "a notice"]
-    assert viewer["verdict"].text.startswith("Verdict: doubtful (1 of 2 images; 1 sound).")
-    assert viewer["own-verdict"].text == "This image is sound."
-    assert viewer["warnings"].location["y"] < viewer["view"].location["y"]
-    assert [each.get_attribute("textContent") for each in viewer.all("dd")].count(MARKUP) == 2
-    assert not any(each.is_displayed() for each in viewer.all("dd, .fault"))
-    viewer.all(".warning button")[0].click()
-    assert viewer["title"].text == "slice 1: MMSE" and viewer.all(".fault")[0].is_displayed()
-    assert viewer["own-verdict"].text == "This image is doubtful."
-    assert viewer.all("h1")[0].text == "<script>" and viewer.complaints() == [] and len(viewer.requests()) == 1
+    slices, error = [finished_slice(), warned], f"slice 2: {MARKUP}"
+    viewer = opened(write_slices(tmp_path / "<script>.h5", slices, xml, ["a notice"], [error], report=True))
+    assert viewer.texts(".fault .text") == [f"{error}.", f"{MARKUP}."] and viewer.texts(".warning") == ["a notice"]
+    assert viewer.texts("dd").count(MARKUP) == 2 and viewer.texts("h1") == ["<script>"]
+    assert viewer.text("own-verdict") == "Image: sound" and not viewer.all(".pattern .doubtful")[0].is_displayed()
+    viewer.all(".fault summary")[1].click()
+    viewer.all(".fault button")[1].click()
+    assert viewer.text("own-verdict") == "Image: doubtful" and viewer.all(".pattern .doubtful")[0].is_displayed()
+    viewer.press("End")
+    assert viewer.text("absent").endswith(error)
 
 
-def test_samples_that_do_not_fit_are_left_out_and_the_page_says_so(browser, tmp_path, monkeypatch):
-    monkeypatch.setattr(viewer_data, "SAMPLE_BYTES", 2 * 16 * 24 * 32)
-    path = write_slices(tmp_path / "out.h5", [sampled_slice(slice=index) for index in range(2)], report=True)
-    viewer = Viewer(browser, path.with_suffix(".html"))
-    viewer.scroll(1)
-    viewer.choose("tool", "box")
-    viewer.point((3, 3), (6, 6))
-    assert "did not fit in the page" in viewer["regions"].text and viewer.complaints() == []
-
-
-def test_a_volume_of_200_large_slices_opens_scrolls_and_has_its_diagnostics_once(browser, tmp_path):
-    ramp = np.indices((256, 256)).sum(0)
-    slices = (finished_slice(ramp + index, position=(0, 0, 4 * index), slice=index) for index in range(200))
-    size = "<matrixSize><x>256</x><y>256</y><z>200</z></matrixSize>"
+def test_a_volume_is_cut_across_and_has_its_diagnostics_once(opened, tmp_path):
+    ramp = np.indices((64, 64)).sum(0)
+    slices = (finished_slice(ramp + 4 * index, position=(0, 0, 4 * index), slice=index) for index in range(20))
+    size = "<matrixSize><x>64</x><y>64</y><z>20</z></matrixSize>"
     xml = header_xml().replace(b"</", f"<encoding><encodedSpace>{size}</encodedSpace></encoding></".encode())
-    viewer = Viewer(browser, write_slices(tmp_path / "out.h5", slices, xml, report=True).with_suffix(".html"))
-    viewer.scroll(-7)
-    viewer.point((100, 50))
-    assert viewer["title"].text == "slice 192: MMSE"
-    assert numbers(viewer["readout"].text)[2] == pytest.approx(150 + 192, abs=0.01)
-    assert len(viewer.all("#diagnostics section")) == 1 and viewer["across"].is_displayed()
+    viewer = opened(write_slices(tmp_path / "out.h5", slices, xml, report=True))
+    assert len(viewer.all("#diagnostics section")) == 1
+    viewer["cuts-tab"].click()
+    for cut in ("across", "down"):  # the head is up, and the left and the back are to the right
+        assert np.all(np.subtract(viewer.on_screen(50, 3, cut), viewer.on_screen(10, 15, cut)) > 0)
+        assert viewer.colour(50, 15, cut)[0] > viewer.colour(50, 3, cut)[0] > viewer.colour(10, 3, cut)[0]
+    viewer.point((10, 5), (10, 5), canvas="down")
+    assert viewer.place == {"slice": 5} and numbers(viewer.text("place")) == [32, 10]
+    assert numbers(viewer.text("value"))[0] == pytest.approx(32 + 10 + 4 * 5)
 
 
-def test_a_result_of_the_first_release_opens(browser, tmp_path):
-    path = shutil.copy("test_data/result_format_1.h5", tmp_path / "old.h5")
-    assert main(["export", str(path), "--report"]) == 0
-    viewer = Viewer(browser, path.with_suffix(".html"))
-    x, y, value, _ = numbers(viewer["readout"].text)
-    images = stored(path, 1)
-    assert value == pytest.approx(images[images.sum((1, 2)).argmax(), int(y), int(x)], abs=1e-4 * float(images.max()))
-    assert not viewer.all("option[value=zero_filled]")[0].is_enabled() and viewer.complaints() == []
+def test_results_of_earlier_releases_open(opened, tmp_path):
+    for name in ("result_format_1.h5", "result_8dfe88d.h5"):
+        path = tmp_path / name
+        shutil.copy(f"test_data/{name}", path)
+        assert main(["export", str(path), "--report"]) == 0
+        viewer = opened(path)
+        (x, y), (value, std) = np.int_(numbers(viewer.text("place"))), numbers(viewer.text("value"))[:2]
+        assert value == pytest.approx(stored(path, 1, **viewer.place)[0, y, x], abs=std / 19)
 
 
-def test_a_radial_cine_shows_its_spokes_and_plays(browser, tmp_path):
-    scan, page = tmp_path / "scan.h5", tmp_path / "out.html"
-    write_simulation(scan, Protocol(matrix=(32, 32), coils=2, trajectory="golden-angle", shots=8, phases=3))
-    assert main(["recon", str(scan), "-o", str(tmp_path / "out.h5"), "--report", "--max-steps", "20"]) == 0
-    viewer = Viewer(browser, page)
+def test_a_result_that_does_not_record_its_lesion_has_the_acquired_pixel_of_its_header(opened, tmp_path):
+    made = with_series(finished_slice(), 7, [np.full((24, 32), 0.5)])
+    made.diagnostics = replace(made.diagnostics, faintest_lesion=4.0)
+    space = "<matrixSize><x>64</x><y>12</y><z>1</z></matrixSize><fieldOfView_mm><x>128</x><y>72</y></fieldOfView_mm>"
+    xml = header_xml().replace(b"</", f"<encoding><encodedSpace>{space}</encodedSpace></encoding></".encode())
+    viewer = opened(write_slices(tmp_path / "out.h5", [made], xml, report=True))
+    assert "lesion of 6 × 18 mm" in viewer.text("lesion")
+
+
+def test_a_radial_cine_shows_its_spokes_and_plays(opened, tmp_path):
+    write_simulation(
+        tmp_path / "scan.h5", Protocol(matrix=(32, 32), coils=2, trajectory="golden-angle", shots=8, phases=3)
+    )
+    assert (
+        main(["recon", str(tmp_path / "scan.h5"), "-o", str(tmp_path / "out.h5"), "--report", "--max-steps", "20"]) == 0
+    )
+    viewer = opened(tmp_path / "out.h5")
     assert len(viewer.all(".pattern")) == 3
-    viewer["cine"].click()
+    viewer["play-phase"].click()
     for phase in (2, 1):
-        WebDriverWait(browser, 60, 0.01).until(lambda _, phase=phase: f"phase {phase}" in viewer["title"].text)
-    viewer["cine"].click()
-    assert viewer["cine"].text == "Play frames" and not viewer.complaints()
+        WebDriverWait(viewer.browser, 60, 0.01).until(lambda _, phase=phase: viewer.place["phase"] == phase)
+    viewer.press(" ")
+    assert viewer.text("play-phase") == "Play"

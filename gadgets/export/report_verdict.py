@@ -1,0 +1,131 @@
+"""The verdict of a result in plain words: whether its images can be used, what was found, and what was done."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from gadgets.export.result import Result, SliceDetails
+from gadgets.export.verdicts import Tally
+from gadgets.export.viewer_data import Run
+from gadgets.export.viewer_frames import Frames, Place
+from gadgets.images.series import MAP
+from recon_core.findings import CHECKS, Finding
+
+REFUSED = "refused"
+_GRAVEST_FIRST = (REFUSED, "doubtful", "mended", "sound")
+_MOST_NAMED = 3  # places or faults in one sentence
+
+
+class Link(NamedTuple):
+    title: str
+    place: Place
+
+
+@dataclass
+class Fault:
+    """The findings of one check, or the errors."""
+
+    severity: str
+    found: str
+    done: str
+    images: int = 0
+    texts: dict[str, list[Link]] = field(default_factory=dict)  #: each sentence, and the images that have it
+
+
+class _Judged(NamedTuple):
+    link: Link
+    images: int
+    details: SliceDetails
+
+
+class PlainVerdict:
+    def __init__(self, result: Result, frames: Frames, runs: Sequence[Run]) -> None:
+        judged = [_Judged(link_to(frames, rows), len(rows), details) for rows, details in runs]
+        for own, row in result.frames_of_maps().items():
+            maps = result.series[MAP.number]
+            judged.append(
+                _Judged(Link(f"map of {maps.label(own)}", frames.places[row]), 1, result.details_of(maps, own))
+            )
+        self._judged = judged
+        self._missing = [frames.label(place) for places in frames.errors.values() for place in places]
+        self.tally = Tally.of(one.details.findings for one in judged for _ in range(one.images))
+        self.faults = sorted([*_errors(frames), *_faults(judged)], key=lambda one: _GRAVEST_FIRST.index(one.severity))
+        self.severity = REFUSED if frames.errors else self.tally.verdict
+        others = result.other_notices(finding for one in judged for finding in one.details.findings)
+        self.remarks = [text for text in others if text not in frames.errors]  #: warnings that belong to no image
+
+    @property
+    def headline(self) -> str:
+        """Whether the images can be used."""
+        if self.severity != REFUSED:
+            return f"{self.severity.capitalize()}: {self._of_images()}"
+        count = len(self._missing)
+        lost = f"{_images(count)} could not be made ({_some(self._missing)})" if count else "there was an error"
+        rest = self._of_images(is_rest=bool(count))
+        return f"Incomplete: {lost}. {rest[0].upper()}{rest[1:]}"
+
+    def _of_images(self, is_rest: bool = False) -> str:
+        counts, total = self.tally.counts, sum(self.tally.counts.values())
+        these = f"the {'other ' * is_rest}{'image' if total == 1 else f'{total} images'}"
+        if doubtful := counts.get("doubtful", 0):
+            uncovered = "A fault remains or is suspected, and the error bars do not cover it."
+            if doubtful == total:
+                return f"do not rely on {these}. {uncovered}"
+            places = _some([one.link.title for one in self._judged if one.details.verdict == "doubtful"])
+            return f"do not rely on {doubtful} of {these} ({places}). The rest can be used."
+        if mended := counts.get("mended", 0):
+            return f"{these} can be used. Faults were corrected{f' in {mended}' * (total > 1)}."
+        return f"{these} can be used. The checks found no fault."
+
+    @property
+    def found(self) -> str:
+        return _some([one.found for one in self.faults if one.severity != "sound"])
+
+    @property
+    def done(self) -> str:
+        return _some([one.done for one in self.faults if one.severity != "sound"])
+
+
+def link_to(frames: Frames, rows: Sequence[int]) -> Link:
+    """To the middle one of these rows."""
+    first, last = (frames.label(frames.places[row]) for row in (rows[0], rows[-1]))
+    return Link(first + f" to {last}" * (len(rows) > 1), frames.places[rows[len(rows) // 2]])
+
+
+def _errors(frames: Frames) -> Iterable[Fault]:
+    if frames.errors:
+        texts = {
+            text.removesuffix(".") + ".": [Link(frames.label(place), place) for place in places[:1]]
+            for text, places in frames.errors.items()
+        }
+        count = sum(map(len, frames.errors.values()))
+        yield Fault(REFUSED, "data that could not be used", "no result was made from those data", count, texts)
+
+
+def _faults(judged: Sequence[_Judged]) -> Iterable[Fault]:
+    faults: dict[tuple[str, str], Fault] = {}
+    for link, images, details in judged:
+        for finding in details.findings:
+            fault = faults.setdefault((finding.code, finding.severity), Fault(finding.severity, *_words(finding)))
+            fault.texts.setdefault(finding.text, []).append(link)
+        for key in {(finding.code, finding.severity) for finding in details.findings}:
+            faults[key].images += images
+    return faults.values()
+
+
+def _words(finding: Finding) -> tuple[str, str]:
+    if check := CHECKS.get(finding.code):
+        return check.found, check.done
+    return "a warning of another kind", "see its text"
+
+
+def _images(count: int) -> str:
+    return f"{count} image{'s' * (count != 1)}"
+
+
+def _some(words: Iterable[str]) -> str:
+    different = list(dict.fromkeys(words))
+    more = len(different) - _MOST_NAMED
+    return "; ".join([*different[:_MOST_NAMED], *[f"and {more} more"] * (more > 0)])
