@@ -1,7 +1,7 @@
 """`python -m benchmarks.plan`: whether the lesion that `plan` names is found as often as promised, and what it costs.
 
 Fresh scans get lesions of the named contrast, are reconstructed with no help from the plan, and are read by the rule
-of docs/guides/plan.md. Lesions, places and the reader are written again here from that page, and share no code with
+of docs/method/plan.md. Lesions, places and the reader are written again here from that page, and share no code with
 `plan`.
 """
 

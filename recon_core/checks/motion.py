@@ -1,4 +1,4 @@
-"""Signs that the object moved during a slice. docs/guides/motion.md says what each test sees.
+"""Signs that the object moved during a slice. docs/method/motion.md says what each test sees.
 
 Sound scans misfit too, by far more than noise would at high SNR. So a sign must be both beyond chance and a real
 share of the signal.

@@ -30,7 +30,7 @@ def plan_scan(
 ) -> Forecast:
     """For each acceleration of a full Cartesian slice: the error, the coverage, and the faintest lesion that is found.
 
-    docs/guides/plan.md defines the lesion, the reader and a false spot.
+    docs/method/plan.md defines the lesion, the reader and a false spot.
 
     Args:
         kspace: fully sampled, with axes (coil, ky, kx) or (ky, kx), centred on index n // 2.
