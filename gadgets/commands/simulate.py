@@ -1,6 +1,6 @@
 """Write an undersampled ISMRMRD scan of a phantom, with its truth."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from dataclasses import fields
 from pathlib import Path
 
@@ -22,6 +22,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--slices", int, "slices of 5 mm (1)")
     parser.add_argument("--volume", action="store_true", help="encode the slices as one 3-D slab")
     add("--contrasts", int, "contrasts (1)")
+    parser.add_argument(
+        "--echo-times", type=_times, metavar="MS,MS,...",
+        help="one contrast for each, decaying by a T2 in ms of 160 less half the object's value",
+    )  # fmt: skip
+    add("--echo-train-length", int, "lines in each shot of a turbo spin echo; 1 measures them in linear order (1)")
+    add("--head-motion", float, "two jerks in the second half of each slice's shots, of up to X mm and degrees (0)")
     add("--repetitions", int, "repetitions, each with its own noise and mask (1)")
     add("--phases", int, "cardiac phases, in which the middle of the object beats (1)")
     parser.add_argument(
@@ -51,12 +57,21 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--seed", int, "of the noise, phase and mask (0)")
 
 
+def _times(text: str) -> tuple[float, ...]:
+    try:
+        return tuple(map(float, text.split(",")))
+    except ValueError:
+        raise ArgumentTypeError(f"must be numbers with commas between them, not {text!r}") from None
+
+
 def run(arguments: Namespace) -> int:
     from gadgets.offline.protocol import Protocol
     from gadgets.offline.simulate import write_simulation
 
     given = {item.name: getattr(arguments, item.name) for item in fields(Protocol)}
     given["matrix"] = given["matrix"] and tuple(given["matrix"])
+    if given["echo_times"] and given["contrasts"] is None:
+        given["contrasts"] = len(given["echo_times"])
     if given["trajectory"] == "epi" or (given["multiband"] or 1) > 1:
         usual = {"acceleration": 2.0, "slices": given["multiband"]}
         given |= {name: value for name, value in usual.items() if given[name] is None}

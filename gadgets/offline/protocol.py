@@ -52,12 +52,16 @@ class Protocol:
     partial_fourier: float = field(default=1.0, repr=False)
     ghost: float = field(default=1.0, repr=False)
     navigators: bool = field(default=True, repr=False)
+    echo_times: tuple[float, ...] = field(default=(), repr=False)
+    echo_train_length: int = field(default=1, repr=False)
+    head_motion: float = field(default=0.0, repr=False)
 
     def __post_init__(self) -> None:
         ranges: dict[str, tuple[float, float]] = {"multiband": (1, 8), "partial_fourier": (0.6, 1), "ghost": (0, 10)}
         ranges |= {"coils": (1, 1024), "acceleration": (1, 1024), "calibration": (0, 4096), "oversampling": (1, 4)}
         ranges |= dict.fromkeys(("slices", "contrasts", "repetitions", "phases"), (1, 4096))
         ranges |= {"noise_std": (0, 10**6), "seed": (0, 2**32 - 1), "gradient_delay": (-4, 4)}
+        ranges |= {"echo_train_length": (1, 4096), "head_motion": (0, 20)}
         for name, (low, high) in ranges.items():
             if not low <= (value := getattr(self, name)) <= high:
                 raise ReconError(f"--{name.replace('_', '-')} must be between {low} and {high}, not {value}")
@@ -74,6 +78,12 @@ class Protocol:
             raise ReconError(f"--mask {self.mask} needs two phase-encoding axes: add --volume and several --slices")
         if self.trajectory != "epi" and (self.ghost != 1 or not self.navigators):
             raise ReconError("--ghost and --no-navigators need --trajectory epi")
+        if not all(0 < time < math.inf for time in self.echo_times):
+            raise ReconError("--echo-times must be positive numbers of ms")
+        if len(self.echo_times) not in (0, self.contrasts):
+            raise ReconError(f"--echo-times has {len(self.echo_times)} values for {self.contrasts} --contrasts")
+        if self.is_timed and (self.trajectory != "cartesian" or self.volume or self.multiband > 1):
+            raise ReconError("--head-motion and --echo-train-length take Cartesian slices, without --multiband")
         if self.has_trains:
             self._check_trains()
         elif self.partial_fourier != 1:
@@ -87,6 +97,11 @@ class Protocol:
     def has_trains(self) -> bool:
         """Whether it is echo-planar or multiband. Such a scan has a separate reference, if it needs one."""
         return self.trajectory == "epi" or self.multiband > 1
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether the order of its lines matters, so that they have time stamps."""
+        return self.echo_train_length > 1 or self.head_motion > 0
 
     def _check_trains(self) -> None:
         if self.trajectory not in ("cartesian", "epi") or self.volume or self.mask != "uniform" or self.gradient_delay:

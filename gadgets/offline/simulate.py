@@ -12,7 +12,7 @@ import numpy as np
 
 from gadgets.export.staging import check_targets, staged
 from gadgets.mrd.fields import flag_bits
-from gadgets.offline.protocol import OBJECTS, THICKNESS_MM, VENDOR, Protocol
+from gadgets.offline.protocol import FIELD_OF_VIEW_MM, OBJECTS, THICKNESS_MM, VENDOR, Protocol
 from gadgets.offline.simulated_header import header_xml
 from gadgets.offline.simulated_trains import Echo, frame_echoes, reference_echoes
 from recon_core import simulation
@@ -27,6 +27,9 @@ if TYPE_CHECKING:
 _DWELL_US, _NOISE_DWELL_US = 5.0, 20.0
 _NOISE_SAMPLES = 2048
 _BEAT_TICKS = 400  # one second
+_ECHO_TICKS, _REST_TICKS = 4, 200  # between the echoes of a train, and for each of them before the next train
+#: For a `head_motion` of 1: from which share of the shots on the head has which pose (y and x in mm, degrees).
+_POSES = {0.0: (0.0, 0.0, 0.0), 0.55: (1.0, -0.6, 0.5), 0.75: (0.4, 0.7, -1.0)}
 
 
 def write_simulation(path: Path, protocol: Protocol, overwrite: bool = False, image: np.ndarray | None = None) -> None:
@@ -59,7 +62,8 @@ def _is_simulation(path: Path) -> bool:
 def truth(protocol: Protocol) -> np.ndarray:
     """Axes (contrast, slice, y, x), after one for the phases if there are several.
 
-    The object is rounded along z, and bright parts fade in later contrasts.
+    The object is rounded along z, and bright parts fade in later contrasts. With echo times they do so by
+    a T2 of 160 ms less half the object's value.
     """
     foot, head = (-1.25, 1.15) if protocol.partitions > 2 else (0.0, 0.7)  # a volume has air at both ends
     slices = []
@@ -67,7 +71,10 @@ def truth(protocol: Protocol) -> np.ndarray:
         rows, columns = (round(size * length) for length in protocol.matrix)
         slices.append(resize(OBJECTS[protocol.object]((rows, columns)), protocol.matrix))
     first = np.stack(slices)
-    still = np.stack([first * (0.9 - first / 800) ** contrast for contrast in range(protocol.contrasts)])
+    if protocol.echo_times:
+        still = np.stack([first * np.exp(-time / (160 - first / 2)) for time in protocol.echo_times])
+    else:
+        still = np.stack([first * (0.9 - first / 800) ** contrast for contrast in range(protocol.contrasts)])
     return still if protocol.phases == 1 else simulation.beating(still, protocol.phases)
 
 
@@ -118,12 +125,16 @@ def acquisitions(
         yield from _trains(protocol, objects, maps, readout, generator)
         return
     frames = protocol.repetitions, protocol.phases, protocol.contrasts, slabs
+    make, clock = _cartesian_readouts if protocol.trajectory == "cartesian" else _shots, 0
     for repetition, phase, contrast, slab in np.ndindex(frames):
-        coil_images = maps * objects[phase, contrast, slab * depth : (slab + 1) * depth]
-        make = _cartesian_readouts if protocol.trajectory == "cartesian" else _shots
-        measured = make(protocol, coil_images, repetition * protocol.phases + phase)
-        for place, (kz, ky, signal, points, is_central) in enumerate(measured):
+        seen, frame = objects[phase, contrast, slab * depth : (slab + 1) * depth], repetition * protocol.phases + phase
+        if protocol.is_timed:
+            measured = _timed_readouts(protocol, maps, seen[0], frame)
+        else:
+            measured = make(protocol, maps * seen, frame)
+        for place, (kz, ky, signal, points, is_central, wait) in enumerate(measured):
             line = readout(signal, _DWELL_US, points)
+            line.acquisition_time_stamp = (clock := clock + wait) % 2**32
             line.idx.kspace_encode_step_1, line.idx.kspace_encode_step_2 = ky, kz
             line.idx.repetition, line.idx.phase, line.idx.contrast, line.idx.slice = repetition, phase, contrast, slab
             line.position[2] = (slab - (slabs - 1) / 2) * THICKNESS_MM
@@ -187,6 +198,7 @@ class _Readout(NamedTuple):
     signal: np.ndarray
     points: np.ndarray | None = None
     is_central: bool = False
+    wait: int = 0  #: ticks since the readout before
 
 
 def _cartesian_readouts(protocol: Protocol, coil_images: np.ndarray, frame: int) -> list[_Readout]:
@@ -195,6 +207,23 @@ def _cartesian_readouts(protocol: Protocol, coil_images: np.ndarray, frame: int)
     kspace = to_kspace(resize(coil_images, (protocol.samples,)), axes=(1, 2, 3))
     measured = np.argwhere(sampling_pattern(protocol, frame))
     return [_Readout(kz, ky, kspace[:, kz, ky], None, block[kz, ky]) for kz, ky in measured]
+
+
+def _timed_readouts(protocol: Protocol, maps: np.ndarray, image: np.ndarray, frame: int) -> list[_Readout]:
+    """The lines of a slice (y, x), train after train. The head jerks twice, and holds its first pose for longest."""
+    pixel, length = FIELD_OF_VIEW_MM / max(protocol.matrix), protocol.echo_train_length
+    views = {}
+    for start, pose in _POSES.items():
+        moved = [protocol.head_motion * part for part in pose]
+        view = simulation.in_pose(image, moved, (pixel, pixel)) if any(moved) else image
+        views[start] = _cartesian_readouts(protocol, maps * view, frame)
+    shots = simulation.echo_trains(np.ones(len(views[0]), bool), length)
+    readouts, count = [], shots.max() + 1
+    for shot in range(count):
+        lines = views[max(start for start in views if start <= shot / count)]
+        for echo, index in enumerate(np.flatnonzero(shots == shot)):
+            readouts.append(lines[index]._replace(wait=_ECHO_TICKS if echo else _REST_TICKS * length))
+    return readouts
 
 
 def _shots(protocol: Protocol, coil_images: np.ndarray, frame: int) -> list[_Readout]:

@@ -50,7 +50,7 @@ def header_xml(protocol: Protocol) -> str:
         subjectInformation=xsd.subjectInformationType(patientName="TEST^PHANTOM", patientID="SIMULATED"),
         studyInformation=xsd.studyInformationType(studyID="1"),
         measurementInformation=xsd.measurementInformationType(
-            measurementID=f"simulated-{zlib.crc32(repr(protocol).encode())}",
+            measurementID=f"simulated-{_checksum(protocol)}",
             patientPosition=xsd.patientPositionType.HFS,
             protocolName=f"simulated {protocol.object}",
         ),
@@ -62,8 +62,15 @@ def header_xml(protocol: Protocol) -> str:
         ),
         experimentalConditions=xsd.experimentalConditionsType(H1resonanceFrequency_Hz=127_732_000),
         encoding=[encoding],
+        sequenceParameters=xsd.sequenceParametersType(TE=list(protocol.echo_times)) if protocol.echo_times else None,
     )
     return xsd.ToXML(header)
+
+
+def _checksum(protocol: Protocol) -> int:
+    """Echo times, trains and motion count only in a scan that has them."""
+    extras = protocol.echo_times, protocol.echo_train_length, protocol.head_motion
+    return zlib.crc32((repr(protocol) + repr(extras) * bool(protocol.echo_times or protocol.is_timed)).encode())
 
 
 def _multiband(protocol: Protocol) -> Any:

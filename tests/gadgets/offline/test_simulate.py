@@ -123,3 +123,62 @@ def test_multiband_epi_is_valid_under_the_schema_and_has_its_references(tmp_path
 def test_flags_that_do_not_suit_epi(tmp_path, capsys, flags, message):
     assert main(["simulate", "-o", str(tmp_path / "scan.h5"), *SMALL, *flags]) == 1
     assert message in capsys.readouterr().err
+
+
+def test_echoes_decay_by_the_stated_t2_and_the_header_has_their_times(tmp_path):
+    lines = simulate(tmp_path / "scan.h5", "--echo-times", "10,45.5,80")
+    with h5py.File(tmp_path / "scan.h5") as file:
+        echoes, header = file["dataset/truth"][:, 0], ismrmrd.xsd.CreateFromDocument(file["dataset/xml"][0])
+    assert header.sequenceParameters.TE == [10, 45.5, 80] and {line.idx.contrast for line in lines} == {0, 1, 2}
+    first, second, third = echoes[:, echoes[0] > 10]
+    t2 = 70 / np.log(first / third)
+    np.testing.assert_allclose(t2, 160 - first * np.exp(10 / t2) / 2, rtol=1e-4)
+    np.testing.assert_allclose(second, first * np.exp(-35.5 / t2), rtol=1e-4)
+
+
+def test_echo_trains_hold_the_same_lines_in_another_order():
+    def lines(length):
+        return list(acquisitions(Protocol(matrix=(24, 32), acceleration=1, noise_std=0, echo_train_length=length)))
+
+    linear, trains = lines(1), lines(8)
+    rows = [line.idx.kspace_encode_step_1 for line in trains]
+    assert rows == [*range(0, 24, 3), *range(1, 24, 3), *range(2, 24, 3)]
+    assert all(np.array_equal(line.data, linear[row].data) for line, row in zip(trains, rows, strict=True))
+    pauses = np.diff([line.acquisition_time_stamp for line in trains])
+    assert list(np.flatnonzero(pauses > 10 * pauses.min())) == [7, 15]
+    assert not any(line.acquisition_time_stamp for line in linear)
+
+
+def test_the_head_jerks_by_the_stated_mm_and_degrees():
+    """A point 90 mm from the middle, under one flat coil: the phase along each line says where in x it lay."""
+    protocol = Protocol(matrix=(32, 32), coils=1, acceleration=1, noise_std=0, echo_train_length=8, head_motion=4)
+    image = np.zeros((1, 1, 32, 32), np.float32)
+    image[..., 28, 16] = 1
+    lines = list(acquisitions(protocol, image, np.ones((1, 1, 32, 32))))
+    turned = 90 * np.sin(np.radians(-4))
+    for line, place in zip(lines[4::8], [0, 0, 0, 2.8 + turned], strict=True):
+        slope = np.angle(np.vdot(line.data[0, 24:40], line.data[0, 25:41]))
+        assert -slope / (2 * np.pi) * 480 == pytest.approx(place, abs=0.2)
+
+
+def test_scans_that_differ_only_in_echoes_or_motion_have_different_ids():
+    changes = [{}, {"echo_times": (10.0,)}, {"echo_train_length": 4}, {"head_motion": 1.0}]
+    headers = [ismrmrd.xsd.CreateFromDocument(header_xml(Protocol(**change))) for change in changes]
+    assert len({header.measurementInformation.measurementID for header in headers}) == 4
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--echo-times", "10,x"], "numbers with commas"),
+        (["--echo-times", "10,nan"], "positive numbers"),
+        (["--echo-times", "10,20", "--contrasts", "3"], "2 values for 3"),
+        (["--head-motion", "-1"], "between 0 and 20"),
+        (["--echo-train-length", "0"], "between 1 and"),
+        (["--head-motion", "2", "--trajectory", "epi"], "Cartesian slices"),
+        (["--echo-train-length", "4", "--volume", "--slices", "4"], "Cartesian slices"),
+    ],
+)
+def test_echoes_and_motion_that_cannot_be_simulated(tmp_path, capsys, flags, message):
+    assert main(["simulate", "-o", str(tmp_path / "scan.h5"), *SMALL, *flags]) != 0
+    assert message in capsys.readouterr().err and not list(tmp_path.iterdir())
