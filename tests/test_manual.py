@@ -29,7 +29,7 @@ def test_a_page_can_be_followed(page, folder):
     assert any(step.shown for step in steps_of(text)), "a page shows some output"
     if page.stem in WRITERS:
         WRITERS[page.stem](folder)
-    follow(text)
+    follow(text, page.stem)
     for name in re.findall(r"(?:[Oo]pen|labels on) `([\w/.]+)`", text):
         assert (folder / name).is_file(), f"the page says to open {name}"
 

@@ -75,7 +75,7 @@ def _png(figure: Figure) -> bytes:
 def main() -> None:
     for page, draw in {"start": brain, "guides/motion": motion, "guides/maps": t2, "guides/plan": plan}.items():
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-            follow((HERE.parent / f"{page}.md").read_text(encoding="utf-8"))
+            follow((HERE.parent / f"{page}.md").read_text(encoding="utf-8"), Path(page).name)
             with styled():
                 picture = Image.open(io.BytesIO(draw())).convert("RGB")
         picture.save(HERE / f"{draw.__name__}.png", optimize=True)

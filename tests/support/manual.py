@@ -9,6 +9,7 @@ import io
 import logging
 import re
 import shlex
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ ROOT = Path(__file__).parents[2]
 INSTALL = 'pip install ".[formats,export]"'
 #: Of a number that is not a count. It may also be off by one in its last digit.
 TOLERANCE = 0.02
+#: Rounding can change what `plan` finds in a round, and so the next round. Another BLAS moves its contrasts by 3%.
+TOLERANCES = {"plan": 0.08}
 
 _FENCE = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 _NUMBER = re.compile(r"(?<![\w.])(-?\d+(?:\.\d+)?)(?![\w]|\.\d)")
@@ -56,26 +59,27 @@ def commands_of(code):
             yield words[1:]
 
 
-def is_same_line(shown, printed):
+def _is_same_line(shown, printed, tolerance):
     """The same words and counts, and other numbers within the tolerance. Columns may be padded differently."""
     ours, theirs = (_NUMBER.split(" ".join(line.split())) for line in (shown, printed))
-    return ours[::2] == theirs[::2] and all(map(_is_near, ours[1::2], theirs[1::2]))
+    return ours[::2] == theirs[::2] and all(map(partial(_is_near, tolerance), ours[1::2], theirs[1::2]))
 
 
-def _is_near(shown, printed):
+def _is_near(tolerance, shown, printed):
     if "." not in shown + printed:
         return shown == printed
     last_digit = 10.0 ** -max(len(number.partition(".")[2]) for number in (shown, printed))
-    return abs(float(shown) - float(printed)) <= TOLERANCE * abs(float(shown)) + 1.001 * last_digit
+    return abs(float(shown) - float(printed)) <= tolerance * abs(float(shown)) + 1.001 * last_digit
 
 
-def is_same_output(shown, printed):
+def is_same_output(shown, printed, tolerance=TOLERANCE):
     """Of two lists of lines."""
     if not shown:
         return not printed
     if shown[0] == "...":
-        return any(is_same_output(shown[1:], printed[start:]) for start in range(len(printed) + 1))
-    return bool(printed) and is_same_line(shown[0], printed[0]) and is_same_output(shown[1:], printed[1:])
+        return any(is_same_output(shown[1:], printed[start:], tolerance) for start in range(len(printed) + 1))
+    is_same = bool(printed) and _is_same_line(shown[0], printed[0], tolerance)
+    return is_same and is_same_output(shown[1:], printed[1:], tolerance)
 
 
 @contextlib.contextmanager
@@ -120,9 +124,10 @@ class Reader(contextlib.ExitStack):
         return 0
 
 
-def follow(markdown):
+def follow(markdown, name=""):
+    tolerance = TOLERANCES.get(name, TOLERANCE)
     with Reader() as reader:
         for step in steps_of(markdown):
             printed = reader.run(step)
-            is_same = step.shown is None or is_same_output(step.shown.splitlines(), printed.splitlines())
+            is_same = step.shown is None or is_same_output(step.shown.splitlines(), printed.splitlines(), tolerance)
             assert is_same, f"{step.code}\nThe page shows:\n{step.shown}\nBut it prints:\n{printed}"
