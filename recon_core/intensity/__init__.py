@@ -1,1 +1,1 @@
-"""Takes the receive coils' shading out of a result, by one smooth gain. docs/reference/intensity.md has the method."""
+"""Takes the receive coils' shading out of a result, by one smooth gain. docs/method/intensity.md has the method."""
