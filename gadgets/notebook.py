@@ -37,7 +37,7 @@ def reconstruct_file(
     progress: bool = False,
     **options: Any,
 ) -> xarray.Dataset:
-    """What `bayesrecon recon` makes of a raw file, as `load_result` gives it.
+    """Reconstruct a raw file as `bayesrecon recon` does, and return the Dataset that `load_result` describes.
 
     Args:
         settings: the options; keywords such as `prior="tv"` or `posterior_samples=64` override them.
@@ -87,7 +87,7 @@ def _path(name: str | PathLike[str] | None) -> Path | None:
 
 
 def load_result(path: str | PathLike[str]) -> xarray.Dataset:
-    """A result of `bayesrecon recon` or `send`, in memory.
+    """Read a result of `bayesrecon recon` or `send` into memory, as an xarray Dataset.
 
     Each series is a variable, such as `data["mean"]` and `data["std"]`, with the dimensions (slice, y, x) and before
     them any of repetition, set, cardiac_phase and contrast that the scan has. x and y are in mm from the centre of the

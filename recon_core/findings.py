@@ -13,11 +13,11 @@ from .known_findings import Check as Check
 
 @dataclass(frozen=True)
 class Finding:
-    """One thing that a check found."""
+    """One thing that a check found. docs/reference/findings.md lists the codes."""
 
     code: str  #: names the check, such as "spikes-left-out"
-    severity: Verdict
-    text: str  #: for people; it is given a full stop if it has none
+    severity: Verdict  #: "sound", "mended" or "doubtful"
+    text: str  #: the warning, for people to read; it is given a full stop if it has none
     lines: tuple[int, ...] = ()  #: the lines or shots at fault, by the scan's own numbers
     partitions: tuple[int, ...] = ()  #: the same along kz, in a volume
 
@@ -28,7 +28,7 @@ class Finding:
 
     @classmethod
     def of(cls, code: str, text: str, **places: tuple[int, ...]) -> Finding:
-        """A finding of one of the `CHECKS`, with its severity."""
+        """A finding with a known code, which gives its severity. `places` may be `lines` and `partitions`."""
         return cls(code, CHECKS[code].severity, text, **places)
 
     @classmethod
@@ -39,7 +39,7 @@ class Finding:
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Finding:
-        """The reverse of `dataclasses.asdict`, after a trip through JSON."""
+        """A finding from the dictionary that `dataclasses.asdict` gave, also if it was stored as JSON."""
         places = (tuple(record.get(name, ())) for name in ("lines", "partitions"))
         return cls(record["code"], record["severity"], record["text"], *places)
 

@@ -28,7 +28,7 @@ def reconstruct_map(
     trajectory: Sequence[np.ndarray] | np.ndarray | None = None,
     **options: Any,
 ) -> ParameterMap:
-    """Sample each frame by itself, and fit every posterior sample of them.
+    """Reconstruct a parameter map, such as T2: sample each frame by itself, and fit every posterior sample.
 
     `kspace`, `mask` and `trajectory` hold, for each frame, what `reconstruct` takes, or `reconstruct_volume` if the
     frames have four axes. One `mask` with the axis (ky,) serves all. The other keywords are those functions', and:
@@ -67,7 +67,7 @@ def reconstruct_map(
 
 
 def fit_map(frames: Sequence[Reconstruction], fit: Fit | str, **steps: Any) -> ParameterMap:
-    """The map of frames that were reconstructed with `fit_samples=True`, by any of the functions.
+    """Fit a parameter map to frames that were reconstructed with `fit_samples=True`.
 
     `fit` and its steps, such as `echo_times`, are as for `reconstruct_map`. Phases can only be compared between frames
     with the same `reference` or `sensitivities`.

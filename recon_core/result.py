@@ -29,17 +29,17 @@ _TRACE = "trace: "  # before the name of each in a saved file
 
 
 class Pose(NamedTuple):
-    """Where the object lay during a shot, from where it lies in the image. It was turned first, and then shifted."""
+    """The object's position during one shot, relative to its position in the image: a turn, and then a shift."""
 
     shot: int  #: counted from 0 in the order of time; the first, if several have one pose
     time: float | None  #: in seconds from the slice's first readout, if the scan says
-    y: float  #: towards later rows, in mm; in pixels if their size is not known
-    x: float  #: towards later columns
-    angle: float  #: in degrees about the middle of the image, from y towards x
-    weight: float  #: of the shot's samples; below 1 if no pose explains them
+    y: float  #: the shift towards later rows, in mm; in pixels if their size is not known
+    x: float  #: the shift towards later columns
+    angle: float  #: the turn in degrees about the middle of the image, from y towards x
+    weight: float  #: the weight of the shot's samples; below 1 if no pose explains them
 
     def as_record(self) -> dict[str, Any]:
-        """By name, and rounded for a file. `Pose(**record)` reads it."""
+        """The fields by name, rounded for a file. `Pose(**record)` reads it."""
         return {name: value and round(value, 4) for name, value in self._asdict().items()}
 
 
@@ -47,49 +47,47 @@ class Pose(NamedTuple):
 class Diagnostics:
     """How far one slice's chains, and its model, can be trusted. Pixel statistics are taken inside the object."""
 
-    sampler: str
-    prior: str
-    converged: bool
-    stopped_by: str  #: "precision", "steps" or "time"
-    steps: int  #: of each chain, burn-in included
-    burn_in: int
+    sampler: str  #: the sampler's name
+    prior: str  #: the prior's name
+    converged: bool  #: the uncertainty map is as precise as asked, and the chains agree
+    stopped_by: str  #: what ended the sampling: "precision", "steps" or "time"
+    steps: int  #: the steps of each chain, burn-in included
+    burn_in: int  #: how many of those were discarded
     effective_sample_size: float  #: median over pixels, all chains together
     r_hat: float  #: split R-hat, 95th percentile over pixels
     monte_carlo_error: float  #: relative RMS error of the standard-deviation map
     noise_std: float  #: σ that the posterior uses, in the units of the data
     thermal_noise_std: float  #: σ without model misfit
-    noise_source: str
-    prior_weight: float  #: for an image in units of σ
+    noise_source: str  #: where the noise level came from: "noise scan", "data" or "option"
+    prior_weight: float  #: τ of the prior, for an image in units of σ
     residual: float  #: RMS of data minus model, over the thermal noise; near 1 when the model fits
-    model_fits: bool
-    virtual_coils: int
-    seconds: float
+    model_fits: bool  #: false if the residual shows a fault
+    virtual_coils: int  #: the coils that compression kept
+    seconds: float  #: the time that the reconstruction took
     warnings: tuple[str, ...] = ()  #: the text of each of the `findings`
     #: Scalar summaries along the chains by name, axes (chain, point), at the steps in `trace_steps`.
     traces: dict[str, np.ndarray] = field(default_factory=dict, repr=False, compare=False)
+    #: The step at which each point of the `traces` was taken.
     trace_steps: np.ndarray = field(default_factory=lambda: np.zeros(0, int), repr=False, compare=False)
     prior_width: float = 0.0  #: ε of the prior, in units of σ; 0 if it has none
-    map_sets: int = 1
-    widening: float = 1.0  #: median of the map over the posterior's own standard deviation
+    map_sets: int = 1  #: the number of sets of coil maps
+    widening: float = 1.0  #: the median ratio of the uncertainty map to the posterior's own standard deviation
     prior_digest: str | None = None  #: SHA-256 of a learned prior's file
-    #: With contrast recovery: its median, and the median contrast, in the units of the image, at which a lesion of
-    #: that size would stand out by two standard deviations of its mean.
-    median_contrast_recovery: float | None = None
+    median_contrast_recovery: float | None = None  #: the median of the contrast recovery, if that was asked for
+    #: With contrast recovery: the median contrast, in the units of the image, at which a lesion of `lesion_size`
+    #: would stand out by two standard deviations of its mean.
     faintest_lesion: float | None = None
-    #: The rows of k-space that the warnings name; and the columns, where those are a phase encoding too.
-    faulty_rows: tuple[int, ...] = ()
-    faulty_columns: tuple[int, ...] = ()
-    #: Where frames share a posterior: how many do, and the weight of the prior across them.
-    joint_frames: int | None = None
-    frame_weight: float | None = None
-    findings: tuple[Finding, ...] = field(default=(), repr=False)
+    faulty_rows: tuple[int, ...] = ()  #: the rows of k-space that the findings name
+    faulty_columns: tuple[int, ...] = ()  #: the columns that they name, where those are a phase encoding too
+    joint_frames: int | None = None  #: how many frames share the posterior, if several do
+    frame_weight: float | None = None  #: the weight of the prior across those frames
+    findings: tuple[Finding, ...] = field(default=(), repr=False)  #: what the checks found
     #: The parameters that corrections of the encoding ended with, such as "delay_x" of a radial scan.
     corrections: dict[str, float] = field(default_factory=dict, hash=False)
-    poses: tuple[Pose, ...] = field(default=(), repr=False)  #: of the shots, if motion was corrected
-    #: With intensity correction: what the gain came from, "body coil" or "image", and its range over the image.
-    intensity_source: str | None = None
-    least_gain: float | None = None
-    largest_gain: float | None = None
+    poses: tuple[Pose, ...] = field(default=(), repr=False)  #: the pose of each shot, if motion was corrected
+    intensity_source: str | None = None  #: what the gain of intensity correction came from: "body coil" or "image"
+    least_gain: float | None = None  #: the least value of that gain over the image
+    largest_gain: float | None = None  #: its largest value
     #: The versions of Python and of the libraries that made it.
     libraries: dict[str, str] = field(default_factory=library_versions, repr=False, compare=False)
     bands: int | None = None  #: how many slices were excited together, and share a posterior
@@ -130,16 +128,17 @@ class Reconstruction:
 
     mean: np.ndarray  #: magnitude of the posterior mean (the MMSE image)
     std: np.ndarray  #: posterior standard deviation of the magnitude
-    diagnostics: Diagnostics
-    lower: np.ndarray | None = None  #: bounds of the credible interval, if asked for
-    upper: np.ndarray | None = None
-    phase: np.ndarray | None = None  #: of the posterior mean, in radians, if asked for
+    diagnostics: Diagnostics  #: the verdict, the findings and the figures of the sampling
+    lower: np.ndarray | None = None  #: the lower bound of the credible interval, if asked for
+    upper: np.ndarray | None = None  #: its upper bound
+    phase: np.ndarray | None = None  #: the phase of the posterior mean, in radians, if asked for
     samples: np.ndarray | None = None  #: magnitudes of posterior samples, axes (sample, y, x), if asked for
     contrast_recovery: np.ndarray | None = None  #: share of a small lesion's contrast that is kept, if asked for
     zero_filled: np.ndarray | None = None  #: magnitude of the measured samples' image under the same coil maps
-    #: If asked for, complex64. With two sets of maps both begin with an axis of sets, to sum their product over.
-    complex_mean: np.ndarray | None = None  #: the posterior mean, whose magnitude is `mean`
-    coil_maps: np.ndarray | None = None  #: axes (coil, y, x), zero in air; times `complex_mean`, the coils' images
+    complex_mean: np.ndarray | None = None  #: the posterior mean in complex64, whose magnitude is `mean`, if asked for
+    #: The coil maps in complex64, if asked for: axes (coil, y, x), and zero in air. Times `complex_mean` they give the
+    #: coils' images. With two sets of maps both arrays begin with an axis of sets, over which to sum that product.
+    coil_maps: np.ndarray | None = None
     intensity_gain: np.ndarray | None = None  #: what intensity correction has multiplied the images by
     phase_std: np.ndarray | None = None  #: standard deviation of the phase, in radians; it comes with `phase`
     #: For `fit_map`, if asked for. Complex, axes (sample, y, x): the mean, 16 samples, and those of `samples`.
@@ -155,7 +154,7 @@ class Reconstruction:
         return f"<Reconstruction {size}, {self.diagnostics.verdict}{found}: {', '.join(self.arrays())}>"
 
     def arrays(self) -> dict[str, np.ndarray]:
-        """Those that it has, by name."""
+        """The arrays that are not None, by name."""
         return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
 
     def plot(self, slice: int | None = None) -> Figure:
@@ -178,7 +177,7 @@ class Reconstruction:
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Reconstruction:
-        """What `save` wrote."""
+        """Read an archive that `save` wrote."""
         arrays, record = read_archive(Path(path))
         try:
             record = {name: tuple(value) if isinstance(value, list) else value for name, value in record.items()}

@@ -45,6 +45,7 @@ class Option:
     minimum: float = 0
     maximum: float = math.inf
     is_path: bool = False
+    more: str = ""  #: what docs/reference/options.md says after the `help`, in Markdown
 
     @property
     def attribute(self) -> str:
@@ -102,82 +103,145 @@ def _option(kind: type, default: Any, help: str, **rules: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The options of one reconstruction. σ is the noise standard deviation of each real part of a sample."""
+    """The options of one reconstruction. σ is the noise standard deviation of each real part of a sample.
 
+    Each option of docs/reference/options.md is a keyword and a field, with `_` for `-` and None for auto.
+
+    Raises:
+        SettingsError: a value is not allowed, or two options cannot go together.
+    """
+
+    # fmt: off
     prior: str | None = _option(
-        str, None, "image prior; auto is adaptive for langevin and tv for split-gibbs", choices=PRIORS
+        str, None, "image prior; auto is adaptive for langevin and tv for split-gibbs", choices=PRIORS,
+        more="The [priors](../method/model.md#priors) say what a likely image is. Split Gibbs takes only `tv` and "
+        "`wavelet`.",
     )
-    sampler: str = _option(str, "langevin", "Markov chain", choices=SAMPLERS)
-    seed: int = _option(int, 0, "seed of the random streams", maximum=2**32 - 1)
+    sampler: str = _option(
+        str, "langevin", "the Markov chain that samples the posterior", choices=SAMPLERS,
+        more="`split-gibbs` is the paper's.",
+    )
+    seed: int = _option(
+        int, 0, "seed of the random streams", maximum=2**32 - 1,
+        more="A slice's stream depends on this, its counters and its samples. So a scan always gives the same pixels, "
+        "and the posterior samples of two scans are independent.",
+    )
     prior_weight: float | None = _option(
-        float, None, "weight of the prior, for an image in units of σ; auto estimates it", minimum=1e-6, maximum=1e3
+        float, None, "weight τ of the prior, for an image in units of σ; auto estimates it", minimum=1e-6, maximum=1e3,
+        more="It does so during burn-in. For `learned`, auto is 1.",
     )
     prior_width: float | None = _option(
-        float, None, "ε of the prior, in units of σ: the size of detail that counts as flat; auto estimates it for "
-        "the adaptive prior", minimum=1e-3, maximum=1e3,
-    )  # fmt: skip
-    prior_file: str | None = _option(
-        str, None, "a learned prior that `bayesrecon train` wrote; auto is the one that ships", is_path=True
+        float, None, "width ε of the prior, in units of σ: the size of detail that counts as flat; auto estimates it "
+        "for the adaptive prior", minimum=1e-3, maximum=1e3,
+        more="If `prior-weight` is given, auto is 1.3 instead, or 0.6 in a volume. For `piecewise` it is 0.4. For "
+        "`tv` and `wavelet` it is 0.7, and is the width over which Langevin rounds the norm.",
     )
-    wavelet: str = _option(str, "haar", "orthogonal PyWavelets family of the wavelet prior, such as haar, db4 or sym8")
+    prior_file: str | None = _option(
+        str, None, "a learned prior that `bayesrecon train` wrote; auto is the one that ships", is_path=True,
+        more="With a [prior of your own](../method/learned.md#train-your-own), `prior = auto` means `learned`.",
+    )
+    wavelet: str = _option(
+        str, "haar", "orthogonal PyWavelets family of the wavelet prior, such as haar, db4 or sym8",
+        more="It may be `haar`, `dbN`, `symN` or `coifN`.",
+    )
     wavelet_levels: int = _option(int, 2, "levels of the wavelet prior", minimum=1, maximum=6)
     image_model: str = _option(
-        str, "complex", "complex image, or the paper's real non-negative one", choices=("complex", "nonnegative")
+        str, "complex", "complex image, or the paper's real non-negative one", choices=("complex", "nonnegative"),
+        more="`nonnegative` fits measured scans badly.",
     )
     noise_std: float | None = _option(
-        float, None, "σ in the units of the data; auto measures it, misfit included", minimum=1e-30, maximum=1e30
+        float, None, "noise level σ in the units of the data; auto measures it, misfit included",
+        minimum=1e-30, maximum=1e30,
+        more="A given value is not raised for misfit.",
     )
     virtual_coils: int | None = _option(
-        int, None, "coils kept by compression; auto drops those near the noise floor", minimum=1, maximum=1024
+        int, None, "coils kept by compression; auto drops only those near the noise floor", minimum=1, maximum=1024,
     )
     map_sets: int | None = _option(
-        int, None, "sets of coil maps, 1 or 2; auto takes 2 where the object folds over", minimum=1, maximum=2
+        int, None, "sets of coil maps; auto takes 2 where the object folds over", minimum=1, maximum=2,
+        more="One coil always has one set. See [fold-over](../method/model.md#an-object-that-folds-over).",
     )
     joint: str | None = _option(
         str, None, "the frames of a slice that share one posterior; auto takes cardiac phases and the planes of a "
         "volume", choices=COUPLINGS,
-    )  # fmt: skip
+        more="Auto also couples frames that `shots-per-frame` cut. The planes of a volume are coupled unless it is "
+        "`none`. See [series](series.md).",
+    )
     reuse_calibration: bool = _option(
-        bool, True, "later repetitions take the coil maps and the noise of an earlier one, for as long as those fit"
+        bool, True, "later repetitions take the coil maps and the noise of an earlier one, for as long as those fit",
+        more="See [repetitions](repetitions.md).",
     )
     trajectory_units: str | None = _option(
         str, None, "units of the acquisitions' trajectories; auto finds them from their range",
         choices=("normalised", "radians", "cycles-per-fov", "per-metre", "plus-minus-one", "radians-per-metre"),
-    )  # fmt: skip
-    gradient_delays: bool = _option(bool, True, "estimate and correct the gradient delays of a radial or spiral scan")
+        more="`normalised` spans ±0.5, and `radians` ±π. See [units](trajectories.md#units).",
+    )
+    gradient_delays: bool = _option(
+        bool, True, "estimate and correct the gradient delays of a radial or spiral scan",
+        more="See [gradient delays](trajectories.md#gradient-delays).",
+    )
     motion: str = _option(
         str, "auto", "correct rigid motion between the shots of a Cartesian slice; auto does so where the scan shows "
         "it", choices=("auto", "none", "rigid"),
-    )  # fmt: skip
+        more="`rigid` always does, and `none` never. See [motion](../guides/motion.md).",
+    )
     shots_per_frame: int | None = _option(
-        int, None, "cut a continuous radial or spiral scan into frames of this many shots", minimum=1, maximum=65535
+        int, None, "cut a continuous radial or spiral scan into frames of this many shots", minimum=1, maximum=65535,
+        more="The frames become repetitions. Auto leaves the scan whole.",
     )
     precision: float | None = _option(
-        float, None, "stop at this relative Monte Carlo error of the uncertainty map, or with 0 at max-steps; "
-        "auto is 0.065 for langevin and 0.12 for split-gibbs", maximum=1,
-    )  # fmt: skip
+        float, None, "stop at this relative Monte Carlo error of the uncertainty map, or with 0 at max-steps; auto "
+        "is 0.065 for langevin and 0.12 for split-gibbs", maximum=1,
+        more="With the defaults, the maps of two seeds [differ by about 11%](../method/speed.md#against-bart).",
+    )
     max_steps: int | None = _option(
-        int, None, "most steps of each chain, burn-in included", minimum=20, maximum=1_000_000
+        int, None, "most steps of each of the two chains, burn-in included", minimum=20, maximum=1_000_000,
+        more="Auto is 5,000 for Langevin and 6,000 for split Gibbs, plus any `burn-in` given.",
     )
     burn_in: int | None = _option(
-        int, None, "steps of each chain to discard; auto waits until the chains settle", maximum=1_000_000
+        int, None, "steps of each chain to discard; auto waits until the chains settle", maximum=1_000_000,
+        more="It waits for half of `max-steps` at most.",
     )
     max_seconds: float | None = _option(
-        float, None, "most seconds of sampling for a slice; auto sets no limit", minimum=0.01, maximum=1e6
+        float, None, "most seconds of sampling for a slice; auto sets no limit", minimum=0.01, maximum=1e6,
+        more="A slice that the limit cuts short is not reproducible.",
     )
-    coupling: float | None = _option(float, None, "split Gibbs: ρ, in units of σ", minimum=1e-3, maximum=1e3)
-    augmentation: float | None = _option(float, None, "split Gibbs: α, in units of σ", minimum=1e-3, maximum=1e3)
+    coupling: float | None = _option(
+        float, None, "the coupling ρ of split Gibbs, in units of σ", minimum=1e-3, maximum=1e3,
+        more="Auto is 0.6.",
+    )
+    augmentation: float | None = _option(
+        float, None, "the augmentation α of split Gibbs, in units of σ", minimum=1e-3, maximum=1e3,
+        more="Auto is 0.15.",
+    )
     widening: bool | None = _option(
-        bool, None, "correct the spread where the scan contradicts the prior; auto does so for adaptive and learned"
+        bool, None, "widen the uncertainty map where the scan contradicts the prior; auto does so for adaptive and "
+        "learned",
+        more="Split Gibbs does not take it. See [widening](../method/model.md#widening).",
     )
     credible_interval: float = _option(
-        float, 0.0, "add the bounds of the credible interval of this probability, such as 0.9", maximum=0.999
+        float, 0.0, "add the bounds of the credible interval of this probability, such as 0.9", maximum=0.999,
+        more="0 adds none. See [credible intervals](../method/uncertainty.md#credible-intervals).",
     )
-    phase: bool = _option(bool, False, "add the phase of the posterior mean, and its standard deviation")
-    posterior_samples: int = _option(int, 0, "add this many posterior samples of each slice", maximum=64)
-    contrast_recovery: bool = _option(bool, False, "add the share of a small lesion's contrast that would be kept")
-    lesion_size: int = _option(int, 3, "side of that square lesion, in acquired pixels", minimum=1, maximum=31)
-    fit: str = _option(str, "none", "add this parameter map, and its standard deviation", choices=FITS)
+    phase: bool = _option(
+        bool, False, "add the phase of the posterior mean, and its standard deviation",
+        more="It is [the phase](../method/uncertainty.md#the-phase) that the strongest combination of coils sees.",
+    )
+    posterior_samples: int = _option(
+        int, 0, "add this many posterior samples of each slice", maximum=64,
+        more="They are spread over both chains. [Regions](../guides/regions.md) need them.",
+    )
+    contrast_recovery: bool = _option(
+        bool, False, "add the share of a small lesion's contrast that would be kept",
+        more="See [lesions](../method/lesions.md).",
+    )
+    lesion_size: int = _option(
+        int, 3, "side of the square lesion of contrast-recovery, in acquired pixels", minimum=1, maximum=31,
+    )
+    fit: str = _option(
+        str, "none", "add this parameter map, and its standard deviation", choices=FITS,
+        more="See [parameter maps](../guides/maps.md).",
+    )
     echo_times: tuple[float, ...] | None = _option(
         tuple, None, "for the fit: each frame's TE in ms; auto reads the header", maximum=1e4
     )
@@ -190,13 +254,16 @@ class Settings:
     venc: tuple[float, ...] | None = _option(
         tuple, None, "for the fit: the velocity in cm/s that turns the phase by π, or one for each direction; auto "
         "reads the header", minimum=-1e4, maximum=1e4,
-    )  # fmt: skip
+    )
     intensity_correction: bool = _option(
-        bool, False, "take the coils' shading out, by the body coil's scan if there is one and else by the image"
+        bool, False, "take the coils' shading out, by the body coil's scan if there is one and else by the image",
+        more="`--body-coil FILE` implies it. See [intensity correction](intensity.md).",
     )
     threads: int | None = _option(
-        int, None, "threads within a slice; the pixels do not depend on it", minimum=1, maximum=256
+        int, None, "threads within a slice; the pixels do not depend on it", minimum=1, maximum=256,
+        more="Two at most are used.",
     )
+    # fmt: on
 
     def __post_init__(self) -> None:
         for option in OPTIONS:
@@ -258,12 +325,12 @@ class Settings:
 
     @property
     def fit_option(self) -> str | None:
-        """The option that gives the fit its steps, if there is a fit."""
+        """The option that tells the fit how its frames differ, such as "echo-times"; None if there is no fit."""
         return entry.option if (entry := FITS[self.fit]) else None
 
     @property
     def joint_entry(self) -> CouplingEntry:
-        """The coupling of frames that are known to be a series: the one asked for, or by default that of any series."""
+        """How the frames of a series are sampled together: as `joint` says, or by default as repetitions."""
         return COUPLINGS[self.joint or ("none" if SAMPLERS[self.sampler].needs_prox else "repetition")]
 
     @property
@@ -297,7 +364,7 @@ class Settings:
         return replace(self, **changes)
 
     def with_noise_times(self, gain: float) -> Settings:
-        """For samples that were worked on, and whose noise level is now `gain` times that of the raw data."""
+        """A copy for samples whose noise is `gain` times that of the raw data. It scales a given `noise_std`."""
         return self if self.noise_std is None else replace(self, noise_std=gain * self.noise_std)
 
     def as_options(self) -> dict[str, Any]:

@@ -70,7 +70,9 @@ def add_format_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--axes", metavar="NAMES", help="the axes of an array, such as coil,ky,kx")
     group.add_argument("--trajectory", metavar="FILE", type=Path, help="where the samples of an array lie")
     group.add_argument("--matrix", metavar="X[xY]", help="the image's matrix, where the file does not give it")
-    group.add_argument("--field-of-view", metavar="X[xY[xZ]]", help="in mm, where the file does not give it")
+    group.add_argument(
+        "--field-of-view", metavar="X[xY[xZ]]", help="the field of view in mm, where the file does not give it"
+    )
 
 
 def description_from(arguments: argparse.Namespace) -> Description:

@@ -32,8 +32,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier page and table")
     parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
     parser.add_argument("--slice", metavar="N", type=int, help="the slice's number (default: the middle one)")
-    parser.add_argument("--frame", metavar="NAME=N,...", help="such as contrast=1,repetition=2 (default: the first)")
-    parser.add_argument("--pixel-size", metavar="X[xY]", help="of the image in mm, where the file does not give it")
+    parser.add_argument(
+        "--frame", metavar="NAME=N,...", help="the frame, such as contrast=1,repetition=2 (default: the first)"
+    )
+    parser.add_argument(
+        "--pixel-size", metavar="X[xY]", help="the image's pixel size in mm, where the file does not give it"
+    )
     group = parser.add_argument_group("what to try, and what to find")
 
     def add(flag: str, metavar: str, text: str, nargs: str | None = None) -> None:
@@ -43,14 +47,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add("--accelerations", "R", "keep one line in R, and the centre; 1 is the full scan", "+")
     add("--masks", "|".join(MASKS), "spacing of the other lines", "+")
-    add("--calibration-lines", "N", "lines of that centre")
+    add("--calibration-lines", "N", "lines of the fully sampled centre")
     add("--lesion-mm", "MM", "the lesion's diameter")
-    add("--lesion-sign", "|".join(SIGNS), "against the tissue around it")
+    add("--lesion-sign", "|".join(SIGNS), "whether the lesion is darker or brighter than the tissue around it")
     add("--lesion-contrast", "PERCENT", "also name the fastest setting that finds a lesion of this contrast")
     add("--detection-rate", "P", "the share of lesions that must be found")
-    add("--false-spots", "N", "that the reader may call in a slice")
+    add("--false-spots", "N", "false spots that the model reader may call in a slice")
     add("--rounds", "N", "reconstructions with lesions for each setting (default: enough for 160 lesions)")
-    add("--scan-time", "SECONDS", "of the full scan (default: from its time stamps or its TR)")
+    add("--scan-time", "SECONDS", "duration of the full scan (default: from its time stamps or its TR)")
     add("--echo-train-length", "N", "lines in a shot (default: from the scan)")
     add_input_flags(parser)
     add_option_flags(parser)

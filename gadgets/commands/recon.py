@@ -58,7 +58,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("-q", "--quiet", action="store_true", help="print only warnings and errors")
     group = parser.add_argument_group("retrospective undersampling of a full scan, with the error against it")
     group.add_argument("--undersample", metavar="R", type=positive, help="keep one line in R, and the centre")
-    group.add_argument("--calibration-lines", metavar="N", type=int, help="lines of that centre (default: 24)")
+    group.add_argument(
+        "--calibration-lines", metavar="N", type=int, help="lines of the fully sampled centre (default: 24)"
+    )
     group.add_argument("--mask", choices=("uniform", "random"), help="spacing of the other lines (default: uniform)")
     add_option_flags(parser)
 

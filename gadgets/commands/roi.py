@@ -24,31 +24,41 @@ class _Shape(NamedTuple):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("result", metavar="RESULT", type=Path, help="made with --posterior-samples, 64 at best")
+    parser.add_argument("result", metavar="RESULT", type=Path, help="a result with --posterior-samples; 64 are best")
     parser.add_argument(
         "--labels", metavar="FILE", type=Path,
-        help="whole numbers in NIfTI or .mgz, or in NumPy with axes ([slice,] y, x); or an .npz of named masks",
+        help="regions as whole numbers in NIfTI, .mgz or NumPy with axes ([slice,] y, x); or an .npz of named masks",
     )  # fmt: skip
     parser.add_argument(
         "--names", metavar="FILE", type=Path,
-        help="of the labels: lines such as 1,thalamus, JSON, or a colour table of FreeSurfer, ITK-SNAP or 3D Slicer",
+        help="label names: lines such as 1,thalamus, JSON, or a colour table of FreeSurfer, ITK-SNAP or 3D Slicer",
     )  # fmt: skip
     for kind, numbers in _SHAPES.items():
         parser.add_argument(
             f"--{kind}", dest="shapes", action="append", default=[], type=partial(_Shape, kind),
-            metavar=f"[NAME=]{numbers}[,SLICE]", help="in pixels from 0, x along a row; may be repeated",
+            metavar=f"[NAME=]{numbers}[,SLICE]", help=f"a {kind}, in pixels from 0 with x along a row; may be repeated",
         )  # fmt: skip
     parser.add_argument("--slice", metavar="N", type=int, help="the slice of every region that does not say")
     parser.add_argument(
         "--difference", nargs=2, action="append", metavar=("A", "B"),
-        help="A less B, by name or label number; may be repeated (default: of the two, if there are two)",
+        help="region A minus region B, by name or label number; may be repeated (default: that of two regions)",
     )  # fmt: skip
     parser.add_argument(
         "--series", choices=("image", "map"), help="what to measure (default: the parameter map, if there is one)"
     )
-    parser.add_argument("--probability", metavar="P", type=float, default=0.9, help="of the intervals (default: 0.9)")
-    parser.add_argument("--format", choices=_FORMATS, help="default: by the output's suffix, or a table")
-    parser.add_argument("-o", "--output", metavar="FILE", type=Path, help="default: standard output")
+    parser.add_argument(
+        "--probability",
+        metavar="P",
+        type=float,
+        default=0.9,
+        help="probability of the credible intervals (default: 0.9)",
+    )
+    parser.add_argument(
+        "--format", choices=_FORMATS, help="how to write the estimates (default: by the output's suffix, or a table)"
+    )
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", type=Path, help="the file to write (default: standard output)"
+    )
     parser.add_argument("--overwrite", action="store_true", help="replace an output that exists")
 
 

@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.conflict_handler = "resolve"  # --config means more here than elsewhere
     parser.add_argument("input", help="raw data in any form that recon reads; - reads standard input")
-    parser.add_argument("-o", "--output", required=True, metavar="OUT.h5", help="for the returned images")
+    parser.add_argument("-o", "--output", required=True, metavar="OUT.h5", help="the file for the returned images")
     parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
     add_format_flags(parser)
     add_body_coil_flag(parser)

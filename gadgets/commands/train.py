@@ -21,9 +21,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "inputs", metavar="IN", nargs="+", type=Path,
         help="magnitude images (NumPy, NIfTI), fully sampled scans (as recon reads, or NumPy), or folders of them",
     )  # fmt: skip
-    parser.add_argument("-o", "--output", metavar="PRIOR.npz", type=Path, required=True, help="for --prior-file")
     parser.add_argument(
-        "--steps", metavar="N", type=positive, default=_STEPS, help=f"of the optimiser (default: {_STEPS})"
+        "-o", "--output", metavar="PRIOR.npz", type=Path, required=True, help="the file to write, for --prior-file"
+    )
+    parser.add_argument(
+        "--steps", metavar="N", type=positive, default=_STEPS, help=f"steps of the optimiser (default: {_STEPS})"
     )
     parser.add_argument("--seed", metavar="N", default=0, help="seed of the random streams (default: 0)")
     parser.add_argument("--overwrite", action="store_true", help="replace a prior that exists")

@@ -42,14 +42,14 @@ _EVERY_SERIES = [series.number for series in SERIES]
 
 @dataclass(frozen=True)
 class OutputOptions:
-    """Which companions an ISMRMRD result gets, and whether existing files may be replaced."""
+    """Which companions (files in other formats) an ISMRMRD result gets, and whether existing files may be replaced."""
 
-    png: bool = False
-    dicom: bool = False
-    nifti: bool = False
-    report: bool = False
-    overwrite: bool = False
-    cfl: bool = False
+    png: bool = False  #: a picture
+    dicom: bool = False  #: a folder of DICOM series
+    nifti: bool = False  #: a folder of NIfTI volumes
+    report: bool = False  #: the HTML viewer
+    overwrite: bool = False  #: replace files that exist, but never raw data
+    cfl: bool = False  #: a BART pair for each series
 
     def companions(self, result: Path) -> dict[str, Path]:
         """The path of each format asked for, beside `result`."""
@@ -67,7 +67,7 @@ class OutputOptions:
         return [*companions.values(), *pairs]
 
     def check_packages(self) -> None:
-        """Refuse now what would otherwise fail after the sampling."""
+        """Raise `ReconError` if a format needs a package that is not installed, so that no sampling is wasted."""
         for name, (_, package) in _FORMATS.items():
             if getattr(self, name) and importlib.util.find_spec(package) is None:
                 raise OutputError(f"--{name} needs the package {package}: install bayesrecon with its 'export' extra")

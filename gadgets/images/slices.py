@@ -20,13 +20,13 @@ from recon_core.settings import Settings
 class SliceImages:
     """Every series' images of one 2-D slice. The slices of a volume share their diagnostics and mask."""
 
-    images: list[ismrmrd.Image]
-    diagnostics: Diagnostics
+    images: list[ismrmrd.Image]  #: the image, its standard deviation, and any other series that was asked for
+    diagnostics: Diagnostics  #: the verdict, the findings and the figures of the sampling
     mask: np.ndarray  #: what was measured: bool, axes (ky, kx), or (kz, ky) for a volume
-    counters: Counters
-    frame: Counters | None = None  #: of its lines; the slices of a volume share them, and a map has none
+    counters: Counters  #: the slice, contrast and other ISMRMRD counters of the images
+    frame: Counters | None = None  #: those of its lines; the slices of a volume share them, and a map has none
     remaining: int = 0  #: slices of the same frame that follow this one
-    zero_filled: np.ndarray | None = None  #: for comparison; it is stored with a result, and not sent
+    zero_filled: np.ndarray | None = None  #: the zero-filled image, which is stored with a result, and not sent
 
 
 @dataclass(frozen=True)

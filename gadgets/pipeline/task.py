@@ -32,12 +32,13 @@ class Notice:
     """Something that the user should be told. An error concerns one slice, and the others go on."""
 
     level: str  #: "info", "warning" or "error"
-    text: str
-    frame: Counters | None = field(default=None, compare=False)  #: that an error has left without images
-    finding: Finding | None = field(default=None, compare=False)  #: that a warning about the scan tells of
+    text: str  #: the message
+    frame: Counters | None = field(default=None, compare=False)  #: the frame that an error has left without images
+    finding: Finding | None = field(default=None, compare=False)  #: the finding behind a warning about the scan
 
     @classmethod
     def of(cls, finding: Finding, frame: Counters | None = None) -> Notice:
+        """The notice that tells of a finding."""
         return cls("warning", finding.text if frame is None else f"{frame}: {finding.text}", finding=finding)
 
 

@@ -46,7 +46,7 @@ def plan_file(
     progress: Progress | bool | None = None,
     **options: Any,
 ) -> Forecast:
-    """What `bayesrecon plan` finds for one slice of a fully sampled raw file.
+    """Try accelerations on one slice of a fully sampled raw file, as `bayesrecon plan` does.
 
     Args:
         settings, options, progress: as for `recon_core.plan_scan`.

@@ -31,7 +31,9 @@ def admm_tv(
     iterations: int = 1000,
     tolerance: float = 1e-4,
 ) -> np.ndarray:
-    """ADMM-TV. The image has axes (y, x): complex64, or float32 if it is held real and `nonnegative`.
+    """Compressed sensing with a total-variation penalty of this `weight`, solved by ADMM: the paper's ADMM-TV.
+
+    The image has axes (y, x): complex64, or float32 if it is held real and `nonnegative`.
 
     `kspace` is centred, axes ([coil,] ky, kx); `mask` has axes (ky[, kx]); several coils need `sensitivities`.
     It stops after `iterations`, or once the image changes by less than the fraction `tolerance` in ten of them.
@@ -52,7 +54,10 @@ def admm_wavelet(
     iterations: int = 1000,
     tolerance: float = 1e-4,
 ) -> np.ndarray:
-    """ADMM-Wav, as `admm_tv`. As in the paper, every coefficient is penalised, the coarse band too."""
+    """Compressed sensing with an ℓ1 penalty on wavelet coefficients: the paper's ADMM-Wav.
+
+    The arguments are as for `admm_tv`. As in the paper, every coefficient is penalised, the coarse band too.
+    """
     problem = _Problem(kspace, mask, sensitivities, weight, nonnegative)
     return problem.solve(Wavelet(problem.shape, wavelet, levels), iterations, tolerance)
 

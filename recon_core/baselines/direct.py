@@ -9,7 +9,7 @@ from recon_core.numerics.fourier import to_image
 def zero_filled(
     kspace: np.ndarray, mask: np.ndarray | None = None, sensitivities: np.ndarray | None = None
 ) -> np.ndarray:
-    """The paper's IFFT baseline: complex64, axes (y, x).
+    """The inverse Fourier transform with unmeasured samples taken as zero: complex64, axes (y, x).
 
     `kspace` is centred, axes ([coil,] ky, kx), and `mask` has axes (ky[, kx]). Coils are combined with their
     `sensitivities`; without them, several coils give their root sum of squares.

@@ -22,15 +22,15 @@ def deviation_of(signals: np.ndarray) -> np.ndarray:
 
 
 class Fit(ABC):
-    """A subclass need only name its `title` and `unit`, and write `values`.
+    """The signal model of a parameter map. A subclass need only name its `title` and `unit`, and write `values`.
 
     `steps` holds what differs between the frames: their echo times in ms, for instance. In every array of signals the
     first sample is the posterior mean, by which a pixel is judged. The others give the map and its standard deviation.
     """
 
-    title: ClassVar[str]  #: such as "T2"
-    unit: ClassVar[str]  #: in ASCII, such as "ms" or "10^-3 mm^2/s"
-    unknowns: ClassVar[int] = 2  #: of the model in each pixel; it takes as many different steps to find them
+    title: ClassVar[str]  #: the name of the quantity, such as "T2"
+    unit: ClassVar[str]  #: its unit in ASCII, such as "ms" or "10^-3 mm^2/s"
+    unknowns: ClassVar[int] = 2  #: the model's unknowns in each pixel; it needs as many different steps
     #: The values wrap around at their `bounds`, as a phase does.
     is_cyclic: ClassVar[bool] = False
     #: Above 0, a pixel borrows from its neighbours where it differs from them by about this share of its variance.
@@ -73,5 +73,5 @@ class Fit(ABC):
 
     @property
     def bounds(self) -> tuple[float, float]:
-        """The values that these steps can measure."""
+        """The least and the largest value that these steps can measure."""
         return -math.inf, math.inf

@@ -15,25 +15,28 @@ from recon_core.result import Diagnostics, Reconstruction
 class ParameterMap:
     """A quantity in each pixel, in float32 with the axes of the frames' images. It is NaN where there is no fit."""
 
-    mean: np.ndarray  #: of the fits to the posterior samples
-    std: np.ndarray
-    samples: np.ndarray | None  #: axes (sample, ...), if posterior samples were asked for
-    has_signal: np.ndarray  #: boolean; elsewhere no fit was tried
-    is_misfit: np.ndarray  #: boolean: the model does not describe the pixel
-    fit: Fit
-    diagnostics: Diagnostics  #: of the first frame, with the findings of the fit and one of each that any frame has
-    frames: tuple[Reconstruction, ...] = ()
+    mean: np.ndarray  #: the mean of the fits to the posterior samples
+    std: np.ndarray  #: their standard deviation
+    samples: np.ndarray | None  #: the fit of each sample, axes (sample, ...), if posterior samples were asked for
+    has_signal: np.ndarray  #: true where there is signal; elsewhere no fit was tried
+    is_misfit: np.ndarray  #: true where the model does not describe the pixel
+    fit: Fit  #: the signal model
+    diagnostics: Diagnostics  #: the first frame's, with the fit's findings and one of each code that any frame has
+    frames: tuple[Reconstruction, ...] = ()  #: the reconstructions that were fitted
 
     @property
     def unit(self) -> str:
+        """The unit of the values, such as "ms"."""
         return self.fit.unit
 
     @property
     def findings(self) -> tuple[Finding, ...]:
+        """What the checks found in the map and in its frames."""
         return self.diagnostics.findings
 
     @property
     def verdict(self) -> Verdict:
+        """The gravest severity among the findings."""
         return self.diagnostics.verdict
 
     def __repr__(self) -> str:

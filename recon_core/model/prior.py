@@ -11,6 +11,8 @@ import numpy as np
 class Prior(ABC):
     """A density exp(−U(x)). Write one as a frozen dataclass with `curvature` and `add_gradient`.
 
+    Images are float32 with axes (component, part, x, y), in units of σ. The parts are the real and imaginary ones.
+
     The chains share one instance, so it never changes: scratch arrays belong in the `workspace`, and `adapted`
     returns a new prior.
     """

@@ -37,8 +37,8 @@ def plan_scan(
         pixel_size: in mm; (y, x) unless the pixels are square.
         settings, noise_covariance: as for `reconstruct`.
         progress: True for a bar, or a function that is called with the reconstructions done and their number.
-        options: the fields of `Question`, such as `accelerations=[2, 4]` or `lesion_mm=6`, and the options of a
-            reconstruction, such as `prior="learned"`.
+        options: what `bayesrecon plan` is to try and to find, such as `accelerations=[2, 4]` or `lesion_mm=6`, and the
+            options of a reconstruction, such as `prior="learned"`.
 
     Raises:
         ReconError: the scan is undersampled, the lesion does not suit it, or an option cannot be used.

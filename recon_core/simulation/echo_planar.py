@@ -9,7 +9,7 @@ from recon_core.simulation.phantoms import grid
 
 
 def odd_even_phase(shape: tuple[int, int]) -> np.ndarray:
-    """Of forward lines over reversed ones, axes (y, x): that of a gradient delay, and a part that navigators miss."""
+    """A phase (y, x) of forward against reversed lines: that of a gradient delay, and a part that navigators miss."""
     y, x = grid(shape)
     return 0.5 + 2.0 * x + 0.25 * y + 0.2 * x**2 - 0.1 * x * y
 

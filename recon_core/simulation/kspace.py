@@ -12,7 +12,7 @@ from recon_core.simulation.phantoms import grid
 
 @dataclass(frozen=True)
 class SimulatedSlice:
-    """Data and the truth behind it, all complex64."""
+    """Simulated k-space and the truth behind it, all complex64."""
 
     kspace: np.ndarray  #: centred and fully sampled, axes (coil, ky, kx); multiply by a mask to undersample
     sensitivities: np.ndarray  #: axes (coil, y, x), with unit root sum of squares

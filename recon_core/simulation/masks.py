@@ -35,7 +35,7 @@ def sampling_mask(kind: str, shape: Shape, ratio: float, *, centre: int = 0, see
 
 
 def regular_lines_mask(shape: Shape, acceleration: int, *, centre: int = 24, offset: int = 0) -> np.ndarray:
-    """A scanner's pattern: one line in `acceleration`, counted from the origin plus `offset`, and `centre` more."""
+    """A mask of one line in `acceleration`, counted from the origin plus `offset`, and of `centre` central lines."""
     if acceleration < 1:
         raise ReconError(f"the acceleration must be at least 1, not {acceleration}")
     lines = (np.arange(shape[0]) - shape[0] // 2 - offset) % acceleration == 0

@@ -12,7 +12,10 @@ GOLDEN_ANGLE = math.pi * (math.sqrt(5) - 1) / 2  #: 111.25°
 def radial_trajectory(
     size: int, spokes: int, *, golden: bool = False, first: float = 0, oversampling: int = 2
 ) -> np.ndarray:
-    """Spokes for a square matrix, evenly spread over 180° or a golden angle apart. `first` numbers the first one."""
+    """Spokes for a square matrix, evenly spread over 180° or a golden angle apart. `first` numbers the first one.
+
+    The axes are (shot, sample, 2), with (kx, ky) in cycles per field of view.
+    """
     angles = (first + np.arange(spokes)) * (GOLDEN_ANGLE if golden else np.pi / spokes)
     radii = (np.arange(oversampling * size) - oversampling * size // 2) / oversampling
     return _as_points(np.exp(1j * angles)[:, None] * radii)
@@ -21,7 +24,10 @@ def radial_trajectory(
 def spiral_trajectory(
     size: int, arms: int, *, acceleration: float = 1, centre: int = 24, first: float = 0
 ) -> np.ndarray:
-    """Arms for a square matrix. They fill a disc `centre` wide, and thin out to `acceleration` at twice that."""
+    """Spiral arms for a square matrix. They fill a disc `centre` wide, and thin to `acceleration` at twice that.
+
+    The axes are (shot, sample, 2), with (kx, ky) in cycles per field of view.
+    """
     radii = np.linspace(0, size / 2, 64 * size)
     gaps = np.interp(radii, [centre / 2, max(centre, 1e-9)], [1, acceleration])
     angles = np.cumsum(2 * np.pi / (arms * gaps)) * radii[1]
