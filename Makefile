@@ -3,7 +3,7 @@ DATA ?= data
 VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
-.PHONY: demo test lint test-containers benchmarks
+.PHONY: demo test lint reference test-containers benchmarks
 
 demo: $(VENV)/.base
 	$(VENV)/bin/bayesrecon recon test_data/demo.h5 -o out/demo.h5 --png --overwrite
@@ -16,6 +16,9 @@ lint: $(VENV)/.dev
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports --no-cache
+
+reference: $(VENV)/.base
+	$(VENV)/bin/python -m manual
 
 test-containers: $(VENV)/.base
 	docker/test-containers.sh

@@ -128,7 +128,7 @@ class Settings:
     )
     prior_weight: float | None = _option(
         float, None, "weight τ of the prior, for an image in units of σ; auto estimates it", minimum=1e-6, maximum=1e3,
-        more="It does so during burn-in. For `learned`, auto is 1.",
+        more="The estimate is made during burn-in. For `learned`, auto is 1.",
     )
     prior_width: float | None = _option(
         float, None, "width ε of the prior, in units of σ: the size of detail that counts as flat; auto estimates it "
@@ -142,7 +142,7 @@ class Settings:
     )
     wavelet: str = _option(
         str, "haar", "orthogonal PyWavelets family of the wavelet prior, such as haar, db4 or sym8",
-        more="It may be `haar`, `dbN`, `symN` or `coifN`.",
+        more="It takes `haar`, `dbN`, `symN` or `coifN`.",
     )
     wavelet_levels: int = _option(int, 2, "levels of the wavelet prior", minimum=1, maximum=6)
     image_model: str = _option(
@@ -183,7 +183,7 @@ class Settings:
     motion: str = _option(
         str, "auto", "correct rigid motion between the shots of a Cartesian slice; auto does so where the scan shows "
         "it", choices=("auto", "none", "rigid"),
-        more="`rigid` always does, and `none` never. See [motion](../guides/motion.md).",
+        more="`rigid` always corrects, and `none` never does. See [motion](../guides/motion.md).",
     )
     shots_per_frame: int | None = _option(
         int, None, "cut a continuous radial or spiral scan into frames of this many shots", minimum=1, maximum=65535,
@@ -200,7 +200,7 @@ class Settings:
     )
     burn_in: int | None = _option(
         int, None, "steps of each chain to discard; auto waits until the chains settle", maximum=1_000_000,
-        more="It waits for half of `max-steps` at most.",
+        more="Auto waits for half of `max-steps` at most.",
     )
     max_seconds: float | None = _option(
         float, None, "most seconds of sampling for a slice; auto sets no limit", minimum=0.01, maximum=1e6,
@@ -221,15 +221,15 @@ class Settings:
     )
     credible_interval: float = _option(
         float, 0.0, "add the bounds of the credible interval of this probability, such as 0.9", maximum=0.999,
-        more="0 adds none. See [credible intervals](../method/uncertainty.md#credible-intervals).",
+        more="With 0 there are none. See [credible intervals](../method/uncertainty.md#credible-intervals).",
     )
     phase: bool = _option(
         bool, False, "add the phase of the posterior mean, and its standard deviation",
-        more="It is [the phase](../method/uncertainty.md#the-phase) that the strongest combination of coils sees.",
+        more="This is [the phase](../method/uncertainty.md#the-phase) that the strongest combination of coils sees.",
     )
     posterior_samples: int = _option(
         int, 0, "add this many posterior samples of each slice", maximum=64,
-        more="They are spread over both chains. [Regions](../guides/regions.md) need them.",
+        more="The samples are spread over both chains. [Regions](../guides/regions.md) need them.",
     )
     contrast_recovery: bool = _option(
         bool, False, "add the share of a small lesion's contrast that would be kept",

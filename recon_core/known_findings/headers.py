@@ -130,7 +130,7 @@ HEADERS = {
         done="the description was followed, so the image may be wrong",
         sign="An array whose signal contradicts its axes, trajectory or mask",
         action="It is read as it was described",
-        page="guides/arrays.md#what-is-checked",
+        page="reference/arrays.md#what-is-checked",
     ),
     "matrix-inferred": Check(
         "mended",
@@ -139,7 +139,7 @@ HEADERS = {
         done="the matrix was inferred from the data, but left, right, front and back are unknown",
         sign="A Pulseq scan with neither labels nor a `.seq` file",
         action="The samples give the matrix. Left, right, front and back are unknown",
-        page="guides/siemens.md#without-the-sequence",
+        page="reference/siemens.md#without-the-sequence",
     ),
     "sequence-doubted": Check(
         "doubtful",
@@ -148,7 +148,7 @@ HEADERS = {
         done="the file was used all the same, so the image's size and times may be wrong",
         sign="A `.seq` file with other times or another field of view than the scanner recorded",
         action="It is used, since the samples fit it",
-        page="guides/siemens.md#does-the-sequence-fit",
+        page="reference/siemens.md#does-the-sequence-fit",
     ),
     "sequence-unconfirmed": Check(
         "sound",
@@ -165,7 +165,7 @@ HEADERS = {
         done="the echoes were merged uncorrected, so ringing or ghosts may remain",
         sign="A Pulseq scan in which several gradient echoes of an excitation fill one k-space",
         action="They give one image. Their differences in phase are not corrected",
-        page="guides/siemens.md",
+        page="reference/siemens.md",
     ),
     "labels-followed": Check(
         "sound",
@@ -174,7 +174,7 @@ HEADERS = {
         done="the labels were followed, as on the console",
         sign="Pulseq labels that run against the gradients",
         action="The image lies as the console's does",
-        page="guides/siemens.md#orientation",
+        page="reference/siemens.md#orientation",
     ),
     "table-position": Check(
         "sound",

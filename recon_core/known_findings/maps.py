@@ -10,7 +10,7 @@ MAPS = {
         done="the map was kept, but its values may be biased",
         sign="A model that does not describe a fifth of the pixels with signal, or a number in under half of them",
         action="The map is kept, and may be biased",
-        page="guides/maps.md",
+        page="reference/maps.md",
     ),
     "map-wraps": Check(
         "doubtful",
@@ -19,7 +19,7 @@ MAPS = {
         done="the map was not unwrapped, so values on one side of each jump are wrong",
         sign="Neighbours that lie over half a period apart: a field or a velocity that aliases, or fat",
         action="The map is not unwrapped",
-        page="guides/maps.md",
+        page="reference/maps.md",
     ),
     "map-joint": Check(
         "doubtful",
@@ -28,7 +28,7 @@ MAPS = {
         done="the map was fitted all the same, so it is biased and its intervals are too narrow",
         sign="Frames that shared a posterior",
         action="The map is biased, and its intervals are too narrow. Leave the option `joint` out",
-        page="guides/maps.md",
+        page="reference/maps.md",
     ),
     "map-apparent": Check(
         "doubtful",
@@ -37,7 +37,7 @@ MAPS = {
         done="no correction was made, so the map shows the apparent T1*, which is below T1",
         sign="A T1 from a sequence that is named MOLLI or Look-Locker",
         action="The map holds the apparent T1\\*, which is below T1",
-        page="guides/maps.md",
+        page="reference/maps.md",
     ),
     "map-frames-missing": Check(
         "mended",
@@ -46,6 +46,6 @@ MAPS = {
         done="the map was fitted to the remaining images",
         sign="Fewer frames than the series has steps",
         action="The other frames are fitted",
-        page="guides/maps.md",
+        page="reference/maps.md",
     ),
 }

@@ -70,7 +70,7 @@ SAMPLES = {
         done="the suspected motion was not removed, so ghosts or blur may remain",
         sign="Any of the signs of motion, where poses cannot be fitted or do not remove it",
         action="The finding names the shots",
-        page="guides/motion.md#signs-of-motion",
+        page="method/motion.md#signs-of-motion",
     ),
     "phase-jump": Check(
         "doubtful",
@@ -79,7 +79,7 @@ SAMPLES = {
         done="the sudden change was not corrected, so ghosts or blur may remain",
         sign="A jump in the residual's phase from one line to the next, as motion makes",
         action="The finding names the lines where the run begins or ends",
-        page="guides/motion.md#signs-of-motion",
+        page="method/motion.md#signs-of-motion",
     ),
     "model-misfit": Check(
         "doubtful",

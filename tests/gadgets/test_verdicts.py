@@ -203,12 +203,10 @@ def test_severity_of_what_a_reader_finds(tmp_path, code):
     assert twix.reconstructed(path, "--max-steps", STEPS)[0].meta["bayesrecon_verdict"] == severity
 
 
-def test_every_check_has_a_scan_here_and_a_row_in_the_manual():
+def test_every_check_has_a_scan_here():
     severities = {code: severity for code, (severity, _) in EXPECTED.items()} | {"file-in-use": "sound"}
     severities |= {"array-doubted": "doubtful"} | {code: severity for code, (severity, _) in OF_PULSEQ.items()}
     assert severities == {code: check.severity for code, check in CHECKS.items()}
-    rows = re.findall(r"^\| `([a-z-]+)` \| (\w+) \|", (ROOT / "docs/method/checks.md").read_text(), re.MULTILINE)
-    assert dict(rows) == severities
 
 
 @pytest.mark.parametrize("code", EXPECTED)

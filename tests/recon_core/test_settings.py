@@ -1,10 +1,6 @@
-import re
-from pathlib import Path
-
 import pytest
 
 from recon_core import Settings, SettingsError
-from recon_core.settings import OPTIONS
 
 
 def test_names_and_values_are_read_as_users_write_them():
@@ -39,11 +35,6 @@ def test_each_sampler_has_its_own_defaults():
 def test_a_wrong_option_is_named(options, message):
     with pytest.raises(SettingsError, match=message):
         Settings().updated(options)
-
-
-def test_the_manual_lists_every_option():
-    page = (Path(__file__).parents[2] / "docs/reference/options.md").read_text()
-    assert re.findall(r"^\| `([a-z-]+)` \|", page, re.MULTILINE)[: len(OPTIONS)] == [option.name for option in OPTIONS]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Generates the reference pages from the code. `python -m manual` writes them, and `site/` configures the site."""
