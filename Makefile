@@ -3,7 +3,7 @@ DATA ?= data
 VENV := .venv
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
-.PHONY: demo test lint reference test-containers benchmarks
+.PHONY: demo test lint reference docs test-containers benchmarks
 
 demo: $(VENV)/.base
 	$(VENV)/bin/bayesrecon recon test_data/demo.h5 -o out/demo.h5 --png --overwrite
@@ -20,6 +20,10 @@ lint: $(VENV)/.dev
 reference: $(VENV)/.base
 	$(VENV)/bin/python -m manual
 
+docs: $(VENV)/.docs
+	rm -rf out/site
+	$(VENV)/bin/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir manual/site --doctree-dir out/doctrees . out/site
+
 test-containers: $(VENV)/.base
 	docker/test-containers.sh
 
@@ -34,7 +38,11 @@ $(VENV)/.base: pyproject.toml | $(VENV)/bin/python
 	$(VENV)/bin/pip install --quiet --editable .
 	touch $@
 
+$(VENV)/.docs: pyproject.toml | $(VENV)/bin/python
+	$(VENV)/bin/pip install --quiet --editable ".[docs]"
+	touch $(VENV)/.base $@
+
 $(VENV)/.dev: pyproject.toml | $(VENV)/bin/python
 	$(VENV)/bin/pip install --quiet --editable ".[dev]"
 	$(VENV)/bin/bayesrecon warm
-	touch $(VENV)/.base $@
+	touch $(VENV)/.base $(VENV)/.docs $@
