@@ -1,4 +1,4 @@
-"""`python -m benchmarks.lesion`: how much of a small lesion is kept, and whether contrast recovery foretells it.
+"""`python -m benchmarks.lesion`: how much of a small lesion is kept, and whether the viewer's contrast shows.
 
 A brain is reconstructed with and without dark 3×3-pixel lesions, under the same noise.
 """
@@ -30,11 +30,13 @@ from benchmarks.scoring import full_likelihood, kept_lines, whitened
 from recon_core import Reconstruction, reconstruct
 from recon_core.numerics.fourier import to_kspace
 from recon_core.simulation import regular_lines_mask, simulate_kspace
+from recon_core.summary.showing import SHOWS, LesionView, showing_factor
 
 _ACCELERATIONS, _CONTRASTS, _PRIORS = (1, 2, 4, 6), (8, 20, 50), ("adaptive", "learned")
 _NOISE, _LESIONS, _SLICE = 4, 16, 100
 _MEASURED = ("brain_espirit_8ch", "brain_cimax_16ch", "brain_midas_7ch")
 _FAINT, _PITCH = 2, 11  # of spots in a measured brain: their contrast in σ, and the pixels between them
+_RENOISED = 8  # the simulated brain's new noise, over that of its full scan
 _OPTIONS = {"threads": 1, "precision": 0.05, "contrast_recovery": True}
 
 
@@ -112,12 +114,53 @@ def _measured(report: Report, paths: list[Path]) -> None:
     report.table("Faint spots: predicted / kept", ["Scan", *(f"R = {each}" for each in _ACCELERATIONS)], rows)
 
 
+def _shown(path: Path | None, acceleration: int) -> str:
+    """The viewer's contrast in percent, and the share that is found of lesions of that contrast and of a fainter one.
+
+    A full scan serves as the object, and each scan of it gets new noise. Without a path it is the simulated brain.
+    """
+    raw = load_kspace(path) if path else simulate_kspace(colin27(SHAPE, _SLICE), 8, _NOISE / _RENOISED).kspace
+    likelihood, generator = full_likelihood(whitened(raw)), np.random.default_rng(0)
+    image, maps = likelihood.encoding.adjoint(likelihood.samples)[0], likelihood.encoding.maps[0]
+    truth, lines = np.abs(image), kept_lines(len(image), acceleration)
+    tissue = ndimage.binary_erosion(truth > 0.2 * np.percentile(truth, 99), iterations=2)
+
+    def scanned(lesions: np.ndarray) -> Reconstruction:
+        noise = generator.normal(size=(*maps.shape, 2)) @ [1, 1j] * (1 if path else _RENOISED)
+        kspace = likelihood.samples + noise - to_kspace(maps * lesions * np.exp(1j * np.angle(image)))
+        return reconstruct(kspace, lines, threads=1, contrast_recovery=True)
+
+    healthy = scanned(0 * truth)
+    view = LesionView(healthy.mean, healthy.std, healthy.contrast_recovery, (3, 3))
+    contrast = showing_factor([view], healthy.diagnostics.faintest_lesion) * view.doubt()
+    threshold = np.quantile(ndimage.uniform_filter(truth - healthy.mean, 3)[tissue], 0.99)
+    shares = []
+    for share in (1, 2 / SHOWS):
+        found = []
+        for offset in (0, _PITCH // 2):
+            centres = (np.indices(truth.shape) % _PITCH == offset).all(0)
+            centres &= tissue & (contrast < ndimage.minimum_filter(truth, 3))
+            sick = scanned(ndimage.maximum_filter(np.where(centres, share * contrast, 0), 3))
+            found += [*(ndimage.uniform_filter(truth - sick.mean, 3)[centres] > threshold)]
+        shares.append(np.mean(found))
+    return "{:.0%}: {:.0%} / {:.0%}".format(np.nanmedian((contrast / view.tissue_level())[tissue]), *shares)
+
+
+def _showing(report: Report, paths: list[Path | None]) -> None:
+    found = iter(on_every_core(_shown, product(paths, _ACCELERATIONS)))
+    rows = [[path.stem if path else "Simulated brain", *(next(found) for _ in _ACCELERATIONS)] for path in paths]
+    title = "The viewer's contrast: found at it / at that of `faintest_lesion`"
+    report.table(title, ["Scan", *(f"R = {each}" for each in _ACCELERATIONS)], rows)
+
+
 def main() -> None:
     data, report = parser_with_data(__doc__).parse_args().data, Report("lesion")
-    if available(COLIN27, "the simulated brain (Debian's mricron-data)"):
+    if has_brain := available(COLIN27, "the simulated brain (Debian's mricron-data)"):
         _simulated(report)
     if paths := [path for name in _MEASURED if available(path := measured_scan(data, name), name)]:
         _measured(report, paths)
+    if objects := [None] * has_brain + paths:
+        _showing(report, objects)
 
 
 if __name__ == "__main__":

@@ -112,4 +112,4 @@ def test_an_installation_reconstructs_a_dat_file(make, source, tmp_path):
     assert scripts and all(part in script for part in scripts)
     assert base64.b64encode(hashlib.sha256(script.encode()).digest()).decode() in page, "the page may run its script"
     assert 'src="data:image/png;base64,iVBOR' in page
-    assert len(re.findall(r'<script type="text/plain"[^>]*>[\w+/=]{500,}<', page)) >= 2, "the image and its deviation"
+    assert len(re.findall(r'<script type="text/plain"[^>]*>[?-~]{500,}<', page)) >= 2, "the image and its deviation"

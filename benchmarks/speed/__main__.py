@@ -17,6 +17,7 @@ from benchmarks.speed import (
     samplers,
     scaling,
     step,
+    viewer,
 )
 from gadgets.commands.warm import warm
 
@@ -40,6 +41,7 @@ PARTS = {
     "volume": scaling.volume,
     "maps": maps.run,
     "formats": formats.run,
+    "viewer": viewer.run,
 }
 _BESIDE_BART = ("bart", "measured", "coils", "repetitions", "accuracy", "kinds", "epi", "exam")
 
