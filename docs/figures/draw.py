@@ -14,9 +14,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from PIL import Image
+from selenium.webdriver.common.keys import Keys
 
 import gadgets
 from gadgets.export.figures import styled
+from tests.support.browser import Viewer, chromium
 from tests.support.manual import follow
 from tests.support.online import read_images
 
@@ -25,6 +27,17 @@ HERE = Path(__file__).resolve().parent
 
 def brain() -> bytes:
     return Path("result.png").read_bytes()
+
+
+def viewer() -> bytes:
+    with chromium() as browser:
+        page = Viewer(browser, Path("result.html").resolve())
+        regions = {"white": ("circle", (76, 150), (80, 150)), "thalamus": ("box", (118, 132), (128, 144))}
+        for name, shape in regions.items():
+            page.draw(*shape)
+            page.all(".region input")[-1].send_keys(Keys.CONTROL, "a", Keys.NULL, name, Keys.ENTER)
+        page.point((80, 100), (80, 100))
+        return browser.get_screenshot_as_png()
 
 
 def motion() -> bytes:
@@ -73,7 +86,8 @@ def _png(figure: Figure) -> bytes:
 
 
 def main() -> None:
-    for page, draw in {"start": brain, "guides/motion": motion, "guides/maps": t2, "guides/plan": plan}.items():
+    pages = {brain: "start", viewer: "start", motion: "guides/motion", t2: "guides/maps", plan: "guides/plan"}
+    for draw, page in pages.items():
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
             follow((HERE.parent / f"{page}.md").read_text(encoding="utf-8"), Path(page).name)
             with styled():
