@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import contextlib
 import io
+import json
 import logging
 import sys
 from pathlib import Path
@@ -59,7 +60,7 @@ def run(arguments: argparse.Namespace) -> int:
     config, parameters = _request(arguments)
     output = file_for(arguments.output, Path(arguments.input))
     check_targets([output], arguments.overwrite, protect=[Path(arguments.input)])
-    images, has_failed, dicom_files = [], False, 0
+    images, errors, dicom_files = [], [], 0
     with contextlib.ExitStack() as stack:
         reading = arguments.input, arguments.group, description_from(arguments)
         with_survey = bool(parameters.get("intensity-correction"))
@@ -70,17 +71,17 @@ def run(arguments: argparse.Namespace) -> int:
             if reply.id is MessageId.IMAGE:
                 images.append(reply.image())
             elif reply.id in (MessageId.TEXT, MessageId.ERROR):
-                has_failed |= is_error(reply)
-                print("".join(filter(str.isprintable, " ".join(reply.text.splitlines()))), file=sys.stderr)
+                print(text := "".join(filter(str.isprintable, " ".join(reply.text.splitlines()))), file=sys.stderr)
+                errors += [text.removeprefix("ERROR").strip()] * is_error(reply)
             dicom_files += reply.id is MessageId.DICOM
     if images := _latest(images):
-        _save(output, source.header.xml, images, arguments.overwrite)
+        _save(output, source.header.xml, images, errors, arguments.overwrite)
         log.info("wrote %d images to %s", len(images), output)
     elif dicom_files:
         raise ReconError("the chain returns DICOM files, not MRD images; gadgetron_ismrmrd_client saves those")
-    elif not has_failed:
+    elif not errors:
         log.warning("the server returned no images, so %s was not written", output)
-    return 1 if has_failed else exit_status(arguments, map(_verdict, images))
+    return 1 if errors else exit_status(arguments, map(_verdict, images))
 
 
 def _verdict(image: ismrmrd.Image) -> Verdict:
@@ -117,10 +118,12 @@ def _latest(images: list[ismrmrd.Image]) -> list[ismrmrd.Image]:
     return list(by_place.values())
 
 
-def _save(path: Path, header: bytes, images: list[ismrmrd.Image], overwrite: bool) -> None:
+def _save(path: Path, header: bytes, images: list[ismrmrd.Image], errors: list[str], overwrite: bool) -> None:
     """One group for each series, in the order of the images' indices."""
+    import h5py
     import ismrmrd
 
+    from gadgets.export.result import SERVER_ERRORS
     from gadgets.export.staging import staged
 
     content = io.BytesIO()
@@ -134,5 +137,8 @@ def _save(path: Path, header: bytes, images: list[ismrmrd.Image], overwrite: boo
                 forms.append(form)
             variant = f"_{forms.index(form)}" if form != forms[0] else ""  # a group holds one shape and type
             dataset.append_image(f"image_{series}{variant}", image)
+    if errors:
+        with h5py.File(content, "r+") as file:
+            file.attrs[SERVER_ERRORS] = json.dumps(errors)
     with staged([path], overwrite) as folder:
         (folder / path.name).write_bytes(content.getvalue())

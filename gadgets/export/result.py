@@ -28,6 +28,7 @@ from recon_core.result import Pose
 
 IMAGES_GROUP = "dataset"
 EXTRAS_GROUP = "bayesrecon"
+SERVER_ERRORS = "bayesrecon_errors"  #: an attribute of a file of `bayesrecon send`, if the server reported any
 COUNTERS = ("slice", "contrast", "phase", "repetition", "set", "average")
 
 
@@ -120,7 +121,8 @@ class Result:
         indices = sorted(int(name[6:]) for name in images if re.fullmatch(r"image_\d+", name))
         self.series = {index: StoredSeries(index, images[f"image_{index}"]) for index in indices}
         self.mean, self.std = self.series[MEAN.number], self.series[STD.number]
-        self.notices: list[dict[str, str]] = []  #: each a level and a text
+        errors = json.loads(file.attrs.get(SERVER_ERRORS, "[]"))
+        self.notices: list[dict[str, str]] = [{"level": "error", "text": text} for text in errors]
         self.provenance = self._provenance()
         self.file_name = ""  #: as `open_result` was given it, without its folder
 
