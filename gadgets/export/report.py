@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gadgets.export.hanging import letters_of
+from gadgets.export.hanging import hanging_of, letters_of
 from gadgets.export.pages import VIEWER_FILES, templates
 from gadgets.export.provenance import DISCLAIMER
 from gadgets.export.report_figures import pattern_figure, pose_figure, still_figure, trace_figure
@@ -31,8 +31,8 @@ _LABELS = {
     "burn_in": "Burn-in",
     "noise_std": "Noise σ used",
     "thermal_noise_std": "Thermal noise σ",
-    "motion_shift": "Largest shift (mm)",
-    "motion_angle": "Largest turn (degrees)",
+    "motion_shift": "Largest distance between shots (mm)",
+    "motion_angle": "Largest angle between shots (°)",
     "residual": "Residual / thermal noise",
 }
 
@@ -65,11 +65,11 @@ def write(result: Result, path: Path) -> None:
         script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         verdict=PlainVerdict(result, data.frames, data.runs),
         notices=result.notices,
-        scan=_scan(result),
+        scan=_scan(result, data.has_size),
         options={name: _option_text(value) for name, value in result.provenance.options.items()}
         | result.provenance.reading,
         libraries=result.provenance.libraries,
-        still=still_figure([(series, data.windows[series.name]) for series in (result.mean, result.std)], data.first),
+        still=still_figure(data.stills()),
         patterns=_patterns(data.runs),
         has_poses=any(run.details.poses for run in data.runs),
         poses=_poses(data),
@@ -97,12 +97,14 @@ def _patterns(runs: Sequence[Run]) -> Iterator[dict[str, Any]]:
 
 
 def _poses(data: ViewerData) -> Iterator[dict[str, Any]]:
-    """The shifts are named by the patient's directions, since the viewer may have turned the image."""
+    """Shifts are named by the patient's directions, and turns as they look in the viewer."""
     for number, (rows, details) in enumerate(data.runs):
         if details.poses:
             geometry = data.frames.geometries[rows[0]]
             towards = [f"towards {letters_of(axis)}" for axis in geometry.axes[:2]]
             names = towards if geometry.is_oriented else ["to the right", "downwards"]
+            is_mirrored = np.linalg.det(np.reshape(hanging_of(geometry).turn, (2, 2))) < 0
+            names.append("clockwise" if is_mirrored else "anticlockwise")
             yield {
                 "run": number,
                 "link": link_to(data.frames, rows),
@@ -138,9 +140,10 @@ def _option_text(value: object) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _scan(result: Result) -> dict[str, str]:
+def _scan(result: Result, has_size: bool) -> dict[str, str]:
     header, first = parse_header(result.header_xml), result.mean.headers[0]
     values = {label: getattr(header, section).get(name) for label, (section, name) in _SCAN_FIELDS.items()}
     values["Images"] = f"{len(result.mean)} of {first['matrix_size'][1]} × {first['matrix_size'][0]}"
-    values["Field of view (mm)"] = " × ".join(f"{first['field_of_view'][axis]:.4g}" for axis in (1, 0, 2))
+    if has_size:
+        values["Field of view (mm)"] = " × ".join(f"{first['field_of_view'][axis]:.4g}" for axis in (1, 0, 2))
     return {label: value for label, value in values.items() if value}

@@ -23,11 +23,11 @@ def _uri(figure: Figure) -> str:
     return "data:image/png;base64," + base64.b64encode(encoded.getvalue()).decode()
 
 
-def still_figure(panels: list[tuple[StoredSeries, tuple[float, float]]], row: int) -> str:
+def still_figure(panels: list[tuple[StoredSeries, int, tuple[float, float]]]) -> str:
     """One slice of each series in its window, for a browser that runs no script."""
     with styled():
         figure = Figure((4.5 * len(panels), 4), layout="constrained")
-        for axis, (series, window) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
+        for axis, (series, row, window) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
             figure.colorbar(draw_image(axis, series, row, window))
             axis.set_title(series.title)
         return _uri(figure)
@@ -48,16 +48,16 @@ def pattern_figure(mask: np.ndarray, faulty_rows: tuple[int, ...], faulty_column
 
 
 def pose_figure(poses: Sequence[Pose], directions: Sequence[str]) -> str:
-    """The angle of each shot, and its shifts in the `directions` of x and y. A shot that no pose explains is red."""
+    """Each shot's x, y and angle, which are positive in these `directions`. One that no pose explains is red."""
     with styled():
         figure = Figure((4, 2.7), 120, layout="constrained")
         shifts, angles = figure.subplots(2, sharex=True)
         shots, _, down, right, angle, weights = zip(*poses, strict=True)
         shifts.plot(shots, right, "o-", color="#5cb3ff", label=directions[0])
         shifts.plot(shots, down, "s-", color="#ffb84c", label=directions[1])
-        figure.legend(fontsize=9, ncols=2, loc="outside upper center", frameon=False)
         angles.set_xlabel("Shot")
-        angles.plot(shots, angle, "o-", color="#6fd6a0")
+        angles.plot(shots, angle, "o-", color="#6fd6a0", label=directions[2])
+        figure.legend(fontsize=8, ncols=3, loc="outside upper center", frameon=False, columnspacing=1, handlelength=1.5)
         for axis, title in ((shifts, "Shift (mm)"), (angles, "Turn (°)")):
             axis.set_ylabel(title)
             axis.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -31,26 +31,29 @@ class Fault:
     found: str
     done: str
     images: int = 0
+    maps: int = 0
     texts: dict[str, list[Link]] = field(default_factory=dict)  #: each sentence, and the images that have it
+
+    @property
+    def count(self) -> str:
+        return _counted(self.images, self.maps)
 
 
 class _Judged(NamedTuple):
     link: Link
-    images: int
+    images: int  #: 0 for a parameter map
     details: SliceDetails
 
 
 class PlainVerdict:
     def __init__(self, result: Result, frames: Frames, runs: Sequence[Run]) -> None:
         judged = [_Judged(link_to(frames, rows), len(rows), details) for rows, details in runs]
-        for own, row in result.frames_of_maps().items():
-            maps = result.series[MAP.number]
-            judged.append(
-                _Judged(Link(f"map of {maps.label(own)}", frames.places[row]), 1, result.details_of(maps, own))
-            )
-        self._judged = judged
-        self._missing = [frames.label(place) for places in frames.errors.values() for place in places]
-        self.tally = Tally.of(one.details.findings for one in judged for _ in range(one.images))
+        if (maps := result.series.get(MAP.number)) and maps.fit:
+            for own in range(len(maps)):
+                link = Link(f"map of {maps.label(own)}", frames.place_of(maps.counters(own)))
+                judged.append(_Judged(link, 0, result.details_of(maps, own)))
+        self._judged, self._frames = judged, frames
+        self.tally = Tally.of(one.details.findings for one in judged for _ in range(one.images or 1))
         self.faults = sorted([*_errors(frames), *_faults(judged)], key=lambda one: _GRAVEST_FIRST.index(one.severity))
         self.severity = REFUSED if frames.errors else self.tally.verdict
         others = result.other_notices(finding for one in judged for finding in one.details.findings)
@@ -60,32 +63,40 @@ class PlainVerdict:
     def headline(self) -> str:
         """Whether the images can be used."""
         if self.severity != REFUSED:
-            return f"{self.severity.capitalize()}: {self._of_images()}"
-        count = len(self._missing)
-        lost = f"{_images(count)} could not be made ({_some(self._missing)})" if count else "there was an error"
-        rest = self._of_images(is_rest=bool(count))
+            why = {"sound": " The checks found no fault."}.get(self.severity, "")
+            return f"{self.severity.capitalize()}: {self._of_images()}{why}"
+        frames = self._frames
+        missing = [frames.label(place) for places in frames.errors.values() for place in places]
+        lost = f"{_counted(len(missing), len(frames.unmapped))} could not be made"
+        lost += f" ({_some(missing)})" * bool(missing)
+        if not (is_lost := bool(missing or frames.unmapped)):
+            lost = "there was an error"
+        rest = self._of_images(is_rest=is_lost)
         return f"Incomplete: {lost}. {rest[0].upper()}{rest[1:]}"
 
     def _of_images(self, is_rest: bool = False) -> str:
-        counts, total = self.tally.counts, sum(self.tally.counts.values())
-        these = f"the {'other ' * is_rest}{'image' if total == 1 else f'{total} images'}"
-        if doubtful := counts.get("doubtful", 0):
-            uncovered = "A fault remains or is suspected, and the error bars do not cover it."
-            if doubtful == total:
-                return f"do not rely on {these}. {uncovered}"
-            places = _some([one.link.title for one in self._judged if one.details.verdict == "doubtful"])
-            return f"do not rely on {doubtful} of {these} ({places}). The rest can be used."
-        if mended := counts.get("mended", 0):
-            return f"{these} can be used. Faults were corrected{f' in {mended}' * (total > 1)}."
-        return f"{these} can be used. The checks found no fault."
+        every, verdict = self._judged, self.tally.verdict
+        faulty = [one for one in every if one.details.verdict == verdict]
+        these = f"the {'other ' * is_rest}{_count_of(every).removeprefix('1 ')}"
+        if verdict == "sound":
+            return f"{these} can be used."
+        if verdict == "mended":
+            return (
+                f"{these} can be used. Faults were corrected{f' in {_count_of(faulty)}' * (len(faulty) < len(every))}."
+            )
+        if len(faulty) == len(every):
+            return f"do not rely on {these}. A fault remains or is suspected, and the error bars do not cover it."
+        rest = _count_of([one for one in every if one.details.verdict != verdict])
+        places = _some(one.link.title for one in faulty)
+        return f"do not rely on {_count_of(faulty)} ({places}). The other {rest.removeprefix('1 ')} can be used."
 
     @property
     def found(self) -> str:
-        return _some([one.found for one in self.faults if one.severity != "sound"])
+        return _some(one.found for one in self.faults if one.severity != "sound")
 
     @property
     def done(self) -> str:
-        return _some([one.done for one in self.faults if one.severity != "sound"])
+        return _some(one.done for one in self.faults if one.severity != "sound")
 
 
 def link_to(frames: Frames, rows: Sequence[int]) -> Link:
@@ -100,8 +111,8 @@ def _errors(frames: Frames) -> Iterable[Fault]:
             text.removesuffix(".") + ".": [Link(frames.label(place), place) for place in places[:1]]
             for text, places in frames.errors.items()
         }
-        count = sum(map(len, frames.errors.values()))
-        yield Fault(REFUSED, "data that could not be used", "no result was made from those data", count, texts)
+        counts = sum(map(len, frames.errors.values())), len(frames.unmapped)
+        yield Fault(REFUSED, "data that could not be used", "no result was made from those data", *counts, texts)
 
 
 def _faults(judged: Sequence[_Judged]) -> Iterable[Fault]:
@@ -112,6 +123,7 @@ def _faults(judged: Sequence[_Judged]) -> Iterable[Fault]:
             fault.texts.setdefault(finding.text, []).append(link)
         for key in {(finding.code, finding.severity) for finding in details.findings}:
             faults[key].images += images
+            faults[key].maps += not images
     return faults.values()
 
 
@@ -121,8 +133,14 @@ def _words(finding: Finding) -> tuple[str, str]:
     return "a warning of another kind", "see its text"
 
 
-def _images(count: int) -> str:
-    return f"{count} image{'s' * (count != 1)}"
+def _counted(images: int, maps: int) -> str:
+    """Such as "8 images and 1 map"; empty if there are none."""
+    counts = {"image": images, "map": maps}
+    return " and ".join(f"{count} {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count)
+
+
+def _count_of(judged: Sequence[_Judged]) -> str:
+    return _counted(sum(one.images for one in judged), sum(not one.images for one in judged))
 
 
 def _some(words: Iterable[str]) -> str:

@@ -12,11 +12,13 @@ import numpy as np
 
 from gadgets.export.acquisition import AcquisitionKind
 from gadgets.export.figures import colours_of, window_of
+from gadgets.export.geometry import Geometry
 from gadgets.export.hanging import Hanging, hanging_of, hanging_of_cut
 from gadgets.export.result import Result, SliceDetails, StoredSeries
-from gadgets.export.viewer_frames import Frames
+from gadgets.export.viewer_frames import Block, Frames
 from gadgets.export.viewer_lesions import Lesions
 from gadgets.export.viewer_pixels import COARSE, FINE, Packed, packed, packed_samples
+from gadgets.images.maps import FitRecord
 from gadgets.images.series import CONTRAST_RECOVERY, MAP, MAP_SAMPLES, MAP_STD, MEAN, SAMPLES, STD
 from gadgets.mrd.header import parse_header
 from recon_core.regions import FEWEST_SAMPLES, reach
@@ -25,7 +27,6 @@ from recon_core.regions import FEWEST_SAMPLES, reach
 SAMPLE_BYTES = 192 * 2**20
 _FINE_SAMPLE_BYTES = 96 * 2**20  # they get more than one character each only within this size
 _PROBABILITY = 0.9
-_FEWEST_FOR_CUTS = 4
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 #: The window and the colours of the overlays that the page works out itself, which are shares of the image.
 _SHARES = {"relative": ((0, 0.25), "plasma"), "lesion": ((0, 0.5), "magma")}
@@ -48,6 +49,13 @@ def _runs_of(result: Result) -> list[Run]:
     return runs
 
 
+def _has_size(result: Result, geometry: Geometry) -> bool:
+    """An array that was given no size has pixels of 1 mm, which mean nothing."""
+    is_given = bool({"field-of-view", "pixel-size"} & result.provenance.reading.keys())
+    is_made_up = not geometry.is_oriented and np.all(geometry.spacing[:2] == 1) and not is_given
+    return bool(result.mean.headers[0]["field_of_view"][:2].all() and not is_made_up)
+
+
 class ViewerData:
     def __init__(self, result: Result) -> None:
         self._result, self._rows = result, range(len(result.mean))
@@ -57,11 +65,19 @@ class ViewerData:
         self._maps = maps if (maps := self._series.get(MAP.name)) and maps.fit else None
         self.windows = {name: window_of(series, range(len(series))) for name, series in self._series.items()}
         self.first = int(np.argmax([np.nansum(pixels, dtype=float) for pixels in result.mean]))  #: has most signal
+        self.has_size = _has_size(result, self.frames.geometries[0])
         self._lesions: dict[int, Lesions] = {}
         for rows, details in self.runs:
             if CONTRAST_RECOVERY.name in self._series and "faintest_lesion" in details.figures:
                 self._lesions |= dict.fromkeys(rows, Lesions(result, rows, float(details.figures["faintest_lesion"])))
         self._sampled, self._sample_digits = self._choose_samples()
+
+    def stills(self) -> list[tuple[StoredSeries, int, tuple[float, float]]]:
+        """The series, the row and the window of what a page shows without its script."""
+        shown = [(self._result.mean, self.first), (self._result.std, self.first)]
+        if self._maps:
+            shown += [(self._maps, row) for row in self._result.rows_in(self._maps, self.first)]
+        return [(series, row, self.windows[series.name]) for series, row in shown]
 
     def _choose_samples(self) -> tuple[list[tuple[StoredSeries, int]], int]:
         """The images whose samples fit in the page, and the characters for each value. Maps go before their frames."""
@@ -83,32 +99,35 @@ class ViewerData:
             "title": maps.fit.title,
             "unit": re.sub(r"\^(-?\d+)", lambda power: power[1].translate(_RAISED), maps.fit.unit),
             "counter": maps.fit.counter,
-            "maps": [
-                {"label": maps.label(row), "verdict": self._result.details_of(maps, row).verdict}
-                for row in range(len(maps))
-            ],
+            "maps": [self._describe_map(maps, row) for row in range(len(maps))],
+            "lost": [{"place": place, "reason": text} for text, place in self.frames.unmapped.items()],
+        }
+
+    def _describe_map(self, maps: StoredSeries, row: int) -> dict[str, Any]:
+        """Its `frames` are the values of the fit's counter that it was meant to be fitted to."""
+        record, verdict = FitRecord.in_meta(maps.meta(row)), self._result.details_of(maps, row).verdict
+        return {
+            "place": self.frames.place_of(maps.counters(row)),
+            "frames": record and record.frames,
+            "verdict": verdict,
         }
 
     def _describe_row(self, row: int, run: int, hangings: dict[Hanging, int]) -> dict[str, Any]:
-        result, details, lesions = self._result, self.runs[run].details, self._lesions.get(row)
+        geometry, details, lesions = self.frames.geometries[row], self.runs[run].details, self._lesions.get(row)
         return {
             "place": self.frames.places[row],
             "notes": self.frames.notes(row),
-            "hanging": hangings.setdefault(hanging_of(self.frames.geometries[row]), len(hangings)),
+            "hanging": hangings.setdefault(hanging_of(geometry), len(hangings)),
             "verdict": details.verdict,
             "run": run,
-            "map": next(iter(result.rows_in(self._maps, row)), None) if self._maps else None,
+            "thickness": float(geometry.spacing[2]),
             "lesion": lesions and lesions.size,
             "motion": [details.figures.get(name, 0) for name in ("motion_shift", "motion_angle")] * bool(details.poses),
         }
 
-    def _describe_stack(self, rows: list[int]) -> Iterator[dict[str, Any]]:
-        """Nothing unless it can be cut across."""
-        first, last = (self.frames.geometries[row] for row in (rows[0], rows[-1]))
-        if len({round(self.frames.geometries[row].height, 2) for row in rows}) == len(rows) >= _FEWEST_FOR_CUTS:
-            step = (last.height - first.height) / (len(rows) - 1)
-            cuts = [hanging_of_cut(first, along, step)._asdict() for along in (0, 1)]
-            yield {"slices": [self.frames.places[row][0] for row in rows], "cuts": cuts}
+    def _describe_block(self, block: Block) -> dict[str, Any]:
+        cuts = [hanging_of_cut(block.geometry, along, block.step)._asdict() for along in (0, 1)]
+        return {"slices": block.slices, "cuts": cuts}
 
     def index(self) -> dict[str, Any]:
         result, samples, hangings = self._result, self._result.sample_count, dict[Hanging, int]()
@@ -119,13 +138,13 @@ class ViewerData:
             "file": result.file_name,
             "width": width,
             "height": height,
-            "hasSize": bool(result.mean.headers[0]["field_of_view"][:2].all()),
+            "hasSize": self.has_size,
             "first": self.first,
             "axes": [{"name": name, "values": values} for name, values in self.frames.axes.items()],
             "rows": rows,
             "refused": [{"place": one, "reason": text} for text, own in self.frames.errors.items() for one in own],
             "hangings": [hanging._asdict() for hanging in hangings],
-            "stacks": [described for stack in self.frames.stacks for described in self._describe_stack(stack)],
+            "stacks": [*map(self._describe_block, self.frames.blocks())],
             "windows": {name: window for name, (window, _) in looks.items()},
             "colours": {
                 name: matplotlib.colormaps[colours](np.arange(256), bytes=True).ravel().tolist()

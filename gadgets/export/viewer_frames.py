@@ -5,13 +5,14 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from gadgets.export.geometry import series_geometry
+from gadgets.export.geometry import Geometry, series_geometry
 from gadgets.export.hanging import location_of
 from gadgets.export.result import COUNTERS, Result
-from gadgets.export.stacks import stacks_of
+from gadgets.export.stacks import is_near, stacks_of
 from gadgets.export.timing import timing_of
 from gadgets.images.maps import FitRecord
 from gadgets.images.series import MAP
@@ -22,9 +23,19 @@ from recon_core.catalogue import FITS
 #: The values of the counters in `Frames.axes`, in that order.
 Place = tuple[int, ...]
 
+_NO_MAP = ": it has no map, since "
+_FEWEST_FOR_CUTS = 4
 _COPY = "copy"  # tells apart images that have all the same counters
 _NAMED = re.compile(rf"slice \d+(, ({'|'.join(COUNTERS)}) \d+)*(?=: )")
 _STEPS = {"echo-times": "TE {:g} ms", "inversion-times": "TI {:g} ms", "b-values": "b {:g} s/mm²"}
+
+
+class Block(NamedTuple):
+    """Parallel, evenly spaced slices."""
+
+    slices: list[int]  #: their counters, in the order of their positions
+    geometry: Geometry  #: of the first
+    step: float  #: between them, in mm
 
 
 class Frames:
@@ -37,15 +48,19 @@ class Frames:
             seen[key] += 1
         errors = [notice["text"] for notice in result.notices if notice["level"].lower() == "error"]
         named = {text: found for text in errors if (found := _counters_in(text))}
+        unmapped = {text: named.pop(text) for text in list(named) if _NO_MAP in text}
         refused = {text: counters | {_COPY: 0} for text, counters in named.items() if not mean.rows_with(counters)}
         values = {name: sorted({one[name] for one in (*made, *refused.values())}) for name in made[0]}
+        if refused and (bands := self._header.bands) > 1:  # an error names only the first band
+            count = max(self._header.encoding_space().count("slice"), values["slice"][-1] + 1)
+            values["slice"] = list(range(count + -count % bands))
         firsts = [int(np.argmax(mean.headers["slice"] == index)) for index in np.unique(mean.headers["slice"])]
-        #: Parallel, evenly spaced slices in the order of their positions, each by its first row.
-        self.stacks = [
+        # Parallel, evenly spaced slices in the order of their positions, each by its first row.
+        self._stacks = [
             [firsts[number] for together in stack for number in together]
             for stack in stacks_of([self.geometries[row] for row in firsts])
         ]
-        placed = [made[row]["slice"] for stack in self.stacks for row in stack]
+        placed = [made[row]["slice"] for stack in self._stacks for row in stack]
         #: The values of the slice counter in that order, and those of each other counter that varies.
         self.axes = {"slice": _in_order(placed, values.pop("slice"))}
         self.axes |= {name: own for name, own in values.items() if len(own) > 1}
@@ -53,6 +68,8 @@ class Frames:
         #: Each error, and the places that it left without an image.
         self.errors: dict[str, list[Place]] = {text: [] for text in errors}
         self._find_gaps({text: self.place_of(counters) for text, counters in refused.items()})
+        #: The errors that cost a parameter map, and the place that it would have had.
+        self.unmapped = {text: self.place_of(counters) for text, counters in unmapped.items()}
         self._steps = self._steps_of_fit()
 
     def place_of(self, counters: Mapping[str, int]) -> Place:
@@ -62,6 +79,22 @@ class Frames:
         """Such as "slice 3, contrast 1". A lone slice is named only if nothing else is."""
         named = [f"{name} {value}" for name, value in zip(self.axes, place, strict=True)]
         return ", ".join(named[len(self.axes["slice"]) == 1 and len(named) > 1 :])
+
+    def blocks(self) -> list[Block]:
+        """The slices that can be cut across. One that was refused leaves a gap, and does not end its block."""
+        whole = self._block([row for stack in self._stacks for row in stack])
+        return [whole] if whole else [block for rows in self._stacks if (block := self._block(rows))]
+
+    def _block(self, rows: list[int]) -> Block | None:
+        order = self.axes["slice"]
+        depths, own = [order.index(self.places[row][0]) for row in rows], [self.geometries[row] for row in rows]
+        if len(rows) < _FEWEST_FOR_CUTS or not all(map(own[0].is_parallel_to, own)):
+            return None
+        step = (own[-1].origin - own[0].origin) / (depths[-1] - depths[0])
+        expected = own[0].origin + np.outer(np.subtract(depths, depths[0]), step)
+        is_even = all(map(is_near, expected, (geometry.origin for geometry in own)))
+        height = float(step @ own[0].axes[2])
+        return Block(order[depths[0] : depths[-1] + 1], own[0], height) if is_even and height > 0 else None
 
     def _find_gaps(self, refused: dict[str, Place]) -> None:
         """An error names one slice, though a volume or several bands lose all of theirs with it."""

@@ -21,7 +21,7 @@ class Lesions:
 
     def __init__(self, result: Result, rows: Sequence[int], faintest_lesion: float) -> None:
         self._result = result
-        self.size = _size(result, rows[0])  #: in pixels along x and y
+        self.size = _size(result, rows)  #: in columns, rows and slices
         some = rows[:: -(-len(rows) // _MOST_VIEWS)]
         self._factor = showing_factor(map(self._view, some), faintest_lesion)
 
@@ -29,7 +29,7 @@ class Lesions:
         result = self._result
         images = (series.pixels(row) for series in (result.mean, result.std, result.series[CONTRAST_RECOVERY.number]))
         mean, std, recovery = images
-        return LesionView(mean, std, recovery, self.size[::-1])
+        return LesionView(mean, std, recovery, (self.size[1], self.size[0]))
 
     def images(self, row: int) -> tuple[np.ndarray, np.ndarray]:
         """The contrast, and the level of the tissue around it, both in the units of the image."""
@@ -37,14 +37,13 @@ class Lesions:
         return self._factor * view.doubt(), view.tissue_level()
 
 
-def _size(result: Result, row: int) -> tuple[float, float]:
+def _size(result: Result, rows: Sequence[int]) -> list[float]:
     """A result that does not record it has the acquired pixel of its header."""
-    meta = result.mean.meta(row)
+    meta = result.mean.meta(rows[0])
     if all(key in meta for key in LESION_PIXELS):
-        x, y = (float(meta[key]) for key in LESION_PIXELS)
-        return x, y
+        return [float(meta[key]) for key in LESION_PIXELS]
     encoded = parse_header(result.header_xml).encoding_space().encoded
-    acquired = np.divide(encoded.field_of_view[:2], np.maximum(encoded.matrix[:2], 1))
-    interpolation = np.maximum(acquired / Geometry.of(result.mean.headers[row]).spacing[:2], 1)
-    x, y = (float(str(result.provenance.options.get("lesion-size", 3))) * interpolation).tolist()
-    return x, y
+    acquired = np.divide(encoded.field_of_view, np.maximum(encoded.matrix, 1))
+    interpolation = np.maximum(acquired / Geometry.of(result.mean.headers[rows[0]]).spacing, 1)
+    size = float(str(result.provenance.options.get("lesion-size", 3))) * interpolation
+    return np.minimum(size, [np.inf, np.inf, len(rows)]).tolist()

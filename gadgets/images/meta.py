@@ -20,8 +20,8 @@ ORIENTATION = "bayesrecon_orientation"
 DIMENSIONS, SAMPLING = "bayesrecon_dimensions", "bayesrecon_sampling"
 #: On the images of a parameter map: `maps.FitRecord` as JSON.
 FIT = "bayesrecon_fit"
-#: With contrast recovery: the columns and the rows of the image that its lesion covers.
-LESION_PIXELS = "bayesrecon_lesion_columns", "bayesrecon_lesion_rows"
+#: With contrast recovery: the columns, the rows and the slices that its lesion covers.
+LESION_PIXELS = "bayesrecon_lesion_columns", "bayesrecon_lesion_rows", "bayesrecon_lesion_slices"
 
 
 def verdict_remark(verdict: str) -> str:

@@ -92,11 +92,11 @@ class Plan:
         return Bands() if self.bands else coupling_of_planes(self.settings, self.strongest)
 
     def lesion_figures(self, axis: int) -> dict[str, float]:
-        """The columns and rows of the image that contrast recovery's lesion covers. `axis` is the layout's."""
+        """The columns, rows and slices that contrast recovery's lesion covers. `axis` is the layout's."""
         solved = self.measurements[self.strongest]
         interpolation = np.insert(np.divide(solved.output_shape, solved.sampling.image_shape), 3 + axis, 1)
-        _, rows, columns = (self.settings.lesion_size * interpolation).tolist()
-        return {"lesion_columns": columns, "lesion_rows": rows}
+        slices, rows, columns = np.minimum(self.settings.lesion_size * interpolation, self.shape).tolist()
+        return {"lesion_columns": columns, "lesion_rows": rows, "lesion_slices": slices}
 
 
 class Layout(ABC):

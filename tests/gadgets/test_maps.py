@@ -268,7 +268,7 @@ def test_the_viewer_reads_the_map_in_its_unit_with_its_interval(written, opened)
     assert viewer.text("second-title") == "ADC (10⁻³ mm²/s)"
     viewer.point((1, 1))
     assert viewer.text("map-value") == "ADC: no fit here" and viewer.colour(1, 1, "second") == [0, 0, 0]
-    assert "do not rely on 1 of the 8 images (map of slice 1)" in viewer.text("verdict")
+    assert "do not rely on 1 map (map of slice 1). The other 6 images and 1 map can" in viewer.text("verdict")
 
 
 def test_the_fbirn_phantom_has_its_t2(shared, tmp_path):

@@ -5,6 +5,7 @@ import json
 import os
 import re
 import shutil
+import time
 
 import pytest
 from selenium import webdriver
@@ -50,6 +51,7 @@ class Viewer:
         browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
         browser.execute_cdp_cmd("Emulation.setTouchEmulationEnabled", {"enabled": is_tablet, "maxTouchPoints": 5})
         browser.get(self.address)
+        self._clock = time.time()
 
     def __getitem__(self, name):
         return self.browser.find_element(By.ID, name)
@@ -113,10 +115,13 @@ class Viewer:
             self.mouse("mouseReleased", last, clickCount=1, **held)
 
     def wheel(self, down, right=0, times=1, modifiers=0, pixel=None):
+        """After a pause, one event in each frame. The times are made up, so that a slow machine changes nothing."""
+        self._clock += 1
         left, top, far, bottom = self.box("#view")
         at = self.on_screen(*pixel) if pixel else ((left + far) / 2, (top + bottom) / 2)
         for _ in range(times):
-            self.mouse("mouseWheel", at, deltaX=right, deltaY=down, modifiers=modifiers)
+            self._clock += 1 / 60
+            self.mouse("mouseWheel", at, deltaX=right, deltaY=down, modifiers=modifiers, timestamp=self._clock)
         self.settle()
 
     def touch(self, *moments):

@@ -32,11 +32,19 @@ const refusalAt = (place) => REFUSALS.get(place.join());
 const replaced = (place, axis, value) => place.map((own, at) => (at === axis ? value : own));
 const FIT_AXIS = index.axes.findIndex(({ name }) => name === index.fit?.counter);
 
-// The row of the parameter map. A frame that was refused has the map of the others.
-function mapAt(place) {
-  const others = FIT_AXIS < 0 ? [] : index.axes[FIT_AXIS].values.map((value) => replaced(place, FIT_AXIS, value));
-  const frame = [place, ...others].map(rowAt).find((row) => row !== undefined);
-  return index.rows[frame]?.map ?? undefined;
+// The row of the parameter map that a frame belongs to, refused or not. A velocity's reference has its first direction.
+const MAPS = new Map((index.fit?.maps ?? []).flatMap(({ place, frames }, row) => frames.map((value) => [replaced(place, FIT_AXIS, value).join(), row])).reverse());
+const mapAt = (place) => MAPS.get(place.join());
+
+// The axes that tell a map from the others. The fit's own counts only for a velocity, where it is the direction.
+function axesOfMap({ place, frames }) {
+  return [...index.axes.keys()].filter((axis) => axis !== FIT_AXIS || place[axis] !== frames[0]);
+}
+
+// The error that cost a frame its map, if there is one.
+function lossOfMapAt(place) {
+  const alike = index.fit.lost.filter((lost) => lost.place.every((value, axis) => axis === FIT_AXIS || value === place[axis]));
+  return (alike.find((lost) => lost.place[FIT_AXIS] === place[FIT_AXIS]) ?? alike[0])?.reason;
 }
 
 // The reader of anything that can be shown, or null.

@@ -22,6 +22,15 @@ function stopSpanning(isKept = true) {
   remember(before);
 }
 
+// While the arrows move a region: the regions as they were, so that the whole move is undone at once.
+let beforeMove = null;
+
+function finishKeys() {
+  stopSpanning();
+  if (beforeMove) remember(beforeMove);
+  beforeMove = null;
+}
+
 // The view follows a pixel that the keys have moved out of it.
 function keepInView(pixel) {
   const view = element("view"), at = onCanvas(view, pixel), size = [view.clientWidth, view.clientHeight];
@@ -32,7 +41,10 @@ function keepInView(pixel) {
 function nudge([right, down], isHeld) {
   const [a, b, c, d] = hangingAt(state.place).turn, by = [a * right + c * down, b * right + d * down].map((step) => step * (isHeld ? 3 : 1));
   const selected = selectedRegion();
-  if (selected && !spanned) return asOneStep(() => putRegion(shifted(selected, by)));
+  if (selected && !spanned) {
+    beforeMove ??= regions.list;
+    return putRegion(shifted(selected, by));
+  }
   state.cross = intoImage(state.cross.map((value, axis) => value + by[axis]));
   keepInView(state.cross);
   return spanned ? putRegion(spanning(spanned.region, spanned.anchor, state.cross)) : update();
@@ -51,7 +63,7 @@ function showNextOverlay() {
 }
 
 const zoomAtCross = (factor) => zoomAbout(factor, fromMiddle(element("view"), onCanvas(element("view"), state.cross)));
-const deleteSelected = () => deleteRegion(selectedRegion()?.name);
+const deleteSelected = () => deleteRegion((selectedRegion() ?? regionAt(state.cross))?.name);
 
 const KEYS = {
   PageUp: () => stepAlong(mainAxis(), -5),
@@ -101,7 +113,8 @@ document.onkeydown = (event) => {
   const action = actionFor(event);
   if (!action) return;
   event.preventDefault();
-  if (!(event.key in ARROWS) && !["Enter", "Escape"].includes(event.key)) stopSpanning();
+  const goesOn = spanned ? event.key in ARROWS || ["Enter", "Escape"].includes(event.key) : event.key in ARROWS && event.shiftKey;
+  if (!goesOn) finishKeys();
   state.pointer = null; // the readout follows the keys, though the mouse rests on the image
   action();
 };
@@ -113,7 +126,8 @@ for (const [type, selector] of [["click", "main button, .marks i"], ["change", "
     if (target.matches(selector) && !document.body.classList.contains("by-keys") && !element("help").open) element("view").focus({ preventScroll: true });
   });
 }
-element("view").onblur = () => stopSpanning();
+element("view").onblur = finishKeys;
+document.onkeyup = ({ key }) => key === "Shift" && !spanned && finishKeys();
 
 function showKeysHint() {
   const whenSelected = "Shift+arrows: move · Enter: resize · Delete · Esc: back to the cross";

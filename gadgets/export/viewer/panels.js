@@ -4,22 +4,26 @@ const all = (selector) => [...document.querySelectorAll(selector)];
 const TOOL_BUTTONS = all("[data-tool]"), TABS = all("[role=tab]"), PANELS = all("[role=tabpanel]");
 const OF_RUNS = all("[data-runs]").map((part) => [part, new Set(part.dataset.runs.split(",").map(Number))]);
 
+// Choosing a shape lets go of the selected region, so that Enter draws a new one.
 function chooseTool(tool) {
-  set({ tool, tab: ["circle", "box"].includes(tool) ? "regions" : state.tab });
+  const isShape = ["circle", "box"].includes(tool);
+  if (isShape) regions.selected = null;
+  set({ tool, tab: isShape ? "regions" : state.tab });
 }
 
-// An arrow in a field moves it by about a twentieth of the window, whatever the image's units.
+// An arrow in a field moves it by about a tenth of the window, whatever the image's units. Shares are in percent.
 function showWindowFields(prefix, name) {
   const [level, span] = [element(`${prefix}level`), element(`${prefix}window`)];
   level.parentElement.hidden = span.parentElement.hidden = !name;
-  if (!name) return;
-  const now = windowOf(name), step = 10 ** decade(now.span / 5);
+  if (!name || level.shown === state.windows[name]) return; // or it would overwrite what is being typed
+  level.shown = state.windows[name];
+  const now = windowOf(name), scale = SHARES.includes(name) ? 100 : 1, step = 10 ** decade((scale * now.span) / 5);
   for (const [field, value] of [[level, now.level], [span, now.span]]) {
     field.step = format(step, 1);
-    field.value = formatWithin(value, step, 0);
+    field.value = formatWithin(scale * value, step, 0);
     field.onchange = () => {
-      const [newLevel, newSpan] = [level, span].map((one) => (one === field ? one.valueAsNumber : NaN));
-      setWindow(name, Number.isNaN(newLevel) ? now.level : newLevel, Number.isNaN(newSpan) ? now.span : newSpan);
+      const typed = Number.isNaN(field.valueAsNumber) ? value : field.valueAsNumber / scale;
+      setWindow(name, field === level ? typed : now.level, field === span ? typed : now.span);
     };
   }
 }

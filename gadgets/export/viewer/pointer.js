@@ -1,6 +1,7 @@
 // The mouse, the trackpad and fingers on the panes and the cuts.
 
 const WHEEL_STEP = 100; // the pixels of scrolling for one image, which is about a notch of a wheel
+const PAUSE_MS = 80;
 const DRAG_STEP = 24; // the same for a drag with the Scroll tool
 
 function fromCorner(canvas, { clientX, clientY }) {
@@ -78,7 +79,7 @@ function takeBack() {
 
 function onPress(event) {
   const canvas = event.currentTarget, at = fromCorner(canvas, event);
-  stopSpanning();
+  finishKeys();
   element("view").focus({ preventScroll: true });
   canvas.setPointerCapture(event.pointerId);
   if (!gesture || event.isPrimary) {
@@ -119,9 +120,18 @@ function onRelease(event) {
   remember(before);
 }
 
-const wheel = { axis: 0, distance: 0 };
+const wheel = { axis: 0, distance: 0, time: -Infinity };
 
-// A trackpad sends many small events, which add up. A wheel's notch is one image, however far the system says it is.
+// Scrolling adds up, and each WHEEL_STEP of it is one image. The notch of a wheel is one image too, though systems make
+// it anything from half a step to a step and a half: such a short one is told from a trackpad's events by the pause before it.
+function stepsOf(distance, axis, time) {
+  const size = Math.abs(distance), isNotch = size >= WHEEL_STEP || (size >= 0.4 * WHEEL_STEP && time - wheel.time > PAUSE_MS);
+  const total = distance + (axis === wheel.axis && distance * wheel.distance >= 0 ? wheel.distance : 0);
+  const steps = isNotch ? Math.sign(distance) * Math.max(Math.round(size / (1.1 * WHEEL_STEP)), 1) : Math.trunc(total / WHEEL_STEP);
+  Object.assign(wheel, { axis, time, distance: isNotch ? 0 : total - steps * WHEEL_STEP });
+  return steps;
+}
+
 function onWheel(event) {
   event.preventDefault();
   const canvas = event.currentTarget, at = fromCorner(canvas, event), unit = [1, WHEEL_STEP / 3, WHEEL_STEP][event.deltaMode];
@@ -129,10 +139,7 @@ function onWheel(event) {
   state.pointer = pixelAt(canvas, at);
   if (event.ctrlKey || event.metaKey) return zoomAbout(Math.exp(-clamp(distance, -25, 25) / 100), fromMiddle(canvas, at));
   if (isSideways && !event.shiftKey && !state.frameAxis) return;
-  const axis = isSideways || event.shiftKey ? state.frameAxis : mainAxis(), isNotch = Math.abs(distance) >= WHEEL_STEP / 2;
-  const total = distance + (axis === wheel.axis && distance * wheel.distance >= 0 ? wheel.distance : 0);
-  const steps = isNotch ? Math.trunc(distance / (1.1 * WHEEL_STEP) + 0.6 * Math.sign(distance)) : Math.trunc(total / WHEEL_STEP);
-  Object.assign(wheel, { axis, distance: isNotch ? 0 : total - steps * WHEEL_STEP });
+  const axis = isSideways || event.shiftKey ? state.frameAxis : mainAxis(), steps = stepsOf(distance, axis, event.timeStamp);
   if (steps) stepAlong(axis, steps);
 }
 

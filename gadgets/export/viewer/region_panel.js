@@ -59,7 +59,7 @@ function scrollWithin(panel, item) {
 function comparedRegions() {
   const names = regions.list.map(({ name }) => name);
   return ["minuend", "subtrahend"].map((id, byDefault) => {
-    const menu = element(id), chosen = names.indexOf(menu.value);
+    const menu = element(id), isRenamed = menu.length === names.length, chosen = isRenamed ? menu.selectedIndex : names.indexOf(menu.value);
     if (JSON.stringify([...menu.options].map(({ value }) => value)) !== JSON.stringify(names)) {
       const wasChosen = menu.length > 1 && chosen >= 0;
       menu.replaceChildren(...names.map((name) => new Option(name, name)));

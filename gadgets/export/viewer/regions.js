@@ -60,7 +60,13 @@ function putRegion(region, name = region.name) {
 }
 
 // The browser keeps the regions with the tab, so they outlast a reload.
-const keepRegions = () => history.replaceState({ regions: regionsAsRecord() }, "");
+function keepRegions() {
+  try {
+    history.replaceState({ regions: regionsAsRecord() }, "");
+  } catch {
+    // Some browsers refuse this when it is asked too often. The next change asks again.
+  }
+}
 
 function remember(before) {
   if (JSON.stringify(before) !== JSON.stringify(regions.list)) {
@@ -97,17 +103,15 @@ const sums = new WeakMap();
 // A region in its own slice and in the frame that is shown. It has `means` unless it has no image or no pixel.
 function measure(region) {
   const name = measuredSeries(), place = replaced(state.place, 0, region.slice), isMap = name === "map";
-  const row = isMap ? mapAt(place) : rowAt(place), axes = [...index.axes.keys()];
-  // Only the directions of a velocity have a map each along the counter that is fitted.
-  const isOneMap = isMap && !index.fit.maps[row]?.label.includes(index.fit.counter);
-  const where = axes.filter((axis) => !(isOneMap && axis === FIT_AXIS)).map((axis) => captionAt(place, axis)).join(", ");
+  const row = isMap ? mapAt(place) : rowAt(place), map = isMap && index.fit.maps[row];
+  const where = (map ? axesOfMap(map) : [...index.axes.keys()]).map((axis) => captionAt(map ? map.place : place, axis)).join(", ");
   if (row === undefined) return { where, cautions: [isMap ? "It has no map here." : "It has no image in this frame."] };
   const key = `${name}-${row}-${document.readyState}`;
   if (sums.get(region)?.key !== key) {
     const { inside, isCut } = pixelsOf(region);
     sums.set(region, { key, isCut, drawn: inside.length, ...meansOf(name, row, inside) });
   }
-  const { isCut, drawn, pixels, means } = sums.get(region), { verdict } = isMap ? index.fit.maps[row] : index.rows[row];
+  const { isCut, drawn, pixels, means } = sums.get(region), { verdict } = map || index.rows[row];
   const cautions = [
     verdict !== "sound" && `The ${isMap ? "map" : "image"} is ${verdict}.`,
     isCut && "It reaches beyond the image; only the part inside is measured.",

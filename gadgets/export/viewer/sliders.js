@@ -4,8 +4,8 @@ const MARKS = { mended: "•", doubtful: "!", refused: "×" }; // from the milde
 const FRAME_MS = 80, SAMPLE_MS = 160;
 
 const FAULTY = [
-  ...index.rows.flatMap(({ place, verdict, map }) => [verdict, index.fit?.maps[map]?.verdict].map((severity) => ({ place, severity }))),
-  ...index.refused.map(({ place }) => ({ place, severity: "refused" })),
+  ...[...index.rows, ...(index.fit?.maps ?? [])].map(({ place, verdict }) => ({ place, severity: verdict })),
+  ...[...(index.fit?.lost ?? []), ...index.refused].map(({ place }) => ({ place, severity: "refused" })),
 ].filter(({ severity }) => severity in MARKS).sort((a, b) => Object.keys(MARKS).indexOf(a.severity) - Object.keys(MARKS).indexOf(b.severity));
 
 // A slice is marked for its gravest frame, and a frame for its image in the present slice. A click goes to that image.
@@ -34,7 +34,7 @@ function addSlider(name, slider) {
   const box = element("sliders").appendChild(element("slider-template").content.firstElementChild.cloneNode(true));
   const [caption, marks, input, button] = [".caption", ".marks", "input", "button"].map((part) => box.querySelector(part));
   Object.assign(input, { id: name, max: slider.count - 1, oninput: () => slider.move(Number(input.value)) });
-  Object.assign(button, { id: `play-${name}`, hidden: name === "slice", onclick: () => play(slider) });
+  Object.assign(button, { id: `play-${name}`, onclick: () => play(slider) });
   input.setAttribute("aria-label", name);
   marks.hidden = !FAULTY.length;
   let markedSlice;
@@ -43,6 +43,7 @@ function addSlider(name, slider) {
     if (box.hidden) return;
     const text = slider.caption();
     say(caption, text[0].toUpperCase() + text.slice(1));
+    button.hidden = name === "slice" && playing.slider !== slider;
     say(button, playing.slider === slider ? "Pause" : "Play");
     input.value = slider.position();
     input.setAttribute("aria-valuetext", text);

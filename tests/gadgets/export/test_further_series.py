@@ -67,7 +67,7 @@ def test_a_spike_is_marked_on_the_stored_pattern(tmp_path, is_volume):
     assert (details.faulty_columns if is_volume else details.faulty_rows) == (28,)
 
 
-@pytest.mark.parametrize(("recon", "expected"), [((48, 40, 1), (3, 3)), ((96, 60, 1), (6, 4.5))])
+@pytest.mark.parametrize(("recon", "expected"), [((48, 40, 1), (3, 3, 1)), ((96, 60, 1), (6, 4.5, 1))])
 def test_the_lesion_is_recorded_in_pixels_of_the_image_so_interpolation_makes_it_no_smaller(recon, expected):
     header = HEADER.but(recon=recon, recon_view=(96, 80, 5))
     (finished,), _ = run_pipeline(header, lines_of(full_kspace()), QUICK.updated({"contrast-recovery": "true"}))

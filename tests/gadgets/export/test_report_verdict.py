@@ -6,7 +6,7 @@ from gadgets.export.report_verdict import PlainVerdict
 from gadgets.export.result import open_result
 from gadgets.export.viewer_data import ViewerData
 from recon_core.findings import Finding
-from tests.support.results import finished_slice, write_slices
+from tests.support.results import finished_slice, header_xml, write_slices
 
 UNCOVERED = "A fault remains or is suspected, and the error bars do not cover it."
 
@@ -17,8 +17,8 @@ def made(*codes, **counters):
     return finished
 
 
-def read(folder, slices, errors=()):
-    with open_result(write_slices(folder / "out.h5", slices, errors=errors)) as result:
+def read(folder, slices, errors=(), xml=None):
+    with open_result(write_slices(folder / "out.h5", slices, xml, errors=errors)) as result:
         data = ViewerData(result)
         return PlainVerdict(result, data.frames, data.runs), data.frames
 
@@ -28,11 +28,11 @@ def read(folder, slices, errors=()):
     [
         ([["table-position"]], "Sound: the image can be used. The checks found no fault."),
         ([["spikes-left-out"]], "Mended: the image can be used. Faults were corrected."),
-        ([["spikes-left-out"], []], "Mended: the 2 images can be used. Faults were corrected in 1."),
+        ([["spikes-left-out"], []], "Mended: the 2 images can be used. Faults were corrected in 1 image."),
         ([["clipped"], ["clipped"]], f"Doubtful: do not rely on the 2 images. {UNCOVERED}"),
         (
             [[], *[["spikes-left-out", "clipped"]] * 4],
-            "Doubtful: do not rely on 4 of the 5 images (slice 1; slice 2; slice 3; and 1 more). The rest can be used.",
+            "Doubtful: do not rely on 4 images (slice 1; slice 2; slice 3; and 1 more). The other image can be used.",
         ),
     ],
 )
@@ -57,7 +57,7 @@ def test_an_echo_that_all_slices_lost_together_is_missing_in_each(tmp_path):
 
 
 def test_an_error_that_cost_no_image_still_comes_first(tmp_path):
-    verdict, frames = read(tmp_path, [made("clipped")], ["slice 0: it has no map, since its frames differ"])
+    verdict, frames = read(tmp_path, [made("clipped")], ["slice 0: 3 lines came too late"])
     assert verdict.headline.startswith("Incomplete: there was an error. Do not rely on the image.")
     assert verdict.faults[0].severity == "refused" and [*frames.errors.values()] == [[]]
 
@@ -68,6 +68,21 @@ def test_an_error_that_cost_no_image_still_comes_first(tmp_path):
 def test_a_refused_slice_keeps_its_place_among_the_others(tmp_path, heights, order):
     slices = [made(slice=index, position=(0, 0, z)) for index, z in zip((0, 1, 3), heights, strict=True)]
     assert read(tmp_path, slices, ["slice 2: NaN"])[1].axes == {"slice": order}
+
+
+def test_the_slices_around_a_refused_one_can_still_be_cut_across(tmp_path):
+    slices = [made(slice=index, position=(0, 0, 5 * index)) for index in (0, 1, 3, 4, 5)]
+    (block,) = read(tmp_path, slices, ["slice 2: NaN"])[1].blocks()
+    assert (block.slices, block.step) == ([0, 1, 2, 3, 4, 5], 5)
+
+
+def test_the_bands_that_were_excited_with_a_refused_slice_are_missing_too(tmp_path):
+    factor = "<userParameterLong><name>MultiBandFactor</name><value>2</value></userParameterLong>"
+    xml = header_xml().replace(b"</", f"<userParameters>{factor}</userParameters></".encode())
+    verdict, _ = read(tmp_path, [made(slice=index) for index in (0, 1, 3, 4)], ["slice 2: NaN"], xml)
+    assert (
+        verdict.headline == "Incomplete: 2 images could not be made (slice 2; slice 5). The other 4 images can be used."
+    )
 
 
 def test_images_with_the_same_counters_can_all_be_reached(tmp_path):

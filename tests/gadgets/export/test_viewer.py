@@ -14,6 +14,7 @@ from gadgets.offline.simulate import Protocol, truth, write_simulation
 from recon_core.result import Pose
 from tests.support.browser import LAPTOP, SHIFT, TABLET, numbers
 from tests.support.exam import ERROR, REFUSED, stored
+from tests.support.layouts import HEADER, full_kspace, lines_of, write_hdf5
 from tests.support.results import finished_slice, header_xml, with_series, write_slices
 
 MARKUP = """</dd></script><script>alert("x")</script><img src=x onerror='y'> &amp; {{ 0 }} ü"""
@@ -25,7 +26,7 @@ def test_the_verdict_the_image_and_the_readout_are_in_view_and_the_refusal_is_fi
     viewer = opened(exam, screen)
     assert viewer.text("verdict") == (
         "Incomplete: 1 image could not be made (slice 2, contrast 1, repetition 0). "
-        "The other 47 images can be used. Faults were corrected in 7."
+        "The other 47 images can be used. Faults were corrected in 7 images."
     )
     assert "Found: data that could not be used; spikes in the raw data. Done: " in viewer.text("faults")
     assert viewer.texts(".fault summary") == [
@@ -116,12 +117,38 @@ def test_the_lesion_has_its_size_in_mm_and_needs_more_contrast_in_a_noisier_scan
         assert main(["recon", str(scan), "-o", str(result), "--report", "--contrast-recovery"]) == 0
         viewer = opened(result)
         viewer.point((24, 24))
-        size, percent, contrast = numbers(viewer.text("lesion"))
-        assert size == 3 * 240 / 48 and percent == pytest.approx(100 * contrast / stored(result, 1)[0, 24, 24], rel=0.1)
+        size, percent, contrast, thickness = numbers(viewer.text("lesion"))
+        assert (size, thickness) == (3 * 240 / 48, 5)
+        assert percent == pytest.approx(100 * contrast / stored(result, 1)[0, 24, 24], rel=0.1)
         needs.append(contrast)
     assert 2 < needs[1] / needs[0] < 8
     viewer.point((0, 0))
     assert "would not show here" in viewer.text("lesion")
+
+
+def test_in_a_volume_the_lesion_has_a_depth_and_an_array_without_a_size_has_no_millimetres(opened, tmp_path):
+    protocol = Protocol(matrix=(24, 24), coils=2, slices=6, volume=True, acceleration=1, calibration=8)
+    write_simulation(tmp_path / "volume.h5", protocol)
+    np.save(tmp_path / "array.npy", full_kspace())
+    said = []
+    for name, *words in (["volume.h5"], ["array.npy", "--axes=coil,ky,kx"]):
+        words += ["-o", str(tmp_path / "out.h5"), "--overwrite", "--report", "--contrast-recovery", "--max-steps=40"]
+        assert main(["recon", str(tmp_path / name), "--workers=1", *words]) == 0
+        viewer = opened(tmp_path / "out.h5")
+        said.append(viewer.text("lesion"))
+    assert "lesion of 30 × 30 × 15 mm " in said[0] and "fills" not in said[0]
+    assert "lesion of 3 pixels " in said[1] and "if it fills the slice." in said[1]
+    viewer.draw("box", (3, 3), (6, 6))
+    assert viewer.texts(".detail")[0] == "16\xa0pixels" and "Field of view (mm)" not in viewer.texts("dt")
+
+
+def test_a_slice_that_a_server_refused_is_missed_in_what_send_saved(opened, server, tmp_path):
+    lines = [line for index in range(2) for line in lines_of(full_kspace(index), last=True, slice=index)]
+    lines[-3].data[0, 0] = np.nan
+    scan = write_hdf5(tmp_path / "scan.h5", HEADER.but(counts=(("slice", 2),)), lines)
+    assert main(["send", str(scan), "--port", str(server.port), "-o", str(tmp_path / "out.h5"), "--max-steps=20"]) == 1
+    assert main(["export", str(tmp_path / "out.h5"), "--report"]) == 0
+    assert opened(tmp_path / "out.h5").text("verdict").startswith("Incomplete: 1 image could not be made (slice 1).")
 
 
 def test_motion_is_named_on_the_image_and_plotted_for_the_slice_in_view(opened, tmp_path):
@@ -133,7 +160,7 @@ def test_motion_is_named_on_the_image_and_plotted_for_the_slice_in_view(opened, 
     assert viewer["motion-panel"].text == "No motion was corrected in this image." and not viewer.text("own-motion")
     viewer.press("ArrowDown")
     assert viewer.text("own-motion") == "Moved 2.1 mm, 1.5°" and viewer.is_in_view("#motion-panel img")
-    assert viewer["motion-panel"].text.endswith("2.1 mm and 1.5°. No pose explains the red shots: 1.")
+    assert viewer["motion-panel"].text.endswith("2.1 mm and 1.5° apart. No pose explains the red shots: 1.")
     assert "--contrast-recovery" in viewer.text("lesion")
 
 

@@ -29,6 +29,9 @@ def test_scrolling_steps_by_distance_and_a_notch_is_one_slice(opened, exam, scre
     for notch, expected in ((-53, 2), (-100, 3), (-120, 4), (-120, 5), (360, 2)):
         viewer.wheel(notch * scale)
         assert viewer.place["slice"] == expected
+    viewer.wheel(-55 * scale, times=7)  # a brisk stroke
+    assert viewer.place["slice"] == 6
+    viewer.wheel(120 * scale, times=4)
     viewer.wheel(100 * scale, modifiers=SHIFT)
     viewer.wheel(3, right=40 * scale, times=3)
     assert viewer.place == {"slice": 2, "contrast": 2, "repetition": 0}
@@ -96,13 +99,16 @@ def test_the_keys_alone_choose_a_pixel_pan_and_draw(opened, exam, screen):
     viewer.press("b", "Enter", "ArrowLeft", "ArrowLeft", "ArrowDown", "Enter", "Enter", "ArrowUp", "Escape")
     assert viewer.text("command").endswith("--circle A=14,13,2.5,4 --box B=12,5,14,6,4 --difference A B")
     viewer.press("n")
-    viewer.press("ArrowRight", modifiers=SHIFT)
+    viewer.press("ArrowRight", "ArrowRight", "ArrowLeft", modifiers=SHIFT)
     viewer.press("Enter", "ArrowRight", "Enter", "n", "n")
     viewer.screenshot(f"keys_{screen[0]}")
     viewer.press("Delete")
     assert viewer.text("command").endswith(".h5 --circle A=15,13,3.5,4")
     viewer.press("z", "z", modifiers=CTRL)
     assert "--circle A=15,13,2.5,4 --box B=12,5,14,6,4" in viewer.text("command")
+    viewer.press("z", modifiers=CTRL)
+    viewer.press("Escape", "Delete")  # the cross lies in the box
+    assert viewer.text("command").endswith(".h5 --circle A=14,13,2.5,4")
 
 
 def test_the_view_follows_the_cross_and_tab_reaches_the_controls(opened, exam):

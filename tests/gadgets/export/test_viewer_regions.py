@@ -13,7 +13,7 @@ from gadgets.cli import main
 from gadgets.export import viewer_data
 from tests.support import maps
 from tests.support.browser import CTRL, numbers
-from tests.support.layouts import write_hdf5
+from tests.support.layouts import HEADER, lines_of, write_hdf5
 from tests.support.results import finished_slice, sampled_slice, with_series, write_slices
 
 
@@ -93,6 +93,32 @@ def test_a_difference_has_its_probability_with_the_error_of_roi_and_is_never_cer
     viewer.choose("subtrahend", "C")
     assert viewer.text("chance") == "The probability that A is above C is under 0.001."
     assert_same(viewer, *roi(viewer, result))
+    viewer.all(".region input")[2].send_keys("yst\n")
+    assert viewer.text("command").endswith("--difference A Cyst")
+
+
+def test_each_direction_of_a_velocity_has_its_own_map_and_a_refused_one_has_none(opened, tmp_path, roi):
+    kspace = maps.measured(np.exp(1j * np.array([0, 0.3, 0.6, -0.9]))[:, None, None])
+    kspace[2, 0, 20, 3] = np.nan
+    lines = [line for number, own in enumerate(kspace) for line in lines_of(own, last=True, set=number)]
+    scan = write_hdf5(tmp_path / "scan.h5", HEADER.but(counts=(("set", 4),)), lines)
+    words = ["--fit=velocity", "--venc=100", "--posterior-samples=8", "--max-steps=60", "--workers=1", "--report"]
+    assert main(["recon", str(scan), "-o", str(tmp_path / "out.h5"), *words]) == 1
+    viewer = opened(result := tmp_path / "out.h5")
+    assert viewer.text("verdict").startswith("Incomplete: 1 image and 1 map could not be made (set 2).")
+    viewer.draw("box", (20, 16), (26, 22))
+    frames = {frame["frame"]["set"]: frame for frame in roi(viewer, result)}
+    viewer.press("Home")
+    for direction in (1, 1, None, 3):
+        if direction:
+            assert_same(viewer, frames[direction])
+            assert viewer.texts(".where")[0].endswith(f"set {direction}") and f"set {direction}:" in viewer.text(
+                "map-value"
+            )
+        else:
+            assert viewer.texts(".estimate")[0] == viewer.text("map-value") == viewer.text("map-verdict") == ""
+            assert "it has no map" in viewer.text("second-absent") and "NaN" in viewer.text("absent")
+        viewer.press("ArrowRight")
 
 
 def test_regions_on_a_map_have_the_figures_of_roi_though_its_first_echo_was_refused(opened, tmp_path, roi):
