@@ -10,29 +10,29 @@ _START = """
 
 A finding is one thing that a check found in a scan. Look it up here by its code, or by the words in bold, which are
 those of the [viewer](viewer.md). The gravest severity among an image's findings is its
-[verdict](../method/checks.md#the-verdict):
+[verdict](../method/checks.md#the-verdict), and [checks on the data](../method/checks.md) says what can pass unseen.
 
-- **sound:** a remark, with no fault found in the image.
-- **mended:** a fault was corrected.
-- **doubtful:** a fault remains or is suspected, and the uncertainty map does not cover it.
-
-[Checks on the data](../method/checks.md) says what can pass unseen. A result that stored only the text of a warning
-gets the code `other`, which is doubtful, if no check gives that text.
+A result that stored only the text of a warning gets the code `other`, which is doubtful, if no check gives that text.
 """
 
 _SECTIONS = {
     "samples": "## Faults in the samples",
     "headers": "## Headers that contradict the data",
-    "maps": "## Parameter maps\n\nA [map](../guides/maps.md) has one finding of each code that its frames have, and "
+    "maps": "## Parameter maps\n\nA [map](maps.md) has one finding of each code that its frames have, and "
     "these. They do not count against the frames' images.",
     "remarks": "## Remarks\n\nThese are about what no image used, and go to the log. So do warnings about a "
     "connection, such as late lines.",
 }
 
 
+#: What to call a page whose file name will not do.
+_PAGE_NAMES = {"reference/epi.md": "EPI", "reference/siemens.md": "Siemens"}
+
+
 def _row(code: str, check: Check) -> list[str]:
     found = f"**{sentence(from_plain(check.found))}** {sentence(check.sign)}"
-    action = sentence(check.action) + (f" See {link(check.page)}." if check.page else "")
+    name = _PAGE_NAMES.get(check.page.partition("#")[0], "")
+    action = sentence(check.action) + (f" See {link(check.page, name)}." if check.page else "")
     return [f"`{code}`", check.severity, found, action]
 
 

@@ -15,6 +15,6 @@ class Check(NamedTuple):
     wording: str  #: a phrase by which its warning is known in a result that stored the text alone
     found: str = ""  #: a noun phrase in plain words, in lower case and without a full stop
     done: str = ""  #: what was done about it, as a clause of the same kind
-    sign: str = ""  #: how the fault shows in the data, in Markdown
+    sign: str = ""  #: how the fault shows in the data, in Markdown; it follows `found`, and does not repeat it
     action: str = ""  #: what the reconstruction does then, in Markdown
     page: str = ""  #: the page that explains it, below docs/, if there is one

@@ -8,7 +8,7 @@ REMARKS = {
         "was ignored",
         found="an option that changes nothing for this scan",
         done="the option was ignored",
-        sign="An option that changes nothing for this scan, or under the other options",
+        sign="The other options may be the cause, as with `wavelet` under the prior `tv`",
         action="It is ignored",
         page="reference/options.md",
     ),
@@ -17,7 +17,7 @@ REMARKS = {
         "has not saved yet",
         found="a file that another program still has open",
         done="only the lines saved so far were read",
-        sign="A file that another program holds open",
+        sign="It is read as far as it was saved",
         action="Its unsaved lines are missing",
     ),
     "other-encoding-space": Check(
@@ -25,7 +25,7 @@ REMARKS = {
         "other encoding space",
         found="lines that belong to another image grid",
         done="the other grid's lines were left out",
-        sign="Lines of a second encoding space",
+        sign="They are in a second encoding space",
         action="They are left out",
     ),
     "other-coils": Check(
@@ -33,7 +33,7 @@ REMARKS = {
         "such as the body coil's",
         found="lines from other coils, such as the body coil",
         done="the other coils' lines were left out",
-        sign="Lines without the array's channels, such as the body coil's",
+        sign="They lack the array's channels",
         action="They are left out",
     ),
     "body-coil-unused": Check(
@@ -41,7 +41,7 @@ REMARKS = {
         "body coil's scan was not used",
         found="a body coil scan that could not be used",
         done="the shading was estimated from the image instead",
-        sign="A body coil's scan that misses the slice or gives no image",
+        sign="It misses the slice, or gives no image",
         action="The shading is estimated from the image",
         page="reference/intensity.md",
     ),
@@ -50,7 +50,7 @@ REMARKS = {
         "noise lines are empty",
         found="empty or invalid lines in the noise scan",
         done="the unusable noise lines were left out",
-        sign="Noise lines that are empty, zero or not finite",
+        sign="They have no samples, or samples that are zero or not finite",
         action="They are left out",
     ),
     "empty-lines": Check(
@@ -58,7 +58,7 @@ REMARKS = {
         "lines hold no samples",
         found="lines that hold no samples",
         done="the empty lines were counted as not measured",
-        sign="Lines without samples",
+        sign="They have none at all, or only discarded ones",
         action="They count as not measured",
     ),
     "blank-frames": Check(
@@ -66,7 +66,7 @@ REMARKS = {
         "frames hold no signal",
         found="frames that hold no signal",
         done="no image was made of the blank frames",
-        sign="Frames that hold only zeros",
+        sign="All their samples are zero",
         action="They get no image",
     ),
 }
