@@ -37,7 +37,7 @@ def reconstruct_file(
     progress: bool = False,
     **options: Any,
 ) -> xarray.Dataset:
-    """Reconstruct a raw file as `bayesrecon recon` does, and return the Dataset that `load_result` describes.
+    """Reconstruct a raw file as `bayesrecon recon` does, and return the same Dataset as `load_result`.
 
     Args:
         settings: the options; keywords such as `prior="tv"` or `posterior_samples=64` override them.
@@ -89,9 +89,8 @@ def _path(name: str | PathLike[str] | None) -> Path | None:
 def load_result(path: str | PathLike[str]) -> xarray.Dataset:
     """Read a result of `bayesrecon recon` or `send` into memory, as an xarray Dataset.
 
-    Each series is a variable, such as `data["mean"]` and `data["std"]`, with the dimensions (slice, y, x) and before
-    them any of repetition, set, cardiac_phase and contrast that the scan has. x and y are in mm from the centre of the
-    image, along readout and phase encoding. The coordinate `verdict` and the variable `warnings` go with each image.
+    Each series is a variable, such as `data["mean"]` and `data["std"]`, whose last dimensions are y and x.
+    docs/reference/datasets.md lists all that it holds.
     """
     from gadgets.export.labelled import as_dataset
     from gadgets.export.result import open_result

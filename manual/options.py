@@ -16,9 +16,9 @@ These options steer a reconstruction. All have defaults, and `auto` (in Python: 
 |---|---|
 | On the [command line](commands.md) | `--max-steps 500`; a switch is `--phase` or `--no-phase` |
 | In a [TOML file](#from-a-file) | `max-steps = 500` |
-| In a Gadgetron [chain](gadgetron.md) | `<property name="max-steps" value="500"/>` |
-| In a [scanner's JSON](server.md) | `"maxsteps": 500` |
-| In [Python](#python) | `max_steps=500` |
+| In a Gadgetron [chain](gadgetron.md#in-a-chain-of-your-own) | `<property name="max-steps" value="500"/>` |
+| In a [scanner's JSON](server.md#choosing-options) | `"maxsteps": 500` |
+| In [Python](python.md) | `max_steps=500`, as a keyword or in a [`Settings`](python.md#settings) for several calls |
 
 In files and messages, letter case, `-` and `_` are ignored.
 """
@@ -35,11 +35,6 @@ such as `wavelet` under `tv`, draw a warning.
 `--config FILE` reads lines such as `prior = "tv"` and `max-steps = 2000`, and `--config NAME` a
 [preset](server.md#choosing-options). Flags override either. A byte-order mark, UTF-16 and any line ends are
 accepted.
-
-## Python
-
-In [Python](../guides/python.md), options are keywords: `recon_core.reconstruct(kspace, mask, prior="tv", seed=1)`.
-A [`Settings`](python.md#settings) holds them for several calls.
 """
 
 _SECTIONS = {

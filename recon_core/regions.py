@@ -25,14 +25,14 @@ _BATCHES = 8  # of consecutive samples, whose scatter gives the Monte Carlo erro
 class Estimate:
     """One region's mean, or one difference, in the units of the image or of the parameter map."""
 
-    name: str
-    pixels: int  #: of the region, or of both
-    mean: float
+    name: str  #: the region's name, or "A - B" for a difference
+    pixels: int  #: the number of pixels in the region, or in both
+    mean: float  #: the mean over the region, or the difference of two such means
     std: float  #: posterior deviation about that mean
-    lower: float
-    upper: float
+    lower: float  #: the lower bound of the credible interval
+    upper: float  #: its upper bound
     monte_carlo_error: float  #: standard error of either bound, from the finite number of samples
-    probability_positive: float | None = None  #: of a difference
+    probability_positive: float | None = None  #: for a difference, the probability that it is above 0
     probability_error: float | None = None  #: its Monte Carlo error
 
 

@@ -164,8 +164,7 @@ class Settings:
     joint: str | None = _option(
         str, None, "the frames of a slice that share one posterior; auto takes cardiac phases and the planes of a "
         "volume", choices=COUPLINGS,
-        more="Auto also couples frames that `shots-per-frame` cut. The planes of a volume are coupled unless it is "
-        "`none`. See [series](series.md).",
+        more="[Cines, series and volumes](series.md) gives the whole rule.",
     )
     reuse_calibration: bool = _option(
         bool, True, "later repetitions take the coil maps and the noise of an earlier one, for as long as those fit",
@@ -183,7 +182,7 @@ class Settings:
     motion: str = _option(
         str, "auto", "correct rigid motion between the shots of a Cartesian slice; auto does so where the scan shows "
         "it", choices=("auto", "none", "rigid"),
-        more="`rigid` always corrects, and `none` never does. See [motion](../guides/motion.md).",
+        more="See [motion](motion.md).",
     )
     shots_per_frame: int | None = _option(
         int, None, "cut a continuous radial or spiral scan into frames of this many shots", minimum=1, maximum=65535,
@@ -192,7 +191,7 @@ class Settings:
     precision: float | None = _option(
         float, None, "stop at this relative Monte Carlo error of the uncertainty map, or with 0 at max-steps; auto "
         "is 0.065 for langevin and 0.12 for split-gibbs", maximum=1,
-        more="With the defaults, the maps of two seeds [differ by about 11%](../method/speed.md#against-bart).",
+        more="That error [shows as grain](../method/uncertainty.md#what-it-leaves-out).",
     )
     max_steps: int | None = _option(
         int, None, "most steps of each of the two chains, burn-in included", minimum=20, maximum=1_000_000,
@@ -229,7 +228,7 @@ class Settings:
     )
     posterior_samples: int = _option(
         int, 0, "add this many posterior samples of each slice", maximum=64,
-        more="The samples are spread over both chains. [Regions](../guides/regions.md) need them.",
+        more="The samples are spread over both chains. [Regions](regions.md) need them.",
     )
     contrast_recovery: bool = _option(
         bool, False, "add the share of a small lesion's contrast that would be kept",
@@ -240,7 +239,7 @@ class Settings:
     )
     fit: str = _option(
         str, "none", "add this parameter map, and its standard deviation", choices=FITS,
-        more="See [parameter maps](../guides/maps.md).",
+        more="See [parameter maps](maps.md).",
     )
     echo_times: tuple[float, ...] | None = _option(
         tuple, None, "for the fit: each frame's TE in ms; auto reads the header", maximum=1e4

@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="IN", type=Path, help="raw data; - reads standard input")
-    parser.add_argument("target", metavar="OUT", nargs="?", help="the same as -o")
+    parser.add_argument("target", metavar="OUT", nargs="?", help="the output, in place of -o")
     parser.add_argument("-o", "--output", metavar="OUT", help="OUT.h5 for ISMRMRD, OUT.cfl for BART, or a folder")
     parser.add_argument("--overwrite", action="store_true", help="replace an earlier conversion of the same file")
     add_format_flags(parser)

@@ -11,11 +11,11 @@ from recon_core.errors import ReconError
 def add_output_flags(parser: ArgumentParser) -> None:
     """The flags of every command that writes a result."""
     group = parser.add_argument_group("files written beside the result OUT.h5")
-    group.add_argument("--png", action="store_true", help="OUT.png: a picture of both series")
+    group.add_argument("--png", action="store_true", help="OUT.png: a picture of the image and its uncertainty map")
     group.add_argument("--dicom", action="store_true", help="OUT_dicom/: a DICOM series for each series")
     group.add_argument("--nifti", action="store_true", help="OUT_nifti/: a NIfTI volume for each series")
     group.add_argument("--cfl", action="store_true", help="OUT.cfl, OUT_std.cfl: a BART pair for each series")
-    group.add_argument("--report", action="store_true", help="OUT.html: images and diagnostics of every slice")
+    group.add_argument("--report", action="store_true", help="OUT.html: a viewer of every image, with the verdict")
     group.add_argument("--overwrite", action="store_true", help="replace files that exist, but never raw data")
 
 

@@ -13,48 +13,64 @@ def add_arguments(parser: ArgumentParser) -> None:
         parser.add_argument(flag, type=kind, metavar="N" if kind is int else "X", help=text)
 
     parser.add_argument("-o", "--output", required=True, metavar="SCAN.h5", help="the file to write")
-    parser.add_argument("--overwrite", action="store_true", help="replace it, unless it is a measured scan")
+    parser.add_argument("--overwrite", action="store_true", help="replace that file, unless it is a measured scan")
     parser.add_argument(
-        "--object", choices=("shepp-logan", "asymmetric", "brain"), help="values 0 to 255 (shepp-logan)"
+        "--object",
+        choices=("shepp-logan", "asymmetric", "brain"),
+        help="the object to scan, with values from 0 to 255 (default: shepp-logan)",
     )
-    parser.add_argument("--matrix", type=int, nargs=2, metavar=("LINES", "COLUMNS"), help="image size (128 128)")
-    add("--coils", int, "receive coils (8)")
-    add("--slices", int, "slices of 5 mm (1)")
+    parser.add_argument(
+        "--matrix", type=int, nargs=2, metavar=("LINES", "COLUMNS"), help="size of the image (default: 128 128)"
+    )
+    add("--coils", int, "number of receive coils (default: 8)")
+    add("--slices", int, "number of slices, each 5 mm thick (default: 1)")
     parser.add_argument("--volume", action="store_true", help="encode the slices as one 3-D slab")
-    add("--contrasts", int, "contrasts (1)")
+    add("--contrasts", int, "number of contrasts (default: 1)")
     parser.add_argument(
         "--echo-times", type=_times, metavar="MS,MS,...",
-        help="one contrast for each, decaying by a T2 in ms of 160 less half the object's value",
+        help="make a contrast for each echo time; T2 in ms is 160 less half the object's value",
     )  # fmt: skip
-    add("--echo-train-length", int, "lines in each shot of a turbo spin echo; 1 measures them in linear order (1)")
-    add("--head-motion", float, "two jerks in the second half of each slice's shots, of up to X mm and degrees (0)")
-    add("--repetitions", int, "repetitions, each with its own noise and mask (1)")
-    add("--phases", int, "cardiac phases, in which the middle of the object beats (1)")
-    parser.add_argument(
-        "--trajectory", choices=("cartesian", "radial", "golden-angle", "spiral", "epi"), help="(cartesian)"
+    add("--echo-train-length", int, "lines in each shot of a turbo spin echo; 1 is linear order (default: 1)")
+    add(
+        "--head-motion",
+        float,
+        "add two jerks of up to X mm and degrees, in the second half of each slice's shots (default: 0)",
     )
-    add("--shots", int, "of each frame (π/2 · matrix / acceleration spokes, 12 arms, or 1 train of EPI)")
-    add("--multiband", int, "slices that are excited together, with a CAIPI shift (1)")
-    add("--partial-fourier", float, "the share of the lines that EPI or multiband reaches (1)")
-    add("--ghost", float, "a factor on the phases of EPI's odd and even lines, and of its shots (1)")
-    parser.add_argument("--no-navigators", dest="navigators", action="store_false", help="leave those of EPI out")
-    parser.add_argument("--trajectory-units", choices=find_option("trajectory-units").choices, help="(normalised)")
-    add("--gradient-delay", float, "of a radial scan, in samples (0)")
+    add("--repetitions", int, "number of repetitions, each with its own noise and mask (default: 1)")
+    add("--phases", int, "number of cardiac phases, in which the middle of the object beats (default: 1)")
+    parser.add_argument(
+        "--trajectory",
+        choices=("cartesian", "radial", "golden-angle", "spiral", "epi"),
+        help="the path through k-space (default: cartesian)",
+    )
+    add("--shots", int, "shots in each frame (default: π/2 · matrix / acceleration spokes, 12 arms, or 1 train of EPI)")
+    add("--multiband", int, "number of slices that are excited together, with a CAIPI shift (default: 1)")
+    add("--partial-fourier", float, "the share of the lines that EPI or multiband reaches (default: 1)")
+    add("--ghost", float, "a factor on the phases of EPI's odd and even lines, and of its shots (default: 1)")
+    parser.add_argument("--no-navigators", dest="navigators", action="store_false", help="leave EPI's navigators out")
+    parser.add_argument(
+        "--trajectory-units",
+        choices=find_option("trajectory-units").choices,
+        help="units in which the trajectory is written (default: normalised)",
+    )
+    add("--gradient-delay", float, "gradient delay of a radial scan, in samples (default: 0)")
     parser.add_argument(
         "--mask",
         choices=("uniform", "cartesian", "random", "radial"),
-        help="evenly spaced or random lines; with --volume also random points or spokes in the ky-kz plane (uniform)",
+        help="measure evenly spaced or random lines; with --volume also random points or spokes in the ky-kz plane "
+        "(default: uniform)",
     )
     add(
         "--acceleration",
         float,
-        "uniform: one line in X, and the calibration lines; others: 1/X of k-space in all (4; 2 for EPI and multiband)",
+        "the uniform mask keeps one line in X and the calibration lines, and the others 1/X of k-space in all "
+        "(default: 4, or 2 for EPI and multiband)",
     )
-    add("--calibration", int, "width of the fully sampled centre (24)")
-    add("--oversampling", int, "of the readout (2)")
-    add("--noise-std", float, "σ of each real part of a sample, RMS over the coils (3)")
+    add("--calibration", int, "width of the fully sampled centre (default: 24)")
+    add("--oversampling", int, "factor by which the readout is oversampled (default: 2)")
+    add("--noise-std", float, "noise level σ of each real part of a sample, RMS over the coils (default: 3)")
     parser.add_argument("--no-noise-scan", dest="noise_scan", action="store_false", help="leave the noise scan out")
-    add("--seed", int, "of the noise, phase and mask (0)")
+    add("--seed", int, "seed of the noise, the phase and the mask (default: 0)")
 
 
 def _times(text: str) -> tuple[float, ...]:

@@ -20,31 +20,31 @@ Planes = dict[int, np.ndarray]
 
 
 class Circle(NamedTuple):
-    """In pixels: x counts columns and y rows, from 0. `slice` may be left out if the result has only one."""
+    """A circle in pixels, which count from 0."""
 
-    x: float
-    y: float
-    radius: float
-    slice: int | None = None
+    x: float  #: the column of its centre
+    y: float  #: the row of its centre
+    radius: float  #: pixels whose centres lie within this distance are included
+    slice: int | None = None  #: the counter of its slice; it may be left out if the result has only one
 
 
 class Box(NamedTuple):
     """Two opposite corners, both included."""
 
-    x0: float
-    y0: float
-    x1: float
-    y1: float
-    slice: int | None = None
+    x0: float  #: the column of one corner, from 0
+    y0: float  #: its row
+    x1: float  #: the column of the opposite corner
+    y1: float  #: its row
+    slice: int | None = None  #: as for `Circle`
 
 
 @dataclass(frozen=True)
 class Extent:
     """Where a region was measured, and how large it is there."""
 
-    slices: list[int]
-    area_mm2: float  #: summed over those slices
-    volume_mm3: float
+    slices: list[int]  #: the counters of the slices in which it has pixels
+    area_mm2: float  #: its area, summed over those slices
+    volume_mm3: float  #: its volume
 
 
 @dataclass

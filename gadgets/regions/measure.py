@@ -23,13 +23,13 @@ class FrameEstimates:
     """The regions in one contrast, phase, repetition or set."""
 
     frame: dict[str, int]  #: the counters that tell it from the others
-    samples: int
+    samples: int  #: the number of posterior samples behind the figures
     estimates: list[Estimate]  #: the regions, then the differences
-    warnings: list[str]  #: about the regions, and then of the slices that they lie in
-    verdict: Verdict = "sound"  #: the worst of those slices
-    extents: dict[str, Extent] = field(default_factory=dict)  #: of each region, by name
-    quantity: str | None = None  #: of a parameter map, such as "T2"
-    unit: str | None = None
+    warnings: list[str]  #: the warnings about the regions, and then those of the slices that they lie in
+    verdict: Verdict = "sound"  #: the worst verdict of those slices
+    extents: dict[str, Extent] = field(default_factory=dict)  #: the extent of each region, by name
+    quantity: str | None = None  #: the quantity of a parameter map, such as "T2"; None for the image
+    unit: str | None = None  #: its unit, such as "ms"
 
 
 def measure_result(
