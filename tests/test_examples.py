@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.programs import QUICK_START
+
 CHECKS = {
     "arrays": lambda error, held: error < 0.06 and 0.88 < held < 0.99,
     "fold_over": lambda one_set, two_sets: two_sets < 0.04 < 0.2 < one_set,
@@ -20,5 +22,8 @@ CHECKS = {
 
 @pytest.mark.parametrize("path", sorted((Path(__file__).parents[1] / "examples").glob("*.py")), ids=lambda p: p.stem)
 def test_example(path, tmp_path):
-    printed = subprocess.run([sys.executable, path], cwd=tmp_path, stdout=subprocess.PIPE, text=True, check=True).stdout
+    """The first imports its libraries whole, as a user's program does. They are the same for the others."""
+    quickly = ["-c", f"{QUICK_START}import runpy, sys; runpy.run_path(sys.argv.pop(), run_name='__main__')"]
+    command = [sys.executable, *([] if path.stem == "arrays" else quickly), path]
+    printed = subprocess.run(command, cwd=tmp_path, stdout=subprocess.PIPE, text=True, check=True).stdout
     assert CHECKS[path.stem](*(float(line.split()[-1]) for line in printed.splitlines())), printed

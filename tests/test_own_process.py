@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from gadgets.cli import main
+from tests.support.programs import WITHOUT_TORCH
 
 SCAN = Path(__file__).parents[1] / "test_data" / "multislice.h5"
 
@@ -48,7 +49,7 @@ def run(program, *words):
 
 
 def test_as_a_library_it_leaves_no_trace(tmp_path):
-    program = f"""{TRACES}
+    program = f"""{WITHOUT_TORCH}{TRACES}
 from numba.core.caching import CacheImpl
 from numba.core.dispatcher import Dispatcher
 def state():

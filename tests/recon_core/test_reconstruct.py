@@ -19,6 +19,7 @@ from recon_core.simulation import (
     simulate_kspace,
 )
 from recon_core.simulation.kspace import complex_noise
+from tests.support.programs import WITHOUT_TORCH
 
 SHAPE = (64, 50)
 TRUTH = asymmetric_object(SHAPE)
@@ -228,7 +229,7 @@ import sys, numpy, recon_core
 recon_core.reconstruct(numpy.random.default_rng(0).random((3, 24, 24)), max_steps=20)
 assert not {"gadgets", "ismrmrd", "gadgetron", "dask"} & set(sys.modules)
 """
-    subprocess.run([sys.executable, "-c", program], check=True)
+    subprocess.run([sys.executable, "-c", WITHOUT_TORCH + program], check=True)
 
 
 @pytest.mark.parametrize("partitions", [2, 4, 12, 40])

@@ -5,6 +5,7 @@ import signal
 
 from gadgets.export import open_outputs
 from gadgets.offline.replay import replay_file
+from gadgets.quick_start import put_off_slow_imports
 from tests.support.results import finished_slice, header_xml
 
 
@@ -20,6 +21,7 @@ def made_up_result(source, output, *, settings, options, reading):
 
 def dying_once(source, output, *, settings, victim, record):
     """A real reconstruction. The first worker to finish a slice of `victim` records its process id and is killed."""
+    put_off_slow_imports()  # the process is a worker of the test's own cluster
 
     def progress(total, done):
         if source.name == victim and done >= 1 and not record.exists():

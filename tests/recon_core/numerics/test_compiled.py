@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from recon_core.numerics.processor import LEVELS, TARGET, Target
+from tests.support.programs import QUICK_START, WITHOUT_TORCH
 
 OUTER = """
 from recon_core.numerics.compiled import kernel
@@ -143,7 +144,8 @@ from recon_core.calibration.espirit import espirit
 maps = espirit(np.pad(np.full((2, 1, 1), 1000j), ((0, 0), (6, 5), (6, 5))))[0].maps
 print(np.allclose(abs(maps), 0.5**0.5, atol=1e-3))
 """
-    assert [run(program.format(locked=locked), tmp_path) for locked in (False, True)] == ["True 1", "True 0"]
+    printed = [run(WITHOUT_TORCH + program.format(locked=locked), tmp_path) for locked in (False, True)]
+    assert printed == ["True 1", "True 0"]
 
 
 def test_a_cached_kernel_follows_the_options_that_it_is_compiled_with(tmp_path):
@@ -197,4 +199,4 @@ for counts in (None, np.broadcast_to(np.arange(1, 96), (90, 95))):
 uncached = [one.__name__ for one in gc.get_objects() if type(one) is compiled.Kernel and "_for_python" in vars(one)]
 print(len(before) > 10, set(uses()) - before, uncached)
 """
-    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "True set() []"
+    assert subprocess.check_output([sys.executable, "-c", QUICK_START + program], text=True).strip() == "True set() []"
