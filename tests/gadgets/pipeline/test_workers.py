@@ -89,7 +89,8 @@ def test_workers_end_with_a_parent_that_is_killed():
     assert subprocess.run([sys.executable, "-c", program], stderr=subprocess.PIPE, timeout=60).stderr == b""
 
 
-def test_a_client_with_long_tasks_cannot_starve_another():
+def test_a_client_with_long_tasks_cannot_starve_another(monkeypatch):
+    monkeypatch.setattr("gadgets.pipeline.workers._PATIENCE_SECONDS", 0.5)
     with Workers(1, warm=False) as pool:
         long_tasks = [pool.submit(tasks.spin, progress=ignore, client="long") for _ in range(3)]
         assert pool.submit(tasks.echo, "short", progress=ignore, client="other").result()[0] == "short"
