@@ -3,8 +3,9 @@ import pytest
 from tests.support.online import running
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def server(tmp_path_factory):
+    """It remembers the noise of a study, so a test that depends on that needs a study or a server of its own."""
     with running("serve", tmp_path_factory.mktemp("server")) as started:
         yield started
 

@@ -5,15 +5,13 @@ from pathlib import Path
 
 from gadgets.online.health import health
 from gadgets.pipeline.workers import Workers
-from tests.support.online import running
 
 SCRIPT = Path(__file__).parents[3] / "docker" / "healthcheck.py"
 
 
-def test_the_containers_health_check_passes_on_a_server_that_reconstructs(tmp_path):
-    with running("serve", tmp_path) as server:
-        environment = os.environ | {"HEALTHCHECK_PORT": str(server.port)}
-        assert subprocess.run([sys.executable, SCRIPT], env=environment).returncode == 0
+def test_the_containers_health_check_passes_on_a_server_that_reconstructs(server):
+    environment = os.environ | {"HEALTHCHECK_PORT": str(server.port)}
+    assert subprocess.run([sys.executable, SCRIPT], env=environment).returncode == 0
 
 
 def test_it_fails_when_no_worker_can_reconstruct(tmp_path, monkeypatch):
