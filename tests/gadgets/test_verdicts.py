@@ -282,7 +282,11 @@ def test_the_verdict_of_each_image_is_in_every_output(server, tmp_path, caplog):
             "images": [[2, 0]],
         }
     page = (tmp_path / "out.html").read_text()
-    assert page.index("Doubtful: do not rely on") < page.index("Repeats of line 18") < page.lower().index("spikes in line 8")
+    assert (
+        page.index("Doubtful: do not rely on")
+        < page.index("Repeats of line 18")
+        < page.lower().index("spikes in line 8")
+    )
 
     options = {"max-steps": STEPS}
     assert_same_series(through_gadget(scan.for_gadget(options)).images, images)

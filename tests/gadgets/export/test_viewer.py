@@ -226,7 +226,9 @@ def test_header_text_stays_text(opened, tmp_path):
     warned.diagnostics = replace(warned.diagnostics, faulty_rows=(4,))
     slices, error = [finished_slice(), warned], f"slice 2: {MARKUP}"
     viewer = opened(write_slices(tmp_path / "<script>.h5", slices, xml, ["a notice"], [error], report=True))
-    assert viewer.texts(".fault .text") == [f"Slice 2: {MARKUP}.", f"{MARKUP}."] and viewer.texts(".warning") == ["a notice"]
+    assert viewer.texts(".fault .text") == [f"Slice 2: {MARKUP}.", f"{MARKUP}."] and viewer.texts(".warning") == [
+        "a notice"
+    ]
     assert viewer.texts("dd").count(MARKUP) == 2 and viewer.texts("h1") == ["<script>"]
     assert viewer.text("own-verdict") == "Image: sound" and not viewer.all(".pattern .doubtful")[0].is_displayed()
     viewer.all(".fault summary")[1].click()
