@@ -63,7 +63,7 @@ class PlainVerdict:
     def headline(self) -> str:
         """Whether the images can be used."""
         if self.severity != REFUSED:
-            why = {"sound": " The checks found no fault."}.get(self.severity, "")
+            why = " The checks found no fault." * (self.severity == "sound")
             return f"{self.severity.capitalize()}: {self._of_images()}{why}"
         frames = self._frames
         missing = [frames.label(place) for places in frames.errors.values() for place in places]
@@ -81,9 +81,8 @@ class PlainVerdict:
         if verdict == "sound":
             return f"{these} can be used."
         if verdict == "mended":
-            return (
-                f"{these} can be used. Faults were corrected{f' in {_count_of(faulty)}' * (len(faulty) < len(every))}."
-            )
+            where = f" in {_count_of(faulty)}" * (len(faulty) < len(every))
+            return f"{these} can be used. Faults were corrected{where}."
         if len(faulty) == len(every):
             return f"do not rely on {these}. A fault remains or is suspected, and the error bars do not cover it."
         rest = _count_of([one for one in every if one.details.verdict != verdict])

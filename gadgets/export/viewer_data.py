@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import matplotlib
 import numpy as np
 
-from gadgets.export.acquisition import AcquisitionKind
 from gadgets.export.figures import colours_of, window_of
 from gadgets.export.geometry import Geometry
 from gadgets.export.hanging import Hanging, hanging_of, hanging_of_cut
@@ -20,7 +19,6 @@ from gadgets.export.viewer_lesions import Lesions
 from gadgets.export.viewer_pixels import COARSE, FINE, Packed, packed, packed_samples
 from gadgets.images.maps import FitRecord
 from gadgets.images.series import CONTRAST_RECOVERY, MAP, MAP_SAMPLES, MAP_STD, MEAN, SAMPLES, STD
-from gadgets.mrd.header import parse_header
 from recon_core.regions import FEWEST_SAMPLES, reach
 
 #: Posterior samples are embedded up to this size, for the images nearest the one that opens.
@@ -39,8 +37,7 @@ class Run(NamedTuple):
     details: SliceDetails
 
 
-def _runs_of(result: Result) -> list[Run]:
-    is_volume = AcquisitionKind.of(result, parse_header(result.header_xml)).dimensions == "3D"
+def _runs_of(result: Result, is_volume: bool) -> list[Run]:
     each = ((row, result.details(row)) for row in range(len(result.mean)))
     runs = []
     for _, members in itertools.groupby(each, lambda item: repr(item[1].figures) if is_volume else item[0]):
@@ -59,7 +56,8 @@ def _has_size(result: Result, geometry: Geometry) -> bool:
 class ViewerData:
     def __init__(self, result: Result) -> None:
         self._result, self._rows = result, range(len(result.mean))
-        self.frames, self.runs = Frames(result), _runs_of(result)
+        self.frames = Frames(result)
+        self.runs = _runs_of(result, self.frames.is_volume)
         kinds = (MEAN, STD, CONTRAST_RECOVERY, MAP, MAP_STD)
         self._series = {kind.name: result.series[kind.number] for kind in kinds if kind.number in result.series}
         self._maps = maps if (maps := self._series.get(MAP.name)) and maps.fit else None
@@ -87,9 +85,7 @@ class ViewerData:
         middle, wanted = slices.index(self.frames.places[self.first][0]), []
         for series in (self._maps if MAP_SAMPLES.number in result.series else None, result.mean):
             if series is not None:
-                away = [
-                    abs(slices.index(index) - middle) if index in slices else 0 for index in series.headers["slice"]
-                ]
+                away = [abs(slices.index(index) - middle) for index in series.headers["slice"]]
                 wanted += [(series, int(row)) for row in np.argsort(away, kind="stable")]
         return wanted[: SAMPLE_BYTES // each], min(max(_FINE_SAMPLE_BYTES // (each * len(wanted)), 1), FINE)
 
@@ -151,7 +147,6 @@ class ViewerData:
                 for name, (_, colours) in looks.items()
             },
             "samples": samples,
-            "sampleDigits": self._sample_digits,
             "fit": self._maps and self._describe_fit(self._maps),
             "reach": reach(_PROBABILITY, samples) if samples >= FEWEST_SAMPLES else None,
         }

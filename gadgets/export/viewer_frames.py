@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gadgets.export.acquisition import AcquisitionKind
 from gadgets.export.geometry import Geometry, series_geometry
 from gadgets.export.hanging import location_of
-from gadgets.export.result import COUNTERS, Result
+from gadgets.export.result import COUNTERS, Result, StoredSeries
 from gadgets.export.stacks import is_near, stacks_of
 from gadgets.export.timing import timing_of
 from gadgets.images.maps import FitRecord
@@ -40,30 +41,16 @@ class Block(NamedTuple):
 
 class Frames:
     def __init__(self, result: Result) -> None:
-        self._result, self._header, mean = result, parse_header(result.header_xml), result.mean
-        self.geometries = series_geometry(mean)
-        seen, made = Counter[tuple[int, ...]](), []
-        for counters in map(mean.counters, range(len(mean))):
-            made.append(counters | {_COPY: seen[key := tuple(counters.values())]})
-            seen[key] += 1
+        self._result, self._header = result, parse_header(result.header_xml)
+        self.geometries = series_geometry(result.mean)
+        self.is_volume = AcquisitionKind.of(result, self._header).dimensions == "3D"
         errors = [notice["text"] for notice in result.notices if notice["level"].lower() == "error"]
         named = {text: found for text in errors if (found := _counters_in(text))}
         unmapped = {text: named.pop(text) for text in list(named) if _NO_MAP in text}
-        refused = {text: counters | {_COPY: 0} for text, counters in named.items() if not mean.rows_with(counters)}
-        values = {name: sorted({one[name] for one in (*made, *refused.values())}) for name in made[0]}
-        if refused and (bands := self._header.bands) > 1:  # an error names only the first band
-            count = max(self._header.encoding_space().count("slice"), values["slice"][-1] + 1)
-            values["slice"] = list(range(count + -count % bands))
-        firsts = [int(np.argmax(mean.headers["slice"] == index)) for index in np.unique(mean.headers["slice"])]
-        # Parallel, evenly spaced slices in the order of their positions, each by its first row.
-        self._stacks = [
-            [firsts[number] for together in stack for number in together]
-            for stack in stacks_of([self.geometries[row] for row in firsts])
-        ]
-        placed = [made[row]["slice"] for stack in self._stacks for row in stack]
-        #: The values of the slice counter in that order, and those of each other counter that varies.
-        self.axes = {"slice": _in_order(placed, values.pop("slice"))}
-        self.axes |= {name: own for name, own in values.items() if len(own) > 1}
+        refused = {text: counters for text, counters in named.items() if not result.mean.rows_with(counters)}
+        made, self._stacks = _counters_of(result.mean), _stacks_of(result.mean, self.geometries)
+        #: The values of the slice counter in the order of their positions, and those of each other counter that varies.
+        self.axes = self._axes(made, [*refused.values()])
         self.places = [self.place_of(counters) for counters in made]  #: of each row
         #: Each error, and the places that it left without an image.
         self.errors: dict[str, list[Place]] = {text: [] for text in errors}
@@ -71,6 +58,16 @@ class Frames:
         #: The errors that cost a parameter map, and the place that it would have had.
         self.unmapped = {text: self.place_of(counters) for text, counters in unmapped.items()}
         self._steps = self._steps_of_fit()
+
+    def _axes(self, made: list[dict[str, int]], refused: list[dict[str, int]]) -> dict[str, list[int]]:
+        maps = self._result.series.get(MAP.number)  # a map has the counters of its first frame, measured or not
+        every = [*made, *refused, *(_counters_of(maps) if maps else ())]
+        values = {name: sorted({one.get(name, 0) for one in every}) for name in made[0]}
+        if refused and (bands := self._header.bands) > 1:  # an error names only the first band
+            count = max(self._header.encoding_space().count("slice"), values["slice"][-1] + 1)
+            values["slice"] = list(range(count + -count % bands))
+        slices = _in_order([made[row]["slice"] for stack in self._stacks for row in stack], values.pop("slice"))
+        return {"slice": slices} | {name: own for name, own in values.items() if len(own) > 1}
 
     def place_of(self, counters: Mapping[str, int]) -> Place:
         return tuple(counters.get(name, 0) for name in self.axes)
@@ -102,6 +99,8 @@ class Frames:
         for text, place in refused.items():
             self.errors[text].append(place)
             taken.add(place)
+        if not (self.is_volume or self._header.bands > 1):
+            return
         for text, place in refused.items():
             gaps = [gap for index in self.axes["slice"] if (gap := (index, *place[1:])) not in taken]
             self.errors[text] += gaps
@@ -140,6 +139,21 @@ class Frames:
         if not (first and np.ptp(stamps)):
             return ""
         return f"at {(int(stamps[row]) - int(stamps[first[0]])) % TICKS_A_DAY * TICK_MS / 1000:.4g} s"
+
+
+def _counters_of(series: StoredSeries) -> list[dict[str, int]]:
+    seen, found = Counter[tuple[int, ...]](), []
+    for counters in map(series.counters, range(len(series))):
+        found.append(counters | {_COPY: seen[key := tuple(counters.values())]})
+        seen[key] += 1
+    return found
+
+
+def _stacks_of(series: StoredSeries, geometries: list[Geometry]) -> list[list[int]]:
+    """Parallel, evenly spaced slices in the order of their positions, each by its first row."""
+    firsts = np.unique(series.headers["slice"], return_index=True)[1].tolist()
+    stacks = stacks_of([geometries[row] for row in firsts])
+    return [[firsts[number] for together in stack for number in together] for stack in stacks]
 
 
 def _counters_in(error: str) -> dict[str, int] | None:

@@ -5,6 +5,7 @@ import pytest
 from gadgets.export.report_verdict import PlainVerdict
 from gadgets.export.result import open_result
 from gadgets.export.viewer_data import ViewerData
+from gadgets.images.meta import DIMENSIONS
 from recon_core.findings import Finding
 from tests.support.results import finished_slice, header_xml, write_slices
 
@@ -49,9 +50,13 @@ def test_faults_are_named_once_each_and_the_gravest_first(tmp_path):
     assert counts == [("doubtful", 1), ("mended", 2), ("mended", 1), ("sound", 1)]
 
 
-def test_an_echo_that_all_slices_lost_together_is_missing_in_each(tmp_path):
+def test_an_echo_that_a_volume_lost_is_missing_in_each_of_its_slices(tmp_path):
     slices = [made(slice=index, contrast=contrast) for index in range(3) for contrast in (0, 2)]
-    verdict, frames = read(tmp_path, slices, ["slice 0, contrast 1: no calibration"])
+    errors = ["slice 0, contrast 1: no calibration"]
+    assert [*read(tmp_path / "slices", slices, errors)[1].errors.values()] == [[(0, 1)]]
+    for one in slices:
+        one.images[0].meta[DIMENSIONS] = "3D"
+    verdict, frames = read(tmp_path, slices, errors)
     assert frames.axes["contrast"] == [0, 1, 2] and [*frames.errors.values()] == [[(0, 1), (1, 1), (2, 1)]]
     assert verdict.headline.startswith("Incomplete: 3 images could not be made (slice 0, contrast 1; ")
 

@@ -12,6 +12,7 @@ from selenium.webdriver.support.wait import WebDriverWait
 from gadgets.cli import main
 from gadgets.offline.simulate import Protocol, truth, write_simulation
 from recon_core.result import Pose
+from tests.support import maps
 from tests.support.browser import LAPTOP, SHIFT, TABLET, numbers
 from tests.support.exam import ERROR, REFUSED, stored
 from tests.support.layouts import HEADER, full_kspace, lines_of, write_hdf5
@@ -140,6 +141,17 @@ def test_in_a_volume_the_lesion_has_a_depth_and_an_array_without_a_size_has_no_m
     assert "lesion of 3 pixels " in said[1] and "if it fills the slice." in said[1]
     viewer.draw("box", (3, 3), (6, 6))
     assert viewer.texts(".detail")[0] == "16\xa0pixels" and "Field of view (mm)" not in viewer.texts("dt")
+
+
+def test_a_map_whose_first_echo_was_never_measured_shows_with_every_echo(opened, tmp_path):
+    header, lines, _ = maps.scan("t2", without=(0,))
+    words = ["-o", str(tmp_path / "out.h5"), "--fit=t2", "--max-steps=40", "--workers=1", "--report"]
+    assert main(["recon", str(write_hdf5(tmp_path / "scan.h5", header, lines)), *words]) == 0
+    viewer = opened(tmp_path / "out.h5")
+    said = viewer.text("map-value")
+    assert "contrast 1 (TE 40 ms)" in viewer.text("title") and said.startswith("T2 ")
+    viewer.press("Home")
+    assert viewer.text("absent") == "The result has no image for this frame." and viewer.text("map-value") == said
 
 
 def test_a_slice_that_a_server_refused_is_missed_in_what_send_saved(opened, server, tmp_path):
