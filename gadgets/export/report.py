@@ -19,7 +19,7 @@ from gadgets.export.result import Result
 from gadgets.export.viewer_data import Run, ViewerData
 from gadgets.mrd.header import parse_header
 
-#: They share one scope, and each uses what those before it define.
+#: They share one scope. What a script runs as it loads may use only those before it.
 _SCRIPTS = (
     "numbers", "data", "state", "statistics", "regions", "drawing", "readout", "region_panel", "region_files",
     "sliders", "panels", "pointer", "keys", "start",

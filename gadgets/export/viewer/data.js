@@ -36,10 +36,8 @@ const FIT_AXIS = index.axes.findIndex(({ name }) => name === index.fit?.counter)
 const MAPS = new Map((index.fit?.maps ?? []).flatMap(({ place, frames }, row) => frames.map((value) => [replaced(place, FIT_AXIS, value).join(), row])).reverse());
 const mapAt = (place) => MAPS.get(place.join());
 
-// The axes that tell a map from the others. The fit's own counts only for a velocity, where it is the direction.
-function axesOfMap({ place, frames }) {
-  return [...index.axes.keys()].filter((axis) => axis !== FIT_AXIS || place[axis] !== frames[0]);
-}
+// A map has the counters of its first frame, but for a velocity, which has those of its direction.
+const isDirection = ({ place, frames }) => place[FIT_AXIS] !== frames[0];
 
 // The error that cost a frame its map, if there is one.
 function lossOfMapAt(place) {

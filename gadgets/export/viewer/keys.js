@@ -4,12 +4,12 @@ const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], Arrow
 const PAN_KEYS = { a: [40, 0], d: [-40, 0], w: [0, 40], s: [0, -40] }; // the view moves that way, so the image the other
 const WINDOW_KEYS = { j: [-20, 0], l: [20, 0], i: [0, -15], k: [0, 15] };
 
-// While the arrows size a region: it, its anchor, and the regions as they were.
+// While the arrows size a region: it, the regions and the cross as they were.
 let spanned = null;
 
 function startSpanning() {
   const selected = selectedRegion(), region = selected ?? newRegion(state.tool === "box" ? "box" : "circle", state.cross);
-  spanned = { region, anchor: anchorOf(region), before: regions.list, cross: state.cross };
+  spanned = { region, before: regions.list, cross: state.cross };
   state.cross = intoImage(handleOf(region).map(Math.round));
   putRegion(region);
 }
@@ -47,7 +47,7 @@ function nudge([right, down], isHeld) {
   }
   state.cross = intoImage(state.cross.map((value, axis) => value + by[axis]));
   keepInView(state.cross);
-  return spanned ? putRegion(spanning(spanned.region, spanned.anchor, state.cross)) : update();
+  return spanned ? putRegion(spanning(spanned.region, anchorOf(spanned.region), state.cross)) : update();
 }
 
 function selectNext() {
@@ -94,13 +94,14 @@ const KEYS = {
 // What a key does here, if anything.
 function actionFor({ key, target, shiftKey, ctrlKey, metaKey, altKey, repeat }) {
   const name = key.length === 1 ? key.toLowerCase() : key, arrow = ARROWS[name];
+  const isForScrolling = arrow || /^(Page|Home|End)/.test(name);
   if (altKey || element("help").open || target.matches("select, input:is([type=text], [type=number])")) return undefined;
   if (ctrlKey || metaKey) return { z: shiftKey ? redo : undo, y: redo }[name];
-  if (target.matches("[type=range]") && (arrow || /^(Page|Home|End)/.test(name))) return undefined;
+  if (target.matches("[type=range]") && isForScrolling) return undefined;
   if (target.matches("button, summary, input") && ["Enter", " "].includes(name)) return undefined;
   if (arrow && (shiftKey || spanned)) return () => nudge(arrow, repeat);
   // A panel that has the focus scrolls.
-  if (target.closest("[role=tabpanel]") && (arrow || /^(Page|Home|End)/.test(name))) return undefined;
+  if (target.closest("[role=tabpanel]") && isForScrolling) return undefined;
   if (spanned && ["Enter", "Escape"].includes(name)) return () => stopSpanning(name === "Enter");
   if (arrow) return () => (arrow[1] ? stepAlong(mainAxis(), arrow[1]) : stepAlong(state.frameAxis, arrow[0]));
   if (name in PAN_KEYS) return () => set({ pan: state.pan.map((value, axis) => value + PAN_KEYS[name][axis]) });

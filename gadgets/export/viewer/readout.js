@@ -15,12 +15,12 @@ function say(target, plain, bold = "") {
   target.replaceChildren(...(bold ? [tagged("b", ...pieces(bold))] : []), ...pieces(plain));
 }
 
-function sayValue(target, title, [value, deviation], i, unit = "") {
+function sayValue(target, title, [value, deviation], i, unit = "", afterTitle = "") {
   const [mean, std] = [value(i), deviation(i)], text = (number) => formatWithin(number, std, value.step);
-  if (Number.isNaN(mean + std)) return say(target, `${title.replace(/:$/, "")}: ${unit ? "no fit" : "no value"} here`);
+  if (Number.isNaN(mean + std)) return say(target, `${title}: ${unit ? "no fit" : "no value"} here`);
   // In the dark a magnitude is skewed, and this interval would not hold.
   const interval = unit || mean > 2 * std ? `90%: ${text(mean - INTERVAL * std)} to ${text(mean + INTERVAL * std)}${unit}` : "no clear signal";
-  say(target, ` ${unbroken(interval)}`, `${title} ${text(mean)} ± ${formatWithin(std, std, deviation.step)}${unit}`);
+  say(target, ` ${unbroken(interval)}`, `${title}${afterTitle} ${text(mean)} ± ${formatWithin(std, std, deviation.step)}${unit}`);
 }
 
 // Across and down the screen; and in a volume, through the slices. A square or a cube has one number.
@@ -56,18 +56,22 @@ function otherValues(i) {
   return parts;
 }
 
-const titleOfMap = (map) => index.fit.title + (axesOfMap(map).includes(FIT_AXIS) ? ` of ${index.fit.counter} ${map.place[FIT_AXIS]}:` : "");
+function sayMapValue(map, readers, i) {
+  const { title, counter, unit } = index.fit, direction = isDirection(map) ? ` of ${counter} ${map.place[FIT_AXIS]}` : "";
+  sayValue(element("map-value"), title + direction, readers, i, ` ${unit}`, direction && ":");
+}
 
 function showReadout() {
   const [x, y] = state.pointer ?? state.cross, i = y * width + x, row = rowAt(state.place), map = mapAt(state.place);
   const isInside = isInImage([x, y]), readers = (...names) => names.map((name) => readerAt(name, state.place));
   const where = `At the ${state.pointer ? "pointer" : "cross"}: x ${x}, y ${y}`;
   say(element("place"), isInside ? [where, ...otherValues(i)].join(" · ") : "The pointer is outside the image.");
-  if (isInside && map !== undefined) sayValue(element("map-value"), titleOfMap(index.fit.maps[map]), readers("map", "map_std"), i, ` ${index.fit.unit}`);
+  if (isInside && map !== undefined) sayMapValue(index.fit.maps[map], readers("map", "map_std"), i);
   else say(element("map-value"), "");
   if (isInside && row !== undefined) sayValue(element("value"), "Image", readers("mean", "std"), i);
   else say(element("value"), "");
-  say(element("lesion"), ...(isInside && row !== undefined ? lesionWords(row, i).reverse() : [""]));
+  const [bold, rest] = isInside && row !== undefined ? lesionWords(row, i) : ["", ""];
+  say(element("lesion"), rest, bold);
 }
 
 function showCorners() {
@@ -76,7 +80,7 @@ function showCorners() {
   const lines = [...index.axes.keys()].map((axis) => captionAt(state.place, axis)), second = element("overlay").selectedOptions[0].text;
   if (!hangingAt(state.place).letters) lines.push("orientation unknown");
   say(element("title"), [overlayName() && state.isOverlaid ? `${second} over ${what}` : what, ...lines].join("\n"));
-  const direction = map && axesOfMap(map).includes(FIT_AXIS) ? `\n${captionAt(map.place, FIT_AXIS)}` : "";
+  const direction = map && isDirection(map) ? `\n${captionAt(map.place, FIT_AXIS)}` : "";
   say(element("second-title"), overlayName().startsWith("map") ? `${second} (${index.fit.unit})${direction}` : second);
   for (const [id, verdict, noun] of [["own-verdict", row?.verdict, "Image"], ["map-verdict", map?.verdict, `${index.fit?.title} map`]]) {
     element(id).className = verdict ?? "";

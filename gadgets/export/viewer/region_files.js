@@ -22,7 +22,7 @@ function regionsIn(record) {
 function addRegions(added) {
   for (const region of added) {
     if (regions.list.some((other) => ["name", "kind", "numbers", "slice"].every((key) => `${other[key]}` === `${region[key]}`))) continue;
-    regions.list = [...regions.list, isFreeName(region.name, regions.list) ? region : { ...region, name: freeName() }];
+    regions.list = [...regions.list, isFreeName(region.name) ? region : { ...region, name: freeName() }];
   }
 }
 

@@ -15,7 +15,7 @@ function showEstimate(card, { pixels, area, means }) {
 }
 
 // A name is what `bayesrecon roi` takes as one: not empty, not a flag, and not another region's.
-const isFreeName = (name, list) => /^[^\s\p{C}-][^\p{C}]*$/u.test(name) && !list.some((region) => region.name === name);
+const isFreeName = (name) => /^[^\s\p{C}-][^\p{C}]*$/u.test(name) && !isTaken(name);
 
 function newCard() {
   const card = element("region-template").content.firstElementChild.cloneNode(true), field = card.querySelector("input");
@@ -26,7 +26,7 @@ function newCard() {
   card.querySelector(".delete").onclick = () => deleteRegion(card.region.name);
   field.onchange = () => {
     const name = field.value.trim(), { region } = card;
-    if (isFreeName(name, regions.list)) asOneStep(() => putRegion({ ...region, name }, region.name));
+    if (isFreeName(name)) asOneStep(() => putRegion({ ...region, name }, region.name));
     field.value = card.region.name;
   };
   return card;

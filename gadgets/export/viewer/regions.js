@@ -43,18 +43,19 @@ function shifted(region, [right, down]) {
   return { ...region, numbers: region.kind === "box" ? [a + x, b + y, c + x, d + y] : [a + x, b + y, c] };
 }
 
-function freeName(list = regions.list) {
+const isTaken = (name) => regions.list.some((region) => region.name === name);
+
+function freeName() {
   for (let number = 0; ; number++) {
     const name = String.fromCharCode(65 + (number % 26)) + (Math.floor(number / 26) || "");
-    if (!list.some((region) => region.name === name)) return name;
+    if (!isTaken(name)) return name;
   }
 }
 const newRegion = (kind, at) => spanning({ name: freeName(), kind, slice: state.place[0] }, at, at);
 
 // Show a region in place of the one of this name, or beside the others. `remember` makes it a step of the history.
 function putRegion(region, name = region.name) {
-  const isNew = !regions.list.some((other) => other.name === name);
-  regions.list = isNew ? [...regions.list, region] : regions.list.map((other) => (other.name === name ? region : other));
+  regions.list = isTaken(name) ? regions.list.map((other) => (other.name === name ? region : other)) : [...regions.list, region];
   regions.selected = region.name;
   set({ tab: "regions" });
 }
@@ -104,7 +105,8 @@ const sums = new WeakMap();
 function measure(region) {
   const name = measuredSeries(), place = replaced(state.place, 0, region.slice), isMap = name === "map";
   const row = isMap ? mapAt(place) : rowAt(place), map = isMap && index.fit.maps[row];
-  const where = (map ? axesOfMap(map) : [...index.axes.keys()]).map((axis) => captionAt(map ? map.place : place, axis)).join(", ");
+  const axes = [...index.axes.keys()].filter((axis) => !map || axis !== FIT_AXIS || isDirection(map));
+  const where = axes.map((axis) => captionAt(map ? map.place : place, axis)).join(", ");
   if (row === undefined) return { where, cautions: [isMap ? "It has no map here." : "It has no image in this frame."] };
   const key = `${name}-${row}-${document.readyState}`;
   if (sums.get(region)?.key !== key) {
