@@ -29,6 +29,7 @@ from benchmarks.coverage import SHAPE
 from benchmarks.scoring import full_likelihood, kept_lines, whitened
 from recon_core import Reconstruction, reconstruct
 from recon_core.numerics.fourier import to_kspace
+from recon_core.result import FAINTEST_DEVIATIONS
 from recon_core.simulation import regular_lines_mask, simulate_kspace
 from recon_core.summary.showing import SHOWS, LesionView, showing_factor
 
@@ -135,7 +136,7 @@ def _shown(path: Path | None, acceleration: int) -> str:
     contrast = showing_factor([view], healthy.diagnostics.faintest_lesion) * view.doubt()
     threshold = np.quantile(ndimage.uniform_filter(truth - healthy.mean, 3)[tissue], 0.99)
     shares = []
-    for share in (1, 2 / SHOWS):
+    for share in (1, FAINTEST_DEVIATIONS / SHOWS):
         found = []
         for offset in (0, _PITCH // 2):
             centres = (np.indices(truth.shape) % _PITCH == offset).all(0)

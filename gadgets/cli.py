@@ -13,6 +13,7 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 from typing import NoReturn
 
 from gadgets.commands import set_log_level
@@ -52,13 +53,18 @@ class _Formatter(logging.Formatter):
         return level + super().format(record)
 
 
+def module_of(command: str) -> ModuleType:
+    """The one with a command's `add_arguments` and `run`."""
+    return importlib.import_module(f"gadgets.commands.{command.replace('-', '_')}")
+
+
 def _parse(words: Sequence[str]) -> argparse.Namespace:
     description = "Bayesian MRI reconstruction with an uncertainty map. Research software, not a medical device."
     parser = _Parser(prog="bayesrecon", description=description, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"bayesrecon {VERSION}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name in words[:1] if words and words[0] in COMMANDS else COMMANDS:
-        module = importlib.import_module(f"gadgets.commands.{name.replace('-', '_')}")
+        module = module_of(name)
         summary = (module.__doc__ or "").partition("\n")[0]
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         module.add_arguments(command)

@@ -1,7 +1,5 @@
 """docs/reference/commands.md, from each subcommand's parser. argparse's own layout depends on the terminal."""
 
-import importlib
-import re
 from argparse import Action, ArgumentParser
 from collections import Counter
 from collections.abc import Iterator
@@ -54,14 +52,13 @@ def _written(action: Action, flag: str = "") -> str:
 def _row(action: Action) -> tuple[str, str]:
     forms = [f"`{_written(action, flag)}`" for flag in action.option_strings or [""]]
     text = (action.help or "") % vars(action)
-    text = re.sub(r"^\((.*)\)$", r"default: \1", text)
     return ", ".join(forms), sentence(from_plain(text)) + (
         f" It takes {either(action.choices)}." if action.choices else ""
     )
 
 
 def _command(name: str) -> _Command:
-    module = importlib.import_module(f"gadgets.commands.{name.replace('-', '_')}")
+    module = cli.module_of(name)
     parser = ArgumentParser(prog=name, add_help=False)
     module.add_arguments(parser)
     positional, own, *titled = parser._action_groups

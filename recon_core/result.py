@@ -24,6 +24,8 @@ Progress = Callable[[int, int], None]
 
 #: How many complex samples give the deviation of a phase or of a parameter map.
 FIT_SAMPLES = 16
+#: The deviations of a lesion's mean by which `Diagnostics.faintest_lesion` stands out.
+FAINTEST_DEVIATIONS = 2.0
 
 _TRACE = "trace: "  # before the name of each in a saved file
 

@@ -1,13 +1,12 @@
 """Every block of Start and of the guides runs, and prints what its page shows."""
 
-import importlib
 import re
 from argparse import ArgumentParser
 
 import pytest
 from matplotlib import pyplot
 
-from gadgets.cli import COMMANDS, main
+from gadgets.cli import COMMANDS, main, module_of
 from tests.support.manual import INSTALL, ROOT, commands_of, follow, is_same_output, steps_of
 from tests.support.own_files import WRITERS
 
@@ -46,7 +45,7 @@ def test_the_flags_and_commands_in_the_prose_exist():
     flags = set()
     for name in COMMANDS:
         parser = ArgumentParser()
-        importlib.import_module(f"gadgets.commands.{name.replace('-', '_')}").add_arguments(parser)
+        module_of(name).add_arguments(parser)
         flags |= set(re.findall(r"--[\w-]+", parser.format_usage()))
     for page in (ROOT / "README.md", *PAGES):
         code = " | ".join(re.findall(r"(?<!`)`([^`\n]+)`(?!`)", page.read_text(encoding="utf-8")))

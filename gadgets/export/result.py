@@ -20,7 +20,17 @@ from gadgets.export.client_file import as_sent, client_run
 from gadgets.export.provenance import Provenance
 from gadgets.images.maps import FitRecord
 from gadgets.images.scaling import Scale
-from gadgets.images.series import FORMAT_VERSION, MAP, MAP_NUMBERS, MAP_STD, MEAN, SAMPLES, STD, series_numbered
+from gadgets.images.series import (
+    FORMAT_VERSION,
+    MAP,
+    MAP_NUMBERS,
+    MAP_SAMPLES,
+    MAP_STD,
+    MEAN,
+    SAMPLES,
+    STD,
+    series_numbered,
+)
 from gadgets.mrd.header import parse_header
 from recon_core.errors import ReconError
 from recon_core.findings import Finding, Verdict, findings_in, verdict_of
@@ -153,17 +163,16 @@ class Result:
             return self._details_in_meta(series, row)
         return self.details(row if series is self.mean else self.mean.rows_with(series.counters(row))[0])
 
-    def _all_sample_rows(self, row: int) -> list[int]:
-        return self.rows_in(self.series[SAMPLES.number], row) if SAMPLES.number in self.series else []
-
     @cached_property
     def sample_count(self) -> int:
         """How many posterior samples every image has."""
-        return min(len(self._all_sample_rows(row)) for row in range(len(self.mean)))
+        samples = self.series.get(SAMPLES.number)
+        return min(len(self.rows_in(samples, row)) for row in range(len(self.mean))) if samples else 0
 
-    def sample_rows(self, row: int) -> list[int]:
-        """The rows of the samples' series that belong to a row of the mean."""
-        return self._all_sample_rows(row)[: self.sample_count]
+    def samples_of(self, series: StoredSeries, row: int) -> list[np.ndarray]:
+        """The posterior samples of a row of the mean, or of the parameter map."""
+        samples = self.series[(MAP_SAMPLES if series.fit else SAMPLES).number]
+        return [*map(samples.pixels, samples.rows_with(series.counters(row))[: self.sample_count])]
 
     @cached_property
     def header_findings(self) -> tuple[Finding, ...]:

@@ -18,7 +18,7 @@ from gadgets.export.viewer_frames import Block, Frames
 from gadgets.export.viewer_lesions import Lesions
 from gadgets.export.viewer_pixels import COARSE, FINE, Packed, packed, packed_samples
 from gadgets.images.maps import FitRecord
-from gadgets.images.series import CONTRAST_RECOVERY, MAP, MAP_SAMPLES, MAP_STD, MEAN, SAMPLES, STD
+from gadgets.images.series import CONTRAST_RECOVERY, MAP, MAP_SAMPLES, MAP_STD, MEAN, STD
 from recon_core.regions import FEWEST_SAMPLES, reach
 
 #: Posterior samples are embedded up to this size, for the images nearest the one that opens.
@@ -165,7 +165,5 @@ class ViewerData:
 
     def samples(self) -> Iterator[Packed]:
         for series, row in self._sampled:
-            stored = self._result.series[(MAP_SAMPLES if series.fit else SAMPLES).number]
-            rows = stored.rows_with(series.counters(row))[: self._result.sample_count]
-            samples = np.array([*map(stored.pixels, rows)])
+            samples = np.array(self._result.samples_of(series, row))
             yield from packed_samples(series.name, row, series.pixels(row), samples, self._sample_digits)

@@ -93,8 +93,7 @@ class Plan:
 
     def lesion_figures(self, axis: int) -> dict[str, float]:
         """The columns, rows and slices that contrast recovery's lesion covers. `axis` is the layout's."""
-        solved = self.measurements[self.strongest]
-        interpolation = np.insert(np.divide(solved.output_shape, solved.sampling.image_shape), 3 + axis, 1)
+        interpolation = np.insert(self.measurements[self.strongest].interpolation, 3 + axis, 1)
         slices, rows, columns = np.minimum(self.settings.lesion_size * interpolation, self.shape).tolist()
         return {"lesion_columns": columns, "lesion_rows": rows, "lesion_slices": slices}
 

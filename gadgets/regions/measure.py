@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from gadgets.export.result import Result, StoredSeries, open_result
-from gadgets.images.series import MAP, MAP_SAMPLES, SAMPLES
+from gadgets.images.series import MAP
 from gadgets.regions.grid import Box, Circle, Extent, Regions, SliceGrid
 from gadgets.regions.labels import labelled_regions
 from recon_core.errors import ReconError, SettingsError
@@ -86,9 +86,8 @@ def _chosen(result: Result, path: Path | str, name: str | None) -> StoredSeries:
 
 def _images(result: Result, series: StoredSeries, row: int) -> np.ndarray:
     """The row's pixels, and then those of its samples."""
-    samples = result.series[(MAP_SAMPLES if series.fit else SAMPLES).number]
-    rows = samples.rows_with(series.counters(row))[: result.sample_count]
-    return np.array([series.pixels(row), *map(samples.pixels, rows)]).reshape(1 + len(rows), -1)
+    images = np.array([series.pixels(row), *result.samples_of(series, row)])
+    return images.reshape(len(images), -1)
 
 
 def _measure_frame(

@@ -32,6 +32,11 @@ class Measurement:
     margin: int = 0  #: pixels by which the coil maps reach further into the air than the object alone would need
     corrections: tuple[Correction, ...] | None = None  #: those that apply; None until they have been looked for
 
+    @property
+    def interpolation(self) -> np.ndarray:
+        """The pixels of the output for each one that is solved, along (y, x)."""
+        return np.divide(self.output_shape, self.sampling.image_shape)
+
     def rejecting(self, samples: np.ndarray) -> Measurement:
         """The measurement with these samples (row, column) rejected too."""
         return replace(self, sampling=self.sampling.rejecting(samples))

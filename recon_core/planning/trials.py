@@ -99,7 +99,7 @@ def _without_idle_options(settings: Settings) -> Settings:
 
 def _check_size(diameter: float, scan: Measurement, pixel_size: tuple[float, float]) -> None:
     """Interpolation makes no pixel smaller for this purpose."""
-    y, x = np.multiply(pixel_size, np.maximum(np.divide(scan.output_shape, scan.sampling.image_shape), 1))
+    y, x = np.multiply(pixel_size, np.maximum(scan.interpolation, 1))
     if diameter < max(y, x) * (1 - 1e-6):
         raise ReconError(
             f"a lesion of {diameter:g} mm is smaller than a pixel, which is {y:.4g} × {x:.4g} mm as acquired; "

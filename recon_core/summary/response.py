@@ -12,10 +12,10 @@ import numpy as np
 
 from recon_core.numerics.boxes import box_mean
 from recon_core.numerics.compiled import kernel
+from recon_core.result import FAINTEST_DEVIATIONS
 from recon_core.samplers.base import Chain
 
 _REAL_BIAS = 0.5  # in units of σ; where the image is darker than this, a lesion is taken to be real
-_STANDS_OUT = 2.0  # standard deviations
 
 
 @kernel
@@ -96,4 +96,4 @@ def faintest_lesion(recovery: np.ndarray, samples: np.ndarray, size: int, tissue
     `samples` are magnitudes (sample, x, y), and the result is in their units.
     """
     deviation = np.sqrt(box_mean(np.var(box_mean(samples, size), axis=0, ddof=1), 2 * size + 1))
-    return float(np.median((_STANDS_OUT * deviation / np.maximum(recovery, 1e-3))[tissue]))
+    return float(np.median((FAINTEST_DEVIATIONS * deviation / np.maximum(recovery, 1e-3))[tissue]))

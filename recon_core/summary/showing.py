@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter
 
+from recon_core.result import FAINTEST_DEVIATIONS
+
 #: A lesion shows if the contrast that it keeps is this many deviations of its mean, as in Rose's criterion.
 SHOWS = 5.0
-_FAINTEST = 2.0  # the same number for `faintest_lesion`
 _LEAST_RECOVERY = 0.02
 _TISSUE = 0.1  # of the image's 99th percentile
 
@@ -45,4 +46,4 @@ def showing_factor(views: Iterable[LesionView], faintest_lesion: float) -> float
     pairs = [(view.tissue_level(), view.doubt()) for view in views]
     level, doubt = np.swapaxes(pairs, 0, 1)
     in_tissue = doubt[(level > _TISSUE * np.percentile(level, 99)) & (doubt > 0)]
-    return SHOWS / _FAINTEST * faintest_lesion / float(np.median(in_tissue)) if in_tissue.size else np.nan
+    return SHOWS / FAINTEST_DEVIATIONS * faintest_lesion / float(np.median(in_tissue)) if in_tissue.size else np.nan
